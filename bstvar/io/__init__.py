@@ -1,0 +1,1 @@
+"""Tables and dates in; fits and reports out."""

@@ -1,0 +1,76 @@
+"""Missing values: trimmed at the ends, and refused or interpolated inside the sample."""
+
+import numpy as np
+import pandas as pd
+
+from bstvar.exceptions import InputError, warn
+from bstvar.io.cells import listing
+from bstvar.io.dates import NO_DATES, absent
+
+
+def complete_sample(frame: pd.DataFrame, lines: list[int], interpolate: bool) -> pd.DataFrame:
+    """The unbroken sample, oldest first. ``lines`` are the rows' numbers in the file."""
+    dated = isinstance(frame.index, pd.PeriodIndex)
+    place = {
+        label: str(label) if dated else f"row {line}"
+        for label, line in zip(frame.index, lines, strict=True)
+    }
+    frame = frame.sort_index()
+    full = np.flatnonzero(frame.notna().all(axis=1))
+    if not len(full):
+        raise InputError(
+            "No row has a value in every column. Choose columns that overlap with columns=."
+        )
+    start, stop = full[0], full[-1] + 1
+    sample = frame.iloc[start:stop]
+
+    notices = [
+        f"{len(end)} row{'s' * (len(end) > 1)} at the {side} "
+        f"(no {listing(map(repr, end.columns[end.isna().any()]), 6)})"
+        for side, end in (("start", frame.iloc[:start]), ("end", frame.iloc[stop:]))
+        if len(end)
+    ]
+    span = f"{place[sample.index[0]]} to {place[sample.index[-1]]}"
+
+    holes = [
+        f"{name!r} has no value in {listing((place[at] for at in column.index[column]), 4)}"
+        for name, column in sample.isna().items()
+        if column.any()
+    ]
+    if dated:
+        sample, skipped = _every_period(sample)
+        holes += [f"there is no row for {listing(skipped, 4)}"] if len(skipped) else []
+    else:
+        sample = sample.reset_index(drop=True)
+    found = "; ".join(holes[:6]) + ("; and more" if len(holes) > 6 else "")
+    if holes and not interpolate:
+        raise InputError(
+            f"Values are missing inside the sample: {found}. Dropping a period would shift every "
+            "lag. Fill in the values, or pass interpolate=True to draw a straight line across."
+        )
+    if notices:
+        warn(f"Trimmed for missing values: {' and '.join(notices)}. The sample is {span}.")
+    if holes:
+        count = int(sample.isna().to_numpy().sum())
+        warn(f"Interpolated {count} value{'s' * (count > 1)} linearly: {found}.")
+        sample = sample.interpolate()
+    return sample
+
+
+def _every_period(sample: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
+    """The sample with a row for each period, and the periods that had none."""
+    index = sample.index
+    if index.freqstr == "D" and absent(index) and (index.dayofweek < 5).all():
+        raise InputError(
+            "The dates are working days, which are not evenly spaced. Pass date_column='none' "
+            "to take the rows in the file's order, which must then be oldest first."
+        )
+    # So many holes point to a mistyped year or another frequency, which no line should cover up.
+    if absent(index) > max(len(index) // 2, 3):
+        widest = int(np.diff(index.asi8).argmax())
+        raise InputError(
+            f"{absent(index)} periods have no row, too many to interpolate: the dates jump from "
+            f"{index[widest]} to {index[widest + 1]}. Correct the dates, {NO_DATES}."
+        )
+    periods = pd.period_range(index[0], index[-1], name="date")
+    return sample.reindex(periods), periods.difference(index)

@@ -1,0 +1,115 @@
+"""Numbers as people write them: decimal commas, grouped digits, and marks for missing values."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from bstvar.exceptions import InputError, warn
+from bstvar.io.cells import Cell, Row, shown
+
+_MISSING = frozenset(
+    {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "nd"}
+    | {"#n/a", "#na", "<na>", "null", "none"}
+)
+_MISSING_CODES = frozenset({-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0})
+
+# Narrower than Unicode normalisation, which would turn a footnote, as in 1.5², into a digit.
+_TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
+    ord(typed): ord(plain) for typed, plain in zip("−–’\xa0\u2009\u202f", "--'   ", strict=True)
+}
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether a cell is empty or holds a usual mark for a missing value."""
+    return cell.lower() in _MISSING if isinstance(cell, str) else math.isnan(cell)
+
+
+def to_number(cell: Cell, decimal: str) -> float | None:
+    """The value of a cell under a decimal mark, or None if it is not a number."""
+    if not isinstance(cell, str):
+        return cell
+    content = (cell if cell.isascii() else cell.translate(_TO_ASCII)).removesuffix("%").rstrip()
+    if content.startswith("(") and content.endswith(")"):
+        content = "-" + content[1:-1]
+    elif content.endswith("-"):
+        content = "-" + content[:-1]
+    if not _NUMBER[decimal].fullmatch(content):
+        return None
+    for group in ",. '".replace(decimal, ""):
+        content = content.replace(group, "")
+    return float(content.replace(",", "."))
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return not is_missing(cell) and any(to_number(cell, mark) is not None for mark in ".,")
+
+
+def decimal_mark(rows: list[Row], columns: Iterable[int], separator: str | None) -> str:
+    """The decimal mark that the cells prove, as ``0,5`` does and ``1,234`` does not."""
+    proof: dict[str, str] = {}
+    doubtful: dict[str, str] = {}
+    for column in columns:
+        for row in rows:
+            cell = row.cell(column)
+            point, comma = to_number(cell, "."), to_number(cell, ",")
+            if point == comma or not isinstance(cell, str):
+                continue
+            found = proof if point is None or comma is None else doubtful
+            is_comma = point is None or (comma is not None and "," in cell)
+            found.setdefault("," if is_comma else ".", f"{shown(cell)} in row {row.line}")
+    if len(proof) == 2:
+        raise InputError(
+            f"The numbers mix decimal points ({proof['.']}) and decimal commas ({proof[',']}). "
+            "Use one mark throughout, or leave a column out with columns=."
+        )
+    if proof:
+        return next(iter(proof))
+    # Semicolons are the separator of the countries where 1.234 is a thousand and more.
+    example = doubtful.get(",") or (doubtful.get(".") if separator == ";" else None)
+    if example:
+        raise InputError(
+            f"The mark in {example} may set off decimals or thousands. "
+            "Give the decimal mark: decimal='.' or decimal=','."
+        )
+    return "."
+
+
+def read_numbers(rows: list[Row], column: int, name: str, decimal: str) -> list[float]:
+    """A column's values, with NaN where one is missing."""
+    values = []
+    percent: dict[bool, Row] = {}
+    for row in rows:
+        cell = row.cell(column)
+        if is_missing(cell):
+            values.append(math.nan)
+            continue
+        value = to_number(cell, decimal)
+        if value is None or not math.isfinite(value):
+            mark = f" with decimal={decimal!r}" if value is None and is_number(cell) else ""
+            raise InputError(
+                f"Column {name!r} has {shown(cell)} in row {row.line}, which is not a finite "
+                f"number{mark}. Correct the cell, or leave the column out with columns=."
+            )
+        if value:
+            percent.setdefault(isinstance(cell, str) and cell.endswith("%"), row)
+        values.append(value)
+    if len(percent) == 2:
+        raise InputError(
+            f"Column {name!r} has a per cent sign in row {percent[True].line} but none in row "
+            f"{percent[False].line}, so its unit is unclear. Write all its numbers in one way."
+        )
+    if codes := _MISSING_CODES.intersection(values):
+        warn(
+            f"Column {name!r} holds {min(codes):g}, which was read as a number. "
+            "If it stands for a missing value, empty those cells."
+        )
+    return values

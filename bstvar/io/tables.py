@@ -1,0 +1,194 @@
+"""Read a user's data file into the frame that the models take."""
+
+import os
+from collections.abc import Sequence
+from numbers import Integral
+from pathlib import Path
+
+import pandas as pd
+
+from bstvar.exceptions import InputError, warn
+from bstvar.io.cells import Grid, key, listing
+from bstvar.io.files import read_grids
+from bstvar.io.gaps import complete_sample
+from bstvar.io.layout import Table, find_table
+from bstvar.io.numbers import decimal_mark, is_number, read_numbers
+from bstvar.io.timeline import Timeline, find_timeline
+
+
+def read_data(
+    path: str | os.PathLike[str],
+    columns: Sequence[str] | None = None,
+    *,
+    interpolate: bool = False,
+    date_column: str | None = None,
+    dayfirst: bool | None = None,
+    sheet: str | None = None,
+    header: int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read time series from a CSV, TSV, Excel or R file.
+
+    The layout, the separator, the decimal mark and the spelling of the dates are found from the
+    content. Where a file is ambiguous, the error names the argument that settles it.
+
+    Parameters
+    ----------
+    path : str or path
+        A text table, an ``.xlsx`` or ``.xls`` workbook, or an ``.rda`` or ``.rds`` file, of at
+        most 20 MB and 2,000,000 cells.
+    columns : sequence of str, optional
+        The variables to keep, in this order and under these names. Letter case and spaces need
+        not match the file's. By default, every column of numbers.
+    interpolate : bool, default False
+        Fill missing values and absent periods inside the sample linearly, with a warning.
+        Otherwise they are an error. Incomplete rows at the two ends are always trimmed.
+    date_column : str, optional
+        The column of dates; two columns, as in ``"year,month"``; or ``"none"`` to take the rows
+        in the file's order.
+    dayfirst : bool, optional
+        Whether ``01/02/1961`` is 1 February. By default the spacing of the dates decides.
+    sheet : str, optional
+        The name of the sheet or the R object, if the file holds several tables.
+    header : int, optional
+        The row of the column names, counted from 1 as in an editor or a spreadsheet.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of a text file that has no byte-order mark, such as ``"cp1250"``.
+
+    Returns
+    -------
+    DataFrame
+        Finite floats of shape (periods, variables), oldest first. The index is an unbroken
+        ``PeriodIndex`` named ``date``, or a ``RangeIndex`` if the file has no dates.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is ambiguous, or has a gap inside the sample.
+
+    Warns
+    -----
+    BstvarWarning
+        If rows were trimmed, values were interpolated, or a row or a column was left out.
+    """
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"path must be the path of a file, not {type(path).__name__}.")
+    if "://" in str(path):
+        raise InputError(f"{path} is an address. Download the file, and give its path.")
+    wanted = _wanted(columns)
+    _check_options(date_column, sheet, header, decimal, encoding)
+    try:
+        grids = read_grids(Path(os.path.expanduser(path)), sheet, encoding, decimal)
+        table = _only_table(grids, header, wanted)
+        timeline = find_timeline(table, date_column, dayfirst)
+        chosen, notices = _variables(table, timeline, wanted)
+        mark = decimal or _decimal(table, timeline, chosen)
+        values = {name: read_numbers(timeline.rows, n, name, mark) for name, n in chosen.items()}
+        for notice in table.notices + notices:
+            warn(notice)
+        frame = pd.DataFrame(values, index=timeline.index, dtype=float)
+        return complete_sample(frame, [row.line for row in timeline.rows], interpolate)
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
+
+
+def _wanted(columns: Sequence[str] | None) -> list[str]:
+    if columns is None:
+        return []
+    names = list(columns) if pd.api.types.is_list_like(columns) else [columns]
+    if not names or not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError("columns must be a list of names, such as columns=['GDP', 'CPI'].")
+    return [str(name).strip() for name in names]
+
+
+def _check_options(
+    date_column: object, sheet: object, header: object, decimal: object, encoding: object
+) -> None:
+    for argument, value in {
+        "date_column": date_column,
+        "sheet": sheet,
+        "encoding": encoding,
+    }.items():
+        if value is not None and not isinstance(value, str):
+            raise InputError(f"{argument} must be a name, not {value!r}.")
+    if header is not None and not (isinstance(header, Integral) and int(header) >= 1):
+        raise InputError(f"header must be a row number, counted from 1, not {header!r}.")
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
+
+
+def _only_table(grids: dict[str, Grid], header: int | None, wanted: list[str]) -> Table:
+    """The one sheet that holds data. Cover sheets and notes do not compete."""
+    tables, errors = {}, {}
+    for name, grid in grids.items():
+        try:
+            tables[name] = find_table(grid, header, wanted)
+        except InputError as error:
+            errors[name] = error
+    if not grids:
+        raise InputError("The workbook has no visible sheet. Name a hidden one with sheet=.")
+    # A fault in the longest sheet must not hand the choice to a lesser one.
+    longest = max(
+        grids, key=lambda name: sum(any(map(is_number, r.cells)) for r in grids[name].rows)
+    )
+    names = [name for name, table in tables.items() if len(table.rows) > 1] or list(tables)
+    keys = set(map(key, wanted))
+    matching = [name for name in names if keys and keys <= set(map(key, tables[name].names))]
+    if longest in errors and not matching:
+        where = f"In {longest!r} (choose another with sheet=): " if len(grids) > 1 else ""
+        raise InputError(f"{where}{errors[longest]}")
+    names = matching or names
+    if len(names) > 1:
+        raise InputError(
+            f"The file holds several tables: {listing(map(repr, names))}. "
+            f"Choose one, as in sheet={names[0]!r}."
+        )
+    return tables[names[0]]
+
+
+def _variables(
+    table: Table, timeline: Timeline, wanted: list[str]
+) -> tuple[dict[str, int], list[str]]:
+    """The position of each variable to read, and notices of the columns left out."""
+    if wanted:
+        chosen = {name: table.find(name, "columns") for name in wanted}
+        if len(set(chosen.values())) < len(wanted):
+            raise InputError("columns= names a column twice. Name each once.")
+        for name, position in chosen.items():
+            if table.kinds[position] == "missing":
+                raise InputError(f"Column {name!r} has no values. Leave it out of columns=.")
+        return chosen, []
+
+    chosen, skipped = {}, []
+    for position, name in enumerate(table.names):
+        if position in timeline.columns:
+            continue
+        if not any(is_number(row.cell(position)) for row in timeline.rows):
+            skipped += [name] if name else []
+        elif not name:
+            raise InputError(
+                f"Column {position + 1} has numbers but no name. Name it, choose the others "
+                "with columns=, or pass the row of the names as header=."
+            )
+        else:
+            chosen[name] = table.find(name, "columns")
+    if not chosen:
+        raise InputError(
+            "No column besides the dates holds numbers. If the dates are in fact a variable, "
+            "pass date_column='none'."
+        )
+    notice = f"Columns without numbers were left out: {listing(map(repr, skipped))}."
+    return chosen, [notice] if skipped else []
+
+
+def _decimal(table: Table, timeline: Timeline, chosen: dict[str, int]) -> str:
+    """The mark of the chosen columns or, where they leave it open, of the whole table."""
+    try:
+        return decimal_mark(timeline.rows, chosen.values(), table.separator)
+    except InputError:
+        others = [n for n, kind in enumerate(table.kinds) if kind == "number"]
+        columns = set(others) - timeline.columns | set(chosen.values())
+        return decimal_mark(timeline.rows, sorted(columns), table.separator)

@@ -1,0 +1,77 @@
+"""Excel workbooks as grids of cells, one for each sheet."""
+
+import io
+from collections.abc import Callable, Iterator
+from datetime import date
+from functools import partial
+from itertools import count
+from typing import Any
+
+from bstvar.io.cells import Cell, Grid, Row, clean, collect
+
+# Sheets are read on demand, so that a huge sheet does not bar the small one beside it.
+Sheets = dict[str, Callable[[], Grid]]
+
+
+def read_xlsx(content: bytes, hidden: bool) -> Sheets:
+    """The sheets of an ``.xlsx`` or ``.xlsm`` file; the hidden ones too if ``hidden``."""
+    import openpyxl
+
+    results, formulas = (
+        openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
+        for data_only in (True, False)
+    )
+    return {
+        sheet.title: partial(collect, _xlsx_rows(sheet, formulas[sheet.title]))
+        for sheet in results.worksheets
+        if hidden or sheet.sheet_state == "visible"
+    }
+
+
+def _xlsx_rows(results: Any, formulas: Any) -> Iterator[Row]:
+    # Some programs record a wrong size for the sheet, which would cut rows off.
+    results.reset_dimensions()
+    formulas.reset_dimensions()
+    for line, computed, typed in zip(count(1), results.iter_rows(), formulas.iter_rows()):
+        # A formula that was never calculated is shown as typed, lest it pass for a missing value.
+        values = [
+            source.value if cell.value is None and cell.data_type == "n" else cell.value
+            for cell, source in zip(computed, typed, strict=True)
+        ]
+        while values and values[-1] is None:
+            values.pop()
+        yield Row(line, [_cell(value) for value in values])
+
+
+def read_xls(content: bytes, hidden: bool) -> Sheets:
+    """The sheets of an ``.xls`` file; the hidden ones too if ``hidden``."""
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def rows(sheet: Any) -> Iterator[Row]:
+        for line, cells in enumerate(sheet.get_rows(), 1):
+            yield Row(line, [_cell(value(cell)) for cell in cells])
+
+    return {
+        sheet.name: partial(collect, rows(sheet))
+        for sheet in book.sheets()
+        if hidden or sheet.visibility == 0
+    }
+
+
+def _cell(value: object) -> Cell:
+    if value is None:
+        return ""
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return clean(str(value))

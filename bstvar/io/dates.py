@@ -225,7 +225,8 @@ def _periods(column: _Column, triples: list[_Triple], months: int = 1) -> pd.Per
         if distance == 0:
             raise InputError(
                 f"Two rows have the same period: {column.at(earlier)} and {column.at(later)}. "
-                "Keep one row for each period, with one column for each variable."
+                "Keep one row for each period, or name the columns of the dates, "
+                "as in date_column='year,month'."
             )
         if distance % step and frequency:
             raise InputError(

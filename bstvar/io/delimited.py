@@ -112,7 +112,7 @@ def _separator(body: str, decimal: str | None) -> str:
     sample = "".join(line[:2000].rstrip("\n") + "\n" for line in lines)
     # Titles and notes need not have the separator, so a third of the lines is enough.
     candidates = [mark for mark in "\t;,| " if 3 * sum(mark in x for x in lines) >= len(lines)]
-    if decimal == "," and "," in candidates and '"' not in sample:
+    if decimal == "," and "," in candidates and "," not in lines[0] and '"' not in sample:
         candidates.remove(",")
 
     def leftover(separator: str) -> float:

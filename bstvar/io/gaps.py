@@ -60,7 +60,7 @@ def complete_sample(frame: pd.DataFrame, lines: list[int], interpolate: bool) ->
 def _every_period(sample: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
     """The sample with a row for each period, and the periods that had none."""
     index = sample.index
-    if index.freqstr == "D" and absent(index) and (index.dayofweek < 5).all():
+    if index.freqstr == "D" and absent(index) and (index.day_of_week < 5).all():
         raise InputError(
             "The dates are working days, which are not evenly spaced. Pass date_column='none' "
             "to take the rows in the file's order, which must then be oldest first."

@@ -64,7 +64,8 @@ def find_table(grid: Grid, header: int | None, wanted: Sequence[str]) -> Table:
     filled = [row for row in grid.rows if not row.is_empty()]
     kinds = {row.line: [kind(cell) for cell in row.cells] for row in filled}
     below = [row for row in filled if header is None or row.line > header]
-    valued = [n for n, k in enumerate(_column_kinds(below, kinds)) if k in ("date", "number")]
+    usual = _column_kinds(below, kinds)
+    valued = [n for n, k in enumerate(usual) if k in ("date", "number")]
     if not valued:
         where = "" if header is None else f" below row {header}, which header= names"
         raise InputError(
@@ -92,11 +93,16 @@ def find_table(grid: Grid, header: int | None, wanted: Sequence[str]) -> Table:
             raise InputError(f"Row {header} is empty. Pass the row of the names as header=.")
         top = given
 
+    def observed(row: Row) -> bool:
+        # A date in a column of numbers, as after "Last updated", makes no observation.
+        own = kinds[row.line]
+        return any(own[n] in ("number", usual[n]) for n in valued if n < len(own))
+
     notices: list[str] = []
     body = [row for row in filled if row.line > top.line]
-    while body and _is_preamble(body[0], values[body[0].line], notices):
+    while body and _is_preamble(body[0], observed(body[0]), notices):
         del body[0]
-    while body and _is_footer(body[-1], values[body[-1].line], notices):
+    while body and _is_footer(body[-1], observed(body[-1]), notices):
         del body[-1]
     if not body:
         raise InputError(f"There are no rows of numbers below the names in row {top.line}.")
@@ -169,7 +175,7 @@ def _label(row: Row) -> Cell:
     return next(cell for cell in row.cells if cell != "")
 
 
-def _is_preamble(row: Row, values: int, notices: list[str]) -> bool:
+def _is_preamble(row: Row, observed: bool, notices: list[str]) -> bool:
     if _CODES.fullmatch(key(_label(row))):
         if key(_label(row)).startswith("t"):
             notices.append(
@@ -177,19 +183,19 @@ def _is_preamble(row: Row, values: int, notices: list[str]) -> bool:
                 "the values are as in the file."
             )
         return True
-    if values or all(map(is_missing, row.cells)):
+    if observed or all(map(is_missing, row.cells)):
         return False
     notices.append(f"Row {row.line} ({shown(_label(row))}) has no numbers and was left out.")
     return True
 
 
-def _is_footer(row: Row, values: int, notices: list[str]) -> bool:
+def _is_footer(row: Row, observed: bool, notices: list[str]) -> bool:
     if all(map(is_missing, row.cells)):
         return False
     summary = any(_SUMMARY.fullmatch(key(cell)) for cell in row.cells[:1] + row.cells[-1:])
     summary = summary or _SUMMARY.fullmatch(key(_label(row))) is not None
     # A column of labels may say "Total" in a row that has a date, and then it is an observation.
-    if values and (not summary or any(map(spell, row.cells))):
+    if observed and (not summary or any(map(spell, row.cells))):
         return False
     notices.append(f"Row {row.line} ({shown(_label(row))}) is a note or a total and was left out.")
     return True
@@ -214,7 +220,7 @@ def _aligned(names: list[str], body: list[Row], kinds: list[str]) -> list[str]:
     for row in body:
         if any(cell != "" for cell in row.cells[width:]):
             raise InputError(
-                f"Row {row.line} has {len(row.cells)} fields, but there are {width} names. "
+                f"Row {row.line} has {len(row.cells)} fields, but the header has {width}. "
                 "Correct the row, or pass the row of the names as header=. Numbers with a comma "
                 "need quotation marks, another separator or, in a single column, decimal=','."
             )
@@ -225,7 +231,7 @@ def _aligned(names: list[str], body: list[Row], kinds: list[str]) -> list[str]:
     for row in reversed(inner):
         if len(row.cells) < used and sum(map(is_number, row.cells)):
             raise InputError(
-                f"Row {row.line} has {len(row.cells)} fields, but there are {used} names, so its "
+                f"Row {row.line} has {len(row.cells)} fields, but the header has {used}, so its "
                 "values may be in the wrong columns. Leave an empty field for a missing value."
             )
     return names

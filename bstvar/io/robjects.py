@@ -84,13 +84,9 @@ def _times(series: _Object, length: int) -> list[Cell]:
             index = _Object("POSIXct", getattr(index, "value", index), {})
         return _cells(index)
     start, _, frequency = map(float, series.attributes["tsp"])
-    if start < 1000:  # ts() counts from 1 unless it is given a year
+    # ts() counts from 1 unless it is given a year, and other frequencies fit no calendar.
+    if start < 1000 or frequency not in (1, 4, 12):
         return []
-    if frequency not in (1, 4, 12):
-        raise InputError(
-            f"The R series has frequency {frequency:g}, and only 1, 4 and 12 have dates. "
-            "Save it as a data frame, with or without a column of dates."
-        )
     return [_period(start + n / frequency, int(frequency)) for n in range(length)]
 
 
@@ -103,14 +99,13 @@ def _cells(vector: Any) -> list[Cell]:
     if isinstance(vector, _Object):
         return [cell if cell == "" else _labelled(vector, cell) for cell in _cells(vector.value)]
     values = np.ma.asarray(vector).ravel().tolist()
-    return [
-        ""
-        if value is None or (isinstance(value, float) and math.isnan(value))
-        else float(value)
-        if isinstance(value, int | float)
-        else clean(str(value))
-        for value in values
-    ]
+    return [_cell(value) for value in values]
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, int | float):
+        return "" if math.isnan(value) else float(value)
+    return "" if value is None else clean(str(value))
 
 
 def _labelled(vector: _Object, cell: Cell) -> Cell:

@@ -1,5 +1,6 @@
 """Find which columns of a table tell the time, and give each row its period."""
 
+import re
 from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,13 +11,14 @@ from bstvar.exceptions import InputError
 from bstvar.io.cells import Cell, Row, key, shown, text
 from bstvar.io.dates import NO_DATES, absent, read_dates
 from bstvar.io.layout import DATE_NAMES, Table
-from bstvar.io.numbers import is_number, to_number
+from bstvar.io.numbers import is_missing, is_number, to_number
 from bstvar.io.spellings import month_number
 
+_YEAR = re.compile(r"(1[89]|20)\d\d")
 _YEARS = ("year", "yr", "yyyy")
-_PARTS = {"month": "M", "mon": "M", "mo": "M", "quarter": "Q", "qtr": "Q", "period": ":"}
-# One letter names a month or a quarter only if the values agree: m and q are variables too.
-_LETTERS = {"m": "M", "q": "Q"}
+_PARTS = {"month": "M", "quarter": "Q", "qtr": "Q", "period": ":"}
+# These name a month or a quarter only if the values agree, since they name variables too.
+_SHORT = {"m": "M", "mo": "M", "mon": "M", "q": "Q"}
 
 
 class Timeline(NamedTuple):
@@ -29,7 +31,8 @@ class Timeline(NamedTuple):
 
 def find_timeline(table: Table, date_column: str | None, dayfirst: bool | None) -> Timeline:
     """Date the rows of a table, or number them if it has no dates."""
-    rows = [row for row in table.rows if not row.is_empty()]
+    # Where rows have dates, one with neither a date nor a value hides nothing: the dates tell.
+    rows = [row for row in table.rows if not all(map(is_missing, row.cells))]
     lines = [row.line for row in rows]
     keys = [key(name) for name in table.names]
     undated = pd.RangeIndex(len(table.rows))
@@ -38,7 +41,7 @@ def find_timeline(table: Table, date_column: str | None, dayfirst: bool | None) 
     labels = {first} if not keys[first] else set()
 
     if date_column is None:
-        source = _date_columns(table, rows, first)
+        source = _date_columns(table, rows, first, dayfirst)
     elif key(date_column) == "none":
         return Timeline(table.rows, undated, labels)
     else:
@@ -52,7 +55,7 @@ def find_timeline(table: Table, date_column: str | None, dayfirst: bool | None) 
     calendar = {n for n, name in enumerate(keys) if name in _YEARS or name in _PARTS}
     used = labels | calendar | set(source)
     if len(source) == 2:
-        cells = _joined(rows, *source, (_PARTS | _LETTERS).get(keys[source[1]], ":"))
+        cells = _joined(rows, source[0], source[1], (_PARTS | _SHORT).get(keys[source[1]], ":"))
     else:
         cells = [row.cell(source[0]) for row in rows]
         if (positions := _positions(cells, lines)) is not None:
@@ -60,7 +63,7 @@ def find_timeline(table: Table, date_column: str | None, dayfirst: bool | None) 
     return Timeline(rows, read_dates(cells, lines, dayfirst), used)
 
 
-def _date_columns(table: Table, rows: list[Row], first: int) -> list[int]:
+def _date_columns(table: Table, rows: list[Row], first: int, dayfirst: bool | None) -> list[int]:
     keys = [key(name) for name in table.names]
 
     def distinct(column: int) -> int:
@@ -70,13 +73,17 @@ def _date_columns(table: Table, rows: list[Row], first: int) -> list[int]:
     if written := [n for n, kind in enumerate(table.kinds) if kind == "date"]:
         best = max(written, key=lambda n: (distinct(n) > 1, keys[n] in DATE_NAMES, distinct(n)))
         if distinct(best) > 1 or keys[best] in DATE_NAMES or best == first:
+            peers = [n for n in written if keys[n] in DATE_NAMES or keys[best] not in DATE_NAMES]
+            _check_agreement(rows, [n for n in peers if 2 * distinct(n) > len(rows)], dayfirst)
             return [best]
 
     year = next((n for n, name in enumerate(keys) if name in _YEARS), None)
+    repeats = year is not None and distinct(year) < len(rows)
     parts = [
         n
         for n, name in enumerate(keys)
-        if name in _PARTS or (name in _LETTERS and all(_part(row.cell(n)) for row in rows))
+        if name in _PARTS
+        or (name in _SHORT and repeats and all(_part(row.cell(n)) for row in rows))
     ]
     if year is not None and parts:
         return [year, max(parts, key=distinct)]
@@ -91,6 +98,9 @@ def _date_columns(table: Table, rows: list[Row], first: int) -> list[int]:
         return [first] if any(character.isdigit() for character in text(cells[0])) else []
     if not keys[first] or (keys[first] == "t" and all(text(c).isdigit() for c in cells)):
         return [first]
+    years = [text(cell) for cell in cells]
+    if all(map(_YEAR.fullmatch, years)) and sorted(years) in (years, years[::-1]):
+        return [first]
     with suppress(InputError):
         index = read_dates(cells, [row.line for row in rows])
         ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
@@ -99,12 +109,29 @@ def _date_columns(table: Table, rows: list[Row], first: int) -> list[int]:
     return []
 
 
+def _check_agreement(rows: list[Row], columns: list[int], dayfirst: bool | None) -> None:
+    """Series pasted side by side, each with its own dates, need not line up."""
+    if len(columns) < 2:
+        return
+    lines = [row.line for row in rows]
+    first, *others = ([row.cell(n) for row in rows] for n in columns)
+    for column, cells in zip(columns[1:], others, strict=True):
+        with suppress(InputError):
+            if read_dates(cells, lines, dayfirst).equals(read_dates(first, lines, dayfirst)):
+                continue
+        if cells != first:
+            raise InputError(
+                f"Columns {columns[0] + 1} and {column + 1} hold different dates. Line the series "
+                "up on one column of dates, or name the one that holds for all with date_column=."
+            )
+
+
 def _part(cell: Cell) -> tuple[str, int] | None:
     """A month or a quarter on its own: 3, M03, Q3 or March."""
     content = key(cell).removesuffix(".0")
     if month := month_number(content):
         return "M", month
-    letter = _LETTERS.get(content[:1], "")
+    letter = _SHORT.get(content[:1], "")
     digits = content[len(letter) :]
     return (letter, int(digits)) if digits.isdecimal() and len(digits) <= 2 else None
 

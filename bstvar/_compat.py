@@ -1,0 +1,78 @@
+"""Every difference between the two supported generations of PyMC, PyTensor and ArviZ.
+
+The older is PyMC 5, PyTensor 2 and ArviZ 0.23; the newer is PyMC 6, PyTensor 3 and ArviZ 1.
+"""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+def with_pullback(op_class: Any) -> Any:
+    """Class decorator: PyTensor 2 knows an Op's ``pullback`` as ``L_op``."""
+    from pytensor.graph.op import Op
+
+    if not hasattr(Op, "pullback"):
+        op_class.L_op = op_class.pullback
+    return op_class
+
+
+@cache
+def arviz() -> Any:
+    """The arviz module."""
+    with warnings.catch_warnings():
+        # ArviZ 0.23 announces version 1 on import. Both are supported, so there is nothing to do.
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz as module
+    return module
+
+
+def _is_old() -> bool:
+    return arviz().__version__.startswith("0.")
+
+
+def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
+    """ArviZ's own container of these groups."""
+    return arviz().InferenceData(**groups) if _is_old() else xr.DataTree.from_dict(dict(groups))
+
+
+def groups(idata: Any) -> dict[str, xr.Dataset]:
+    """The groups of either container."""
+    if isinstance(idata, xr.DataTree):
+        return {name: child.to_dataset() for name, child in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}
+
+
+def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
+    """Add a group in place, or replace it."""
+    if isinstance(idata, xr.DataTree):
+        idata[name] = dataset
+    else:
+        idata.extend(inference_data({name: dataset}), join="right")
+
+
+def convergence(values: np.ndarray) -> dict[str, np.ndarray]:
+    """Rank-normalized R-hat, and bulk and tail ESS, of each column of (chain, draw, n)."""
+    az, dataset = arviz(), xr.Dataset({"x": (("chain", "draw", "n"), values)})
+    # A single chain is judged by its two halves.
+    half = values.shape[1] // 2
+    split = dataset if len(values) > 1 else xr.concat([dataset.head(draw=half), dataset.tail(draw=half)], "chain")
+    return {
+        "r_hat": az.rhat(split)["x"].values,
+        "ess_bulk": az.ess(dataset, method="bulk")["x"].values,
+        "ess_tail": az.ess(dataset, method="tail", prob=(0.05, 0.95))["x"].values,
+    }
+
+
+def pareto_smooth(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """PSIS on (n, draws): normalized log-weights of that shape, and Pareto k (n,)."""
+    if _is_old():
+        with np.errstate(over="ignore"):  # in the tail fit, where an overflow means weight zero
+            return arviz().psislw(log_ratios)
+    from arviz_stats.base import array_stats
+
+    return array_stats.psislw(-log_ratios, axis=-1)  # this one takes the log-likelihood

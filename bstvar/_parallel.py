@@ -1,0 +1,119 @@
+"""Run independent tasks on threads, on a joblib backend or on the user's executor."""
+
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import joblib
+import scipy.linalg  # noqa: F401  (loads the kernels' BLAS before the controller looks for it)
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from bstvar import _checks as check
+from bstvar.exceptions import InputError
+
+_controller = cache(ThreadpoolController)
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+_task = threading.local()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Pin BLAS to one thread: the matrices are small, and results then ignore the core count."""
+    # The setting is global, so the first thread in sets it and the last one out restores it.
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else _controller().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if (limit := _blas_limits.pop()) is not None:
+                limit.restore_original_limits()
+
+
+def checkpoint() -> None:
+    """End a task on one of our threads if its caller has been interrupted."""
+    stop = getattr(_task, "stop", None)
+    if stop is not None and stop.is_set():
+        raise KeyboardInterrupt
+
+
+def _call(function: Callable[[Any], Any], task: Any) -> Any:
+    with one_blas_thread():
+        return function(task)
+
+
+def _in_order(pool: Executor, function: Any, tasks: Sequence[Any], window: int) -> Iterator[Any]:
+    pending: deque[Any] = deque()
+    try:
+        for task in tasks:
+            pending.append(pool.submit(_call, function, task))
+            if len(pending) >= window:
+                yield pending[0].result()
+                pending.popleft()
+        while pending:
+            yield pending[0].result()
+            pending.popleft()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where a call's tasks run, and whether it shows its progress."""
+
+    cores: int | None = None
+    progressbar: bool = False
+    executor: Executor | None = None
+
+    def __post_init__(self) -> None:
+        if self.cores is not None:
+            check.integer("cores", self.cores)
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise InputError(
+                "executor must be a concurrent.futures.Executor, such as client.get_executor()."
+            )
+
+    @property
+    def threads(self) -> int:
+        return int(self.cores or joblib.cpu_count())
+
+    def bar(self, total: int, label: str) -> tqdm:
+        """A progress bar on standard error. Work that takes under a second shows none."""
+        hidden = not self.progressbar
+        return tqdm(total=total, desc=label, disable=hidden, delay=1, leave=False, file=sys.stderr)
+
+    def map(self, function: Callable[[Any], Any], tasks: Sequence[Any], label: str) -> Iterator[Any]:
+        """Yield ``function(task)`` in the order of the tasks."""
+        results: Any = self._results(function, tasks)
+        with self.bar(len(tasks), label) as bar, one_blas_thread(), closing(results):
+            for result in results:
+                bar.update()
+                yield result
+
+    def _results(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+        backend, jobs = joblib.parallel.get_active_backend(prefer="threads")
+        if self.executor is not None:
+            yield from _in_order(self.executor, function, tasks, window=len(tasks))
+        elif self.cores == 1 or len(tasks) == 1:
+            yield from map(function, tasks)
+        elif not getattr(backend, "supports_sharedmem", False):
+            parallel = joblib.Parallel(self.cores or jobs or -1, return_as="generator")
+            yield from parallel(joblib.delayed(_call)(function, task) for task in tasks)
+        else:
+            # The kernels release the GIL. joblib's own threads cannot be stopped or joined.
+            stop = threading.Event()
+            start = (_task, "stop", stop)
+            with ThreadPoolExecutor(self.threads, "bstvar", setattr, start) as pool:
+                try:
+                    yield from _in_order(pool, function, tasks, window=8 * self.threads)
+                finally:
+                    stop.set()

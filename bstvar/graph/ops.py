@@ -1,0 +1,104 @@
+"""PyTensor Ops on the numba kernels, with their analytic gradients."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numba
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+
+from bstvar._compat import with_pullback
+from bstvar.graph import linking
+from bstvar.kernels import conditional, coordinates, densities, partition, softmax, stationary
+from bstvar.kernels.jit import Kernel
+from bstvar.model.arithmetic import KernelMath
+
+_KERNELS = {
+    kernel.name: kernel
+    for module in (conditional, coordinates, densities, partition, softmax, stationary)
+    for kernel in vars(module).values()
+    if isinstance(kernel, Kernel)
+}
+
+
+def _scalar(vector: Any) -> Any:
+    return TensorMath().only(vector)
+
+
+# For each kernel: from its inputs x, outputs y and their cotangents g, the cotangents of its
+# leading inputs. The other inputs are data, and the outputs whose g goes unused are workspaces.
+_PULLBACKS: dict[str, Callable[..., Sequence[Any]]] = {
+    "affine": lambda x, y, g: [KernelOp("affine_gradient")(x[2], g[0])],
+    "regime_parameters": lambda x, y, g: [
+        KernelOp("regime_parameters_gradient")(*x, y[0], *y[3:], *g[:3])
+    ],
+    "log_prior": lambda x, y, g: [_scalar(g[0]) * y[1], _scalar(g[0]) * y[2]],
+    "stationary_covariance": lambda x, y, g: KernelOp("stationary_covariance_gradient")(
+        x[0], y[0], y[2], y[3], g[0]
+    ),
+    "density_forms": lambda x, y, g: KernelOp("density_forms_gradient")(x[0], y[1], g[0]),
+    "quadratic_forms": lambda x, y, g: [KernelOp("quadratic_forms_gradient")(x[1], g[0])],
+    "softmax": lambda x, y, g: [KernelOp("softmax_gradient")(y[0], g[0])],
+    "conditional_terms": lambda x, y, g: KernelOp("conditional_terms_gradient")(
+        *x[1:4], *y[2:], *g[:2]
+    ),
+    "partition": lambda x, y, g: [_scalar(g[0]) * y[1]],
+}
+
+
+@with_pullback
+class KernelOp(Op):
+    """The Op that runs the kernel of this name."""
+
+    __props__ = ("kernel",)
+
+    def __init__(self, kernel: str) -> None:
+        self.kernel = kernel
+
+    def make_node(self, *inputs: Any) -> Apply:
+        signature = linking.native(_KERNELS[self.kernel]).signature
+        tensors = [
+            pt.as_tensor_variable(x, ndim=kind.ndim).astype(str(kind.dtype))
+            for x, kind in zip(inputs, signature.args, strict=True)
+        ]
+        returned = signature.return_type
+        kinds = [returned] if isinstance(returned, numba.types.Array) else returned
+        return Apply(self, tensors, [pt.tensor(dtype="float64", shape=(None,) * k.ndim) for k in kinds])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        results = _KERNELS[self.kernel](*inputs)
+        for cell, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
+            cell[0] = result
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+        found: Sequence[Any] = []
+        if self.kernel in _PULLBACKS:
+            filled = [
+                pt.zeros_like(output) if isinstance(g.type, DisconnectedType) else g
+                for output, g in zip(outputs, cotangents, strict=True)
+            ]
+            found = _PULLBACKS[self.kernel](inputs, outputs, filled)
+        return [
+            pt.specify_shape(found[i], x.type.shape) if i < len(found) else grad_not_implemented(self, i, x)
+            for i, x in enumerate(inputs)
+        ]
+
+
+@register_funcify_and_cache_key(KernelOp)
+def _numba_version(op: KernelOp, node: Apply | None = None, **_: Any) -> tuple[Any, str]:
+    return linking.caller(_KERNELS[op.kernel])
+
+
+class TensorMath(KernelMath):
+    """Builds the equations as a PyTensor graph whose heavy parts are kernels."""
+
+    module = pt
+
+    def call(self, kernel: Kernel, *arrays: Any) -> Any:
+        return KernelOp(kernel.name)(*arrays)
+
+    def only(self, values: Any, axis: int = 0) -> Any:
+        return pt.squeeze(pt.specify_broadcastable(values, axis % values.ndim), axis=axis)

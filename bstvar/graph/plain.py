@@ -1,0 +1,105 @@
+"""The definition of the heavy operations in ordinary PyTensor.
+
+It is slow to compile and to run. It states what the kernels compute, the tests hold them to
+it, and it serves back ends that cannot call them.
+"""
+
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+from bstvar.graph.ops import TensorMath
+from bstvar.kernels.coordinates import POOLING_SD
+
+
+def _gaussian_terms(covariance: Any, residual: Any) -> tuple[Any, Any]:
+    """log|Ω| and u′Ω⁻¹u, over leading axes."""
+    factor = pt.linalg.cholesky(covariance)
+    white = pt.linalg.solve_triangular(factor, residual, lower=True, b_ndim=1)
+    return 2 * pt.log(pt.diagonal(factor, axis1=-2, axis2=-1)).sum(axis=-1), (white**2).sum(axis=-1)
+
+
+def _parts(full: Any, layout: np.ndarray) -> list[Any]:
+    """The levels, AR matrices, log scales, tilts and the remainder of a vector."""
+    regimes, d, k = map(int, layout[:3])
+    parts, start = [], 0
+    for shape in ((regimes, d), (regimes, d, k), (regimes, d), (regimes, d, d)):
+        parts.append(full[start : (start := start + int(np.prod(shape)))].reshape(shape))
+    return [*parts, full[start:]]
+
+
+class PlainMath(TensorMath):
+    """Builds the equations as a PyTensor graph with no Op of bstvar's."""
+
+    def affine(self, x: Any, offset: Any, matrix: Any) -> Any:
+        return offset + pt.dot(matrix, x)
+
+    def regime_parameters(self, full: Any, layout: np.ndarray) -> tuple[Any, ...]:
+        """Ω_m = LL′ and, where the levels are means, φ_m = (I - Σ_i A_mi) μ_m."""
+        level, ar, log_scale, tilt, rest = _parts(full, layout)
+        _, d, k, levels_are_means, pooled = map(int, layout)
+        spread = pt.sigmoid(POOLING_SD * rest[:1]) if pooled else pt.ones(1)
+        ar = spread * ar + (1 - spread) * ar.mean(axis=0)
+        intercept = level - levels_are_means * (ar * level[:, None, np.arange(k) % d]).sum(axis=2)
+        factor = pt.exp(log_scale)[:, :, None] * (np.eye(d) + tilt)
+        return pt.concatenate([intercept[:, :, None], ar], axis=2), factor @ factor.mT, level, spread
+
+    def log_prior(self, *arrays: Any) -> Any:
+        """Normal coordinates and log standard deviations, a power of |R|, and the variance factor."""
+        full, sigma, layout, (center, precision), (power, rate) = arrays
+        level, ar, log_scale, tilt, rest = _parts(full, layout)
+        widening = pt.log1p((tilt**2).sum(axis=2))  # sums to -log|R_m|
+        log_sd = log_scale + 0.5 * widening
+        normal = pt.concatenate([part.ravel() for part in (level, ar, log_sd, tilt, rest)])
+        has_prior = _parts(precision, layout)[2] > 0
+        variances = pt.diagonal(sigma, axis1=1, axis2=2)[:, : int(layout[1])]
+        total = -0.5 * (precision * (normal - center) ** 2).sum()
+        return total - power * (has_prior * widening).sum() - rate * variances.sum()
+
+    def softmax(self, logits: Any) -> Any:
+        return pt.special.softmax(logits, axis=0)
+
+    def stationary_covariance(self, coef: Any, covariance: Any) -> tuple[Any, Any]:
+        """Σ = Σ_n FⁿQF′ⁿ, summed by doubling. The regime is stable if Fⁿ vanishes."""
+        ar = coef[:, :, 1:]
+        regimes, d, k = ar.shape
+        power = pt.concatenate([ar, pt.broadcast_to(pt.eye(k - d, k), (regimes, k - d, k))], axis=1)
+        total = pt.eye(k, d) @ covariance @ pt.eye(d, k)
+        for _ in range(32):
+            total = total + power @ total @ power.mT
+            power = power @ power
+        stable = (power**2).sum(axis=(1, 2)) < 1e-16
+        return pt.where(stable[:, None, None], total, pt.eye(k)), pt.where(stable, 0.0, -np.inf)
+
+    def relative_log_density(self, mean: Any, sigma: Any, design: Any) -> Any:
+        """log n_dp(y_t-1, ..., y_t-p; 1_p ⊗ μ_m, Σ_m), less the same for the last regime."""
+        stacked_mean = mean[:, pt.arange(sigma.shape[1]) % mean.shape[1]]
+        log_det, distance = _gaussian_terms(sigma[:, None], design[1:].T - stacked_mean[:, None, :])
+        log_density = -0.5 * (log_det + distance)
+        return log_density - log_density[-1]
+
+    def conditional_terms(self, *arrays: Any) -> tuple[Any, Any]:
+        """μ_t = Σ_m α_mt (φ_m + Σ_i A_mi y_t-i) and Ω_t = Σ_m α_mt Ω_m."""
+        coef, covariance, weights, design, target = arrays
+        mean = (weights[:, :, None, :] * (coef @ design)[None]).sum(axis=1)
+        blended = (weights[:, :, :, None, None] * covariance[None, :, None]).sum(axis=1)
+        return _gaussian_terms(blended, (target - mean).mT)
+
+    def partition(self, *arrays: Any) -> Any:
+        """Each step adds one regime, between every earlier cut i and every later cut j."""
+        terms, order, allowed, options = arrays
+        cumulative = pt.concatenate([pt.zeros((terms.shape[0], 1)), terms[:, order].cumsum(axis=1)], axis=1)
+        cuts, impossible = pt.arange(cumulative.shape[1]), -1e30
+        too_small = pt.where(cuts[None, :] - cuts[:, None] >= options[0], 0.0, impossible)
+
+        def add_regime(sums: Any, permitted: Any, before: Any) -> Any:
+            ways = (before - sums)[:, None] + sums[None, :] + too_small
+            top = ways.max(axis=0)
+            summed = top + pt.log(pt.exp(ways - top).sum(axis=0))
+            return pt.where(options[1] > 0, top, summed) + pt.maximum(permitted, impossible)
+
+        permitted = pt.concatenate([allowed, pt.zeros((1, cuts.shape[0]))])
+        start = pt.where(pt.eq(cuts, 0), np.float64(0), impossible)
+        return pytensor.scan(add_regime, [cumulative, permitted], [start], return_updates=False)[-1, -1]

@@ -1,0 +1,197 @@
+"""The conditional distribution of y_t: its likelihood terms, their gradient, and a draw from it.
+
+Time, or the simulated path, is the last and contiguous axis. The d × d factorizations run
+across it, so they vectorize.
+"""
+
+import numpy as np
+from numpy import ndarray
+
+from bstvar.kernels.elementary import log_positive
+from bstvar.kernels.jit import helper, kernel
+from bstvar.kernels.products import FULL, cross_product, product
+
+
+@helper
+def _mix(means: ndarray, covariance: ndarray, weights: ndarray, mean: ndarray, factor: ndarray) -> None:
+    """Write Σ α_m μ_m to ``mean``, and the Cholesky factor of Σ α_m Ω_m to ``factor``.
+
+    ``factor`` is (d, d + 1, n); its last column gets the reciprocals of the diagonal.
+    """
+    regimes, n = weights.shape
+    d = len(mean)
+    for j in range(d):
+        scale = factor[j, d]
+        for t in range(n):
+            mean[j, t] = weights[0, t] * means[j, t]
+        for m in range(1, regimes):
+            for t in range(n):
+                mean[j, t] += weights[m, t] * means[m * d + j, t]
+        for i in range(j, d):
+            row, entry = factor[i, j], covariance[0, i, j]
+            for t in range(n):
+                row[t] = weights[0, t] * entry
+            for m in range(1, regimes):
+                entry = covariance[m, i, j]
+                for t in range(n):
+                    row[t] += weights[m, t] * entry
+            for c in range(j):
+                for t in range(n):
+                    row[t] -= factor[i, c, t] * factor[j, c, t]
+            if i == j:
+                for t in range(n):
+                    scale[t] = 1.0 / np.sqrt(row[t])
+            for t in range(n):
+                row[t] *= scale[t]
+
+
+@kernel("f3 f3 f3 f2 f2")
+def conditional_terms(
+    coef: ndarray, covariance: ndarray, weights: ndarray, design: ndarray, target: ndarray
+) -> tuple:
+    """log|Ω_t| and u_t′Ω_t⁻¹u_t, each (K, T), for K paths of weights (K, M, T).
+
+    ``coef`` is (M, d, 1 + k). Also returns, for the gradient, the regimes' means, the Cholesky
+    factors and the whitened residuals.
+    """
+    paths, regimes, n = weights.shape
+    d = len(target)
+    means = np.empty((regimes * d, n))
+    product(coef.reshape(regimes * d, len(design)), design, means, FULL)
+    factor, white = np.empty((paths, d, d + 1, n)), np.empty((paths, d, n))
+    log_det, distance = np.ones((paths, n)), np.zeros((paths, n))
+    for q in range(paths):
+        _mix(means, covariance, weights[q], white[q], factor[q])
+        for i in range(d):
+            row = white[q, i]
+            for t in range(n):
+                row[t] = target[i, t] - row[t]
+            for c in range(i):
+                for t in range(n):
+                    row[t] -= factor[q, i, c, t] * white[q, c, t]
+            for t in range(n):
+                row[t] *= factor[q, i, d, t]
+                distance[q, t] += row[t] * row[t]
+            for t in range(n):
+                log_det[q, t] *= factor[q, i, i, t]
+        for t in range(n):
+            log_det[q, t] = 2.0 * log_positive(log_det[q, t])
+    return log_det, distance, means, factor, white
+
+
+@helper
+def _invert_lower(factor: ndarray, inverse: ndarray) -> None:
+    d, _, n = factor.shape
+    for i in range(d):
+        for t in range(n):
+            inverse[i, i, t] = factor[i, d, t]
+        for j in range(i):
+            row = inverse[i, j]
+            for t in range(n):
+                row[t] = factor[i, j, t] * inverse[j, j, t]
+            for c in range(j + 1, i):
+                for t in range(n):
+                    row[t] += factor[i, c, t] * inverse[c, j, t]
+            for t in range(n):
+                row[t] *= -inverse[i, i, t]
+
+
+@kernel("f3 f3 f2 f2 f4 f3 f2 f2")
+def conditional_terms_gradient(
+    covariance: ndarray,
+    weights: ndarray,
+    design: ndarray,
+    means: ndarray,
+    factor: ndarray,
+    white: ndarray,
+    d_log_det: ndarray,
+    d_distance: ndarray,
+) -> tuple:
+    """The adjoint of `conditional_terms` in the coefficients, covariances and weights."""
+    paths, regimes, n = weights.shape
+    d = covariance.shape[1]
+    d_covariance, d_weights = np.zeros((regimes, d, d)), np.zeros((paths, regimes, n))
+    d_means = np.zeros((regimes * d, n))
+    inverse, solved, row = np.empty((d, d, n)), np.empty((d, n)), np.empty(n)
+    for q in range(paths):
+        _invert_lower(factor[q], inverse)
+        for i in range(d):
+            own = solved[i]  # row i of Ω⁻¹u
+            for t in range(n):
+                own[t] = inverse[i, i, t] * white[q, i, t]
+            for c in range(i + 1, d):
+                for t in range(n):
+                    own[t] += inverse[c, i, t] * white[q, c, t]
+            for m in range(regimes):
+                for t in range(n):
+                    d_mean = -2.0 * d_distance[q, t] * own[t]
+                    d_means[m * d + i, t] += weights[q, m, t] * d_mean
+                    d_weights[q, m, t] += means[m * d + i, t] * d_mean
+            for j in range(i + 1):
+                for t in range(n):
+                    row[t] = inverse[i, i, t] * inverse[i, j, t]
+                for c in range(i + 1, d):
+                    for t in range(n):
+                        row[t] += inverse[c, i, t] * inverse[c, j, t]
+                for t in range(n):
+                    row[t] = d_log_det[q, t] * row[t] - d_distance[q, t] * own[t] * solved[j, t]
+                for m in range(regimes):
+                    entry, total = covariance[m, i, j] * (1.0 if i == j else 2.0), 0.0
+                    for t in range(n):
+                        d_weights[q, m, t] += entry * row[t]
+                        total += weights[q, m, t] * row[t]
+                    d_covariance[m, i, j] += total
+                    d_covariance[m, j, i] = d_covariance[m, i, j]
+    d_coef = np.empty((regimes * d, len(design)))
+    cross_product(d_means, design, d_coef, FULL)
+    return d_coef.reshape(regimes, d, len(design)), d_covariance, d_weights
+
+
+@kernel("w3 f3 f4 f3 f3 f3 f2")
+def advance(
+    design: ndarray,
+    coef: ndarray,
+    covariance: ndarray,
+    left: ndarray,
+    weights: ndarray,
+    shocks: ndarray,
+    units: ndarray,
+) -> ndarray:
+    """Move every path one period on: y = Σ α_m μ_m + left · chol(Σ α_m Ω_m) · e.
+
+    ``design`` (blocks, 1 + k, n) is updated in place; ``weights`` is (M, blocks, n). The first
+    axis of ``coef`` (·, Md, 1 + k), ``covariance`` and ``left``, and the second of ``shocks``
+    (d, ·, n), are cycled over the blocks. Returns units[0] + units[1] · y, (d, blocks, n).
+    """
+    blocks, rows, n = design.shape
+    regimes, d = len(weights), len(shocks)
+    values = np.empty((d, blocks, n))
+    means, local = np.empty((regimes * d, n)), np.empty((regimes, n))
+    mean, factor, noise = np.empty((d, n)), np.empty((d, d + 1, n)), np.empty(n)
+    for b in range(blocks):
+        draw, source, state = b % len(coef), b % shocks.shape[1], design[b]
+        product(coef[draw], state, means, FULL)
+        for m in range(regimes):
+            for t in range(n):
+                local[m, t] = weights[m, b, t]
+        _mix(means, covariance[draw], local, mean, factor)
+        for j in range(d):
+            for t in range(n):
+                noise[t] = factor[j, 0, t] * shocks[0, source, t]
+            for c in range(1, j + 1):
+                for t in range(n):
+                    noise[t] += factor[j, c, t] * shocks[c, source, t]
+            for i in range(d):
+                entry = left[draw, i, j]
+                if entry != 0.0:
+                    for t in range(n):
+                        mean[i, t] += entry * noise[t]
+        for i in range(rows - 1, d, -1):
+            for t in range(n):
+                state[i, t] = state[i - d, t]
+        for i in range(d):
+            center, scale = units[0, i], units[1, i]
+            for t in range(n):
+                state[i + 1, t] = mean[i, t]
+                values[i, b, t] = center + scale * mean[i, t]
+    return values

@@ -1,0 +1,90 @@
+"""How kernels are compiled, cached and called."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event
+
+# Reassociation lets sums vectorize. NaN and infinity keep their meaning.
+_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+_DTYPES = {"f": np.float64, "w": np.float64, "i": np.int64}
+
+helper = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+"""Decorator for a function that only kernels call."""
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, _: object) -> None:
+        if not self.announced:
+            self.announced = True
+            print(
+                "bstvar is compiling. This can take a minute; the result is cached for later runs.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+_ANNOUNCER = _Announcer()
+_COMPILING = threading.RLock()
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Let one thread compile at a time, and say so once if the cache cannot serve it."""
+    with _COMPILING, event.install_listener("numba:compile", _ANNOUNCER):
+        yield
+
+
+class Kernel:
+    """A numba function with one signature, compiled on first use and run without the GIL.
+
+    ``arguments`` has a word for each array: ``f`` (float), ``i`` (integer) or ``w`` (float,
+    written in place), then its rank. Sizes are read at run time, so no model compiles it again.
+    """
+
+    def __init__(self, function: Callable[..., Any], arguments: str) -> None:
+        self.function = function
+        self.name = function.__name__
+        self.__doc__ = function.__doc__
+        self._codes = arguments.split()
+        self._dtypes = [_DTYPES[code[0]] for code in self._codes]
+        self._dispatcher: Any = None
+
+    def compiled(self) -> Any:
+        """The numba dispatcher, from the disk cache where there is one."""
+        if self._dispatcher is None:
+            with compiling():
+                self._dispatcher = self._dispatcher or self._compile()
+        return self._dispatcher
+
+    def _compile(self) -> Any:
+        signature = tuple(
+            numba.types.Array(numba.from_dtype(dtype), int(code[1]), "C", readonly=code[0] != "w")
+            for code, dtype in zip(self._codes, self._dtypes, strict=True)
+        )
+        jit = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(self.function)
+        try:
+            jit.enable_caching()
+        except RuntimeError:
+            print("bstvar has no writable cache folder: set NUMBA_CACHE_DIR.", file=sys.stderr)
+        jit.compile(signature)
+        jit.disable_compile()
+        return jit
+
+    def __call__(self, *arrays: Any) -> Any:
+        return self.compiled()(*map(np.ascontiguousarray, arrays, self._dtypes))
+
+
+def kernel(arguments: str) -> Callable[[Callable[..., Any]], Kernel]:
+    """Decorator that makes a `Kernel`."""
+    return lambda function: Kernel(function, arguments)

@@ -1,0 +1,1 @@
+"""What a model is: its data, weights, errors, restrictions, prior and coordinates."""

@@ -1,0 +1,78 @@
+"""The operations from which the model's equations are written.
+
+Each equation is written once, against a ``math`` object. `NumpyMath` evaluates it on arrays;
+the classes in `bstvar.graph` turn the same code into a PyTensor graph.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bstvar.kernels import conditional, coordinates, densities, partition, softmax, stationary
+
+
+class KernelMath:
+    """The heavy operations as calls of kernels. Other names are those of ``module``."""
+
+    module: Any
+
+    def call(self, kernel: Any, *arrays: Any) -> Any:
+        raise NotImplementedError
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.module, name)
+
+    def affine(self, x: Any, offset: Any, matrix: Any) -> Any:
+        """offset + matrix · x."""
+        return self.call(coordinates.affine, x, offset, matrix)
+
+    def regime_parameters(self, full: Any, layout: Any) -> tuple[Any, ...]:
+        """coef, the covariances, the levels and the regimes' spread, from the coordinates."""
+        return tuple(self.call(coordinates.regime_parameters, full, layout)[:4])
+
+    def log_prior(self, *arrays: Any) -> Any:
+        """The log prior from the coordinates, Σ, the layout, and `priors.density_constants`."""
+        return self.only(self.call(coordinates.log_prior, *arrays)[0])
+
+    def softmax(self, logits: Any) -> Any:
+        """Softmax over the first axis."""
+        if logits.ndim == 2:
+            return self.call(softmax.softmax, logits)
+        return self.softmax(logits.reshape((logits.shape[0], -1))).reshape(logits.shape)
+
+    def stationary_covariance(self, coef: Any, covariance: Any) -> tuple[Any, Any]:
+        """Σ_m (M, k, k), and the wall (M,): 0 for a stable regime and -inf for another."""
+        return tuple(self.call(stationary.stationary_covariance, coef, covariance)[:2])
+
+    def relative_log_density(self, mean: Any, sigma: Any, design: Any) -> Any:
+        """Each regime's stationary log-density of each history, less the last regime's: (M, T)."""
+        forms = self.call(densities.density_forms, mean, sigma)[0]
+        values = self.call(densities.quadratic_forms, forms[None], design[None])
+        return self.only(values, axis=1)
+
+    def conditional_terms(self, *arrays: Any) -> tuple[Any, Any]:
+        """log|Ω_t| and u_t′Ω_t⁻¹u_t from coef, covariance, weights, design and target."""
+        return tuple(self.call(conditional.conditional_terms, *arrays)[:2])
+
+    def partition(self, *arrays: Any) -> Any:
+        """The log-likelihood summed or maximized over thresholds."""
+        return self.only(self.call(partition.partition, *arrays)[0])
+
+    def only(self, values: Any, axis: int = 0) -> Any:
+        """Drop an axis of length one."""
+        return self.module.squeeze(values, axis=axis)
+
+
+class NumpyMath(KernelMath):
+    """Evaluates equations on NumPy arrays."""
+
+    module = np
+    sigmoid = staticmethod(special.expit)
+    gammaln = staticmethod(special.gammaln)
+
+    def call(self, kernel: Any, *arrays: Any) -> Any:
+        return kernel(*arrays)
+
+
+NUMPY = NumpyMath()

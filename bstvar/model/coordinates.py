@@ -1,0 +1,192 @@
+"""The unconstrained coordinates in which the search and the sampler move.
+
+The full vector holds, on standardized data: the regimes' means or intercepts (``level``); their
+AR matrices; their covariances as Ω = LL′ with L = diag(exp(log_scale)) (I + tilt); the
+spread of pooled AR matrices; and the coordinates of the weights' and errors' own parameters. Restrictions are linear in it:
+full = offset + basis · θ, where θ is the free part.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bstvar.kernels.coordinates import POOLING_SD
+from bstvar.model import likelihood, units
+from bstvar.model.arithmetic import NUMPY
+from bstvar.model.likelihood import Data, Regimes
+from bstvar.model.specification import Specification
+
+SPREAD = "regime_spread"
+
+
+def side_by_side(ar: np.ndarray) -> np.ndarray:
+    """(M, p, d, d) as (M, d, dp)."""
+    return np.concatenate(list(ar.swapaxes(0, 1)), axis=2)
+
+
+class Coordinates:
+    """The map between θ and a model's parameters, and the density of θ.
+
+    ``flat`` drops the prior. ``maximize`` takes the best thresholds in place of their sum; it
+    goes with ``flat`` unless it is given.
+    """
+
+    def __init__(self, model: Specification, flat: bool, maximize: bool | None = None) -> None:
+        self.model, self.flat = model, flat
+        self.pooled = model.prior.pooling and not flat
+        regimes, d = model.regimes, len(model.names)
+        self.own = [p for p in model.own_parameters if p.size]
+        shapes: dict[str, tuple[int, ...]] = {
+            "level": (regimes, d),
+            "ar": (regimes, d, d * model.lags),
+            "log_scale": (regimes, d),
+            "tilt": (regimes, d, d),
+            SPREAD: (1,),
+            **{f"own_{p.name}": (p.size,) for p in self.own},
+        }
+        ends = np.cumsum([np.prod(shape) for shape in shapes.values()])
+        self.index = {
+            name: np.arange(end - np.prod(shape), end).reshape(shape)
+            for (name, shape), end in zip(shapes.items(), ends, strict=True)
+        }
+        self.offset, self.basis, self.free = self._restricted(int(ends[-1]))
+        self.size = self.basis.shape[1]
+        self.data = {
+            **model.constants,
+            **model.transition._constants(model, flat if maximize is None else maximize),
+            **self._prior_constants(),
+            "layout": np.array([*shapes["ar"], model.levels_are_means, self.pooled], dtype=np.int64),
+        }
+        for p in self.own:
+            self.data[f"center_{p.name}"] = np.array(p.center, dtype=float).ravel()
+            self.data[f"origin_{p.name}"] = np.zeros(np.size(p.center))
+            self.data[f"matrix_{p.name}"] = np.zeros((np.size(p.center), len(self.free)))
+            self.data[f"matrix_{p.name}"][:, self.index[f"own_{p.name}"]] = p.matrix
+
+    def _prior_constants(self) -> dict[str, np.ndarray]:
+        """The prior as the kernel reads it. A flat one has the same graph, with factors of zero."""
+        prior, index = self.model.constants, self.index
+        center, precision = normal = np.zeros((2, len(self.free)))
+        center[index["ar"]], precision[index["ar"]] = prior["ar_center"], prior["ar_sd"] ** -2
+        center[index["log_scale"]] = prior["shock_center"]
+        precision[index["log_scale"]] = prior["shock_spread"] ** -2
+        precision[index["level"]], precision[index[SPREAD]] = prior["level_sd"] ** -2, 1.0
+        for p in self.own:
+            precision[index[f"own_{p.name}"]] = p.precision
+        weight = 0.0 if self.flat else 1.0
+        precision *= weight * self.free
+        # An LKJ correlation matrix R has density |R|^(η - 1), and the Jacobian of these
+        # coordinates is |R|^((d + 1) / 2): neither depends on the order of the variables.
+        power = prior["correlation"] + (len(self.model.names) - 1) / 2
+        k = index["ar"].shape[2]
+        return {
+            "normal": normal,
+            "rates": weight * np.array([power, prior["variance_rate"]]),
+            "dirichlet": np.asarray(weight * prior["concentration"]),
+            "no_covariances": np.empty((0, k, k)),
+        }
+
+    def _restricted(self, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        model, index = self.model, self.index
+        common = model.restrictions.common
+        # Row i states entry i of the full vector in terms of the free entries and a constant.
+        rows, free = np.eye(size, size + 1), np.ones(size, dtype=bool)
+
+        def tie(at: np.ndarray, to: Any) -> None:
+            rows[at], free[at] = to, False
+
+        tie(index["tilt"][:, ~np.tri(len(model.names), k=-1, dtype=bool)], 0.0)
+        if not self.pooled:
+            tie(index[SPREAD], 0.0)
+        tie(index["ar"][side_by_side(model.zeros["ar"])], 0.0)
+        shared = {"ar": ["ar"], "mean": ["level"], "covariance": ["log_scale", "tilt"]}
+        for block in (block for name in common for block in shared.get(name, [])):
+            tie(index[block][1:], rows[index[block][0]])
+        if "intercept" in common or model.zeros["intercept"].any():
+            # The standardized intercept at which the intercept in the user's units is zero.
+            origin = model.sample_data.center / model.sample_data.scale
+            zero = np.einsum("mikn,k->min", rows[index["ar"]], np.tile(origin, model.lags))
+            zero[..., -1] -= origin
+            if "intercept" in common:
+                tie(index["level"][1:], rows[index["level"][0]] - zero[0] + zero[1:])
+            tie(index["level"][model.zeros["intercept"]], zero[model.zeros["intercept"]])
+        for p in self.own:
+            if p.name in model.fixed:
+                tie(index[f"own_{p.name}"], 0.0)
+                rows[index[f"own_{p.name}"], -1] = p.coordinates(model.fixed[p.name])
+        return rows[:, -1].copy(), np.ascontiguousarray(rows[:, :-1][:, free]), free
+
+    @property
+    def parameter_count(self) -> int:
+        """The number of free parameters, for information criteria."""
+        loose = [p for p in self.model.own_parameters if p.name not in self.model.fixed]
+        return self.size - self.pooled + sum(p.degrees_of_freedom - p.size for p in loose)
+
+    def expand(self, theta: np.ndarray) -> np.ndarray:
+        """The full vector."""
+        return NUMPY.affine(theta, self.offset, self.basis)
+
+    def regimes(self, math: Any, full: Any, data: Data) -> Regimes:
+        """The parameters at a full vector of coordinates."""
+        model, own = self.model, {}
+        for p in self.own:
+            shift = math.affine(full, data[f"origin_{p.name}"], data[f"matrix_{p.name}"])
+            value, shape = p.link(math, shift, data[f"center_{p.name}"]), np.shape(p.center)
+            own[p.name] = value if len(shape) == 1 else value.reshape(shape) if shape else math.only(value)
+        coef, covariance, level, spread = math.regime_parameters(full, data["layout"])
+        if self.pooled:
+            own[SPREAD] = math.only(spread)
+        mean = level if model.levels_are_means else None
+        if mean is None and model.source.needs_densities:
+            mean = likelihood.regime_mean(math, level, coef[:, :, 1:], data["repeat"])
+        if model.allow_unstable:
+            return Regimes(coef, covariance, own, mean)
+        stationary, wall = math.stationary_covariance(coef, covariance)
+        return Regimes(coef, covariance, own, mean, stationary, wall.sum())
+
+    def log_prior(self, math: Any, full: Any, regimes: Regimes, data: Data) -> Any:
+        """The log prior density of θ inside the stable region, up to a constant."""
+        sigma = data["no_covariances"] if regimes.stationary is None else regimes.stationary
+        total = math.log_prior(full, sigma, data["layout"], data["normal"], data["rates"])
+        return sum((p.extra_log_prior(math, regimes.own[p.name], data) for p in self.own), total)
+
+    def log_density(self, math: Any, full: Any, data: Data) -> Any:
+        """The log-likelihood plus the log prior."""
+        regimes = self.regimes(math, full, data)
+        total = likelihood.log_likelihood(self.model, math, regimes, data)
+        return total + self.log_prior(math, full, regimes, data)
+
+    def at(self, theta: np.ndarray, rng: np.random.Generator | None = None) -> Regimes:
+        """The parameters at θ, with the best thresholds or, given ``rng``, drawn ones."""
+        model = self.model
+        regimes = self.regimes(NUMPY, self.expand(theta), self.data)
+        density = likelihood.conditional_density(model, NUMPY, regimes, self.data)
+        recovered = model.transition._recover(density, self.data, rng)
+        return regimes._replace(own=regimes.own | recovered | model.fixed)
+
+    def params(self, theta: np.ndarray, rng: np.random.Generator | None = None) -> dict[str, Any]:
+        """The parameters at θ, in the user's units."""
+        params = units.to_user(self.model, self.at(theta, rng))
+        params["intercept"][self.model.zeros["intercept"]] = 0.0  # exactly, not up to rounding
+        return params
+
+    def full(self, level: Any, ar: Any, covariance: Any, own: Mapping[str, Any]) -> np.ndarray:
+        """The full vector of standardized parameters, which need not meet the restrictions."""
+        factor = np.linalg.cholesky(covariance)
+        scale = np.diagonal(factor, axis1=1, axis2=2)
+        blocks = {"level": level, "ar": ar, "log_scale": np.log(scale)}
+        blocks["tilt"] = np.tril(factor / scale[:, :, None], -1)
+        blocks |= {f"own_{p.name}": p.coordinates(np.asarray(own[p.name])) for p in self.own}
+        blocks[SPREAD] = np.zeros(1)
+        if self.pooled:
+            spread = own.get(SPREAD, 0.7)
+            blocks[SPREAD] = np.log(spread / (1 - spread)) / POOLING_SD
+            blocks["ar"] = (ar - (1 - spread) * ar.mean(axis=0)) / spread
+        return np.concatenate([np.ravel(blocks[name]) for name in self.index])
+
+    def theta(self, params: Mapping[str, Any]) -> np.ndarray:
+        """The inverse of `params`."""
+        regimes = units.from_user(self.model, params)
+        level = regimes.mean if self.model.levels_are_means else regimes.coef[:, :, 0]
+        return self.full(level, regimes.coef[:, :, 1:], regimes.covariance, regimes.own)[self.free]

@@ -1,0 +1,116 @@
+"""A stack of parameter values. A point fit is a stack of one, so each analysis is written once."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bstvar import _checks as check
+from bstvar._parallel import one_blas_thread
+from bstvar.model import likelihood, units
+from bstvar.model.arithmetic import NUMPY
+from bstvar.model.likelihood import Regimes
+from bstvar.model.specification import Specification
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One parameter value, and what it implies in the sample. Arrays are in standardized units."""
+
+    model: Specification
+    regimes: Regimes
+
+    def weights(self) -> np.ndarray:
+        """α_mt, (M, T)."""
+        return likelihood.transition_weights(self.model, NUMPY, self.regimes, self.model.constants)
+
+    def pointwise(self) -> np.ndarray:
+        """log f(y_t | past) in the user's units, (T,)."""
+        return likelihood.pointwise(self.model, NUMPY, self.regimes, self.model.constants)
+
+    def innovations(self) -> tuple[np.ndarray, np.ndarray]:
+        """y_t less its conditional mean, (T, d), and its conditional covariance, (T, d, d)."""
+        sample, weights = self.model.sample_data, self.weights()
+        means = self.regimes.coef @ sample.design
+        mean = (weights[:, None] * means).sum(axis=0)
+        covariance = np.tensordot(weights, self.regimes.covariance, axes=(0, 0))
+        covariance += self.model.mixing.extra_covariance(weights, means - mean)
+        return (sample.target - mean).T, covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Parameters in the user's units, with draws on the first axis.
+
+    ``shape`` is (chains, draws) for a posterior, and () for a point fit.
+    """
+
+    model: Specification
+    params: Mapping[str, np.ndarray]
+    shape: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, model: Specification, values: Sequence[Mapping[str, Any]], shape: tuple[int, ...] = ()) -> "Draws":
+        return cls(model, {name: np.array([v[name] for v in values]) for name in values[0]}, shape)
+
+    @classmethod
+    def from_dataset(cls, model: Specification, dataset: xr.Dataset) -> "Draws":
+        shape = tuple(dataset.sizes[dim] for dim in ("chain", "draw") if dim in dataset.sizes)
+        params = {str(k): np.array(v).reshape(-1, *v.shape[len(shape) :]) for k, v in dataset.items()}
+        return cls(model, params, shape)
+
+    def __len__(self) -> int:
+        return len(self.params["intercept"])
+
+    def values(self, index: int) -> dict[str, np.ndarray]:
+        return {name: np.asarray(value[index]) for name, value in self.params.items()}
+
+    def __getitem__(self, index: int) -> Draw:
+        return Draw(self.model, units.from_user(self.model, self.values(index)))
+
+    def __iter__(self) -> Iterator[Draw]:
+        return (self[index] for index in range(len(self)))
+
+    @property
+    def is_posterior(self) -> bool:
+        return bool(self.shape)
+
+    def thin(self, count: int | None) -> "Draws":
+        """At most ``count`` evenly spaced draws. Equal counts give the same draws in every call."""
+        if count is None or check.integer("draws", count) >= len(self):
+            return self
+        kept = np.arange(count) * len(self) // count
+        return Draws(self.model, {name: v[kept] for name, v in self.params.items()}, (1, count))
+
+    def map(self, function: Callable[[Draw], np.ndarray]) -> np.ndarray:
+        """Stack ``function(draw)`` over the draws."""
+        with one_blas_thread():
+            first = np.asarray(function(self[0]))
+            check.memory(first.size * len(self), "Use fewer draws.")
+            result = np.empty((len(self), *first.shape), dtype=first.dtype)
+            result[0] = first
+            for index in range(1, len(self)):
+                result[index] = function(self[index])
+        return result
+
+    def label(self, values: np.ndarray, dims: Sequence[str], name: str | None = None, **coords: Any) -> xr.DataArray:
+        """Label a stack: with chain and draw for a posterior, and with neither for a point fit."""
+        lead = dict(zip(("chain", "draw"), map(np.arange, self.shape), strict=False))
+        values = values.reshape(*self.shape, *values.shape[1:])
+        return xr.DataArray(values, lead | labels(self.model, dims, **coords), (*lead, *dims), name)
+
+    def dataset(self) -> xr.Dataset:
+        """A copy of the parameters, with named dimensions."""
+        dims = self.model.dims
+        return xr.Dataset({k: self.label(v.copy(), dims.get(k, ())) for k, v in self.params.items()})
+
+
+def labels(model: Specification, dims: Sequence[str], **given: Any) -> dict[str, Any]:
+    """Coordinates for these dimensions: the given ones, or else the model's."""
+    sample = model.sample_data
+    known = model.coords | {"response": list(model.responses)} | given
+    if "time" in dims and "time" not in given:
+        known["time"] = sample.timeline.coordinate(sample.explained)
+    return {dim: known[dim] for dim in dims}

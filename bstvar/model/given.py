@@ -1,0 +1,63 @@
+"""Checks on parameter values that the user supplies."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bstvar import _checks as check
+from bstvar.exceptions import InputError
+from bstvar.model import units
+from bstvar.model.coordinates import Coordinates, side_by_side
+from bstvar.model.specification import REGIME_DIMS, Specification
+
+
+def _check_covariances(covariance: np.ndarray) -> None:
+    for m, matrix in enumerate(covariance, start=1):
+        sd = np.sqrt(np.abs(np.diag(matrix)))
+        if (np.abs(matrix - matrix.T) > 1e-8 * np.outer(sd, sd)).any():
+            raise InputError(f"The covariance of regime {m} is not symmetric.")
+        if not sd.all() or np.linalg.eigvalsh(matrix / np.outer(sd, sd))[0] <= 1e-14:
+            raise InputError(
+                f"The covariance of regime {m} is not positive definite. Variances must be "
+                "positive and its correlations must be possible together."
+            )
+
+
+def _check_stability(model: Specification, ar: np.ndarray) -> None:
+    roots = np.abs(np.linalg.eigvals(units.companion(side_by_side(ar)))).max(axis=1)
+    if roots.max() >= 1 - 1e-8 and not model.allow_unstable:
+        cure = "." if model.source.needs_densities else ", or build the model with allow_unstable=True."
+        raise InputError(
+            f"Regime {roots.argmax() + 1} is unstable: its largest root has modulus "
+            f"{roots.max():.6g}. Give AR matrices whose roots are below 1{cure}"
+        )
+
+
+def checked_params(model: Specification, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """All of a model's parameters as arrays, or an error that names the one at fault."""
+    given = {**model.fixed, **given}
+    if model.regimes == 1 and np.array_equal(np.ravel(given.get("alpha", 0)), [1]):
+        del given["alpha"]
+    if unknown := [name for name in given if name not in model.dims]:
+        raise InputError(f"Unknown parameter {unknown[0]!r}. This model has {', '.join(model.dims)}.")
+    if missing := [name for name in model.dims if name not in given]:
+        raise InputError(f"fix() also needs {', '.join(missing)}.")
+    params = {}
+    for name, dims in REGIME_DIMS.items():
+        value, shape = given[name], tuple(len(model.coords[dim]) for dim in dims)
+        if set(getattr(value, "dims", ())) == set(dims):
+            value = value.transpose(*dims)
+        params[name] = check.array(name, value, shape, ", ".join(dims))
+    params |= {p.name: p.checked(given[p.name]) for p in model.own_parameters}
+    _check_covariances(params["covariance"])
+    _check_stability(model, params["ar"])
+    if str(model.restrictions):
+        coordinates = Coordinates(model, flat=True)
+        restricted = coordinates.at(coordinates.theta(params))
+        regimes = units.from_user(model, params)
+        pairs = [(regimes.coef, restricted.coef), (regimes.covariance, restricted.covariance)]
+        pairs += [(params[name], value) for name, value in model.fixed.items()]
+        if not all(np.allclose(a, b, rtol=1e-6, atol=1e-8) for a, b in pairs):
+            raise InputError(f"These values break the model's restrictions: {model.restrictions}.")
+    return params

@@ -1,0 +1,175 @@
+"""The data of a model: checked, standardized and arranged in lags."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bstvar.exceptions import InputError
+from bstvar.model.timeline import Timeline
+
+MAX_VARIABLES, MAX_LAGS, MAX_REGIMES = 30, 60, 8
+MAX_ROWS, MAX_PARAMETERS = 1_000_000, 5_000
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A DataFrame with text names, from a frame, a series or an array."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame("y1" if data.name is None else data.name)
+    if not isinstance(data, pd.DataFrame):
+        if not isinstance(data, np.ndarray | list | tuple):
+            raise InputError(
+                f"data must be a DataFrame or a 2-D array, not {type(data).__name__}. "
+                "To read a file, use bstvar.read_data(path)."
+            )
+        try:
+            data = pd.DataFrame(data)
+        except ValueError:
+            raise InputError("data must be 2-D: a row for each date, a column for each variable.") from None
+        data.columns = [f"y{i + 1}" for i in range(data.shape[1])]
+    return data.set_axis([str(name) for name in data.columns], axis=1)
+
+
+def _numbers(column: pd.Series, dates: pd.Index) -> np.ndarray:
+    name = column.name
+    if column.dtype.kind in "Mmc" or isinstance(column.dtype, pd.PeriodDtype):
+        raise InputError(
+            f"Column {name!r} is not numeric: it holds {column.dtype} values. "
+            f"If these are the dates, use data.set_index({name!r})."
+        )
+    if not pd.api.types.is_numeric_dtype(column):
+        cells = column.astype(object)
+        column = pd.to_numeric(cells, errors="coerce")
+        text = (column.isna() & cells.notna()).to_numpy() | [isinstance(c, str) for c in cells]
+        if text.any():
+            at = int(np.argmax(text & column.isna().to_numpy()))
+            raise InputError(
+                f"Column {name!r} holds text, not numbers: {cells.iloc[at]!r} at {dates[at]}. "
+                "Drop the column, make it the index, or convert it with pandas.to_numeric."
+            )
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    if (bad := ~np.isfinite(values)).any():
+        at = int(np.argmax(bad))
+        kind = "a missing" if np.isnan(values[at]) else "an infinite"
+        more = f" and {bad.sum() - 1} more" if bad.sum() > 1 else ""
+        raise InputError(
+            f"Column {name!r} has {kind} value at {dates[at]}{more}. Shorten the sample or fill it "
+            "in; do not drop a row inside the sample, which would shift every lag."
+        )
+    return values
+
+
+def _first_dependent(rows: np.ndarray) -> tuple[int, np.ndarray] | None:
+    """The first row that earlier rows explain exactly, and its coefficients on them."""
+    triangle = np.linalg.qr(rows.T, mode="r")
+    tiny = np.abs(np.diag(triangle)) < 1e-10 * np.sqrt(rows.shape[1])
+    if not tiny.any():
+        return None
+    at = int(np.argmax(tiny))
+    return at, np.linalg.solve(triangle[:at, :at], triangle[:at, at])
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """N rows of d variables. The first p rows are initial values and the other T are explained.
+
+    All numerical work is done on ``(values - center) / scale``.
+    """
+
+    values: np.ndarray
+    names: tuple[str, ...]
+    timeline: Timeline
+    lags: int
+    center: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, lags: int, regimes: int) -> "Sample":
+        """Check a frame, and standardize it by its own means and standard deviations."""
+        rows, d = frame.shape
+        if not 1 <= d <= MAX_VARIABLES or rows > MAX_ROWS:
+            raise InputError(
+                f"The data have {rows:,} rows and {d:,} columns. The limits are {MAX_ROWS:,} rows "
+                f"and 1 to {MAX_VARIABLES} columns, with a row for each date."
+            )
+        if frame.columns.has_duplicates:
+            name = frame.columns[frame.columns.duplicated()][0]
+            raise InputError(f"Two columns are both named {name!r}. Rename or drop one.")
+        if (size := regimes * (d + d * d * lags + d * (d + 1) // 2)) > MAX_PARAMETERS:
+            raise InputError(
+                f"This model has {size:,} parameters, and the limit is {MAX_PARAMETERS:,}. "
+                "Use fewer variables, lags or regimes."
+            )
+        if rows < (needed := lags + regimes * (d * lags + d + 1)):
+            raise InputError(
+                f"Too few rows: {d} variable(s), {lags} lag(s) and {regimes} regime(s) need at least "
+                f"{needed}, and the data have {rows}. Use fewer lags, regimes or variables."
+            )
+        timeline = Timeline.of(frame.index)
+        values = np.column_stack([_numbers(frame[name], timeline.index) for name in frame])
+        center, scale = values.mean(axis=0), values.std(axis=0)
+        if (constant := scale <= 1e-13 * np.abs(center)).any():
+            raise InputError(
+                f"Column {frame.columns[np.argmax(constant)]!r} is constant. Drop it: the model has "
+                "its own intercept."
+            )
+        sample = cls(values, tuple(frame.columns), timeline, lags, center, scale)
+        sample._refuse_collinearity()
+        return sample
+
+    def _refuse_collinearity(self) -> None:
+        d = len(self.names)
+        for rows, how in (
+            (np.vstack([self.design[:1], self.target]), "collinear with"),
+            (np.vstack([self.design, self.target]), "collinear with the lags of"),
+        ):
+            if (found := _first_dependent(rows)) is not None:
+                at, coef = found
+                others = sorted({i % d for i in np.flatnonzero(np.abs(coef[1:]) > 1e-6)})
+                named = ", ".join(repr(self.names[i]) for i in others) or "a constant"
+                raise InputError(
+                    f"Column {self.names[(at - 1) % d]!r} is exactly {how} {named}, so it has no "
+                    "shock of its own. Drop it."
+                )
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.values.copy(), self.timeline.index, list(self.names))
+
+    @property
+    def explained(self) -> np.ndarray:
+        """The positions of the T explained rows."""
+        return np.arange(self.lags, len(self.values))
+
+    def histories(self, positions: np.ndarray) -> np.ndarray:
+        """The p rows before each position, newest first, in the user's units: (n, p, d)."""
+        return self.values[positions[:, None] - np.arange(1, self.lags + 1)]
+
+    def design_of(self, histories: np.ndarray) -> np.ndarray:
+        """Standardized regressors (1 + dp, n) for histories (n, p, d)."""
+        lagged = ((histories - self.center) / self.scale).reshape(len(histories), -1)
+        return np.ascontiguousarray(np.vstack([np.ones(len(lagged)), lagged.T]))
+
+    @cached_property
+    def design(self) -> np.ndarray:
+        """Standardized regressors, (1 + dp, T)."""
+        return self.design_of(self.histories(self.explained))
+
+    @cached_property
+    def target(self) -> np.ndarray:
+        """Standardized explained rows, (d, T)."""
+        return np.ascontiguousarray(((self.values[self.lags :] - self.center) / self.scale).T)
+
+    @cached_property
+    def linear_residuals(self) -> np.ndarray:
+        """Standardized residuals of the least-squares linear VAR, (d, T)."""
+        coef = np.linalg.lstsq(self.design.T, self.target.T, rcond=None)[0]
+        return self.target - coef.T @ self.design
+
+    @cached_property
+    def linear_whitener(self) -> np.ndarray:
+        """The inverse Cholesky factor of the linear VAR's residual covariance: a unit-free ruler."""
+        residuals = self.linear_residuals
+        return np.linalg.inv(np.linalg.cholesky(residuals @ residuals.T / residuals.shape[1]))

@@ -1,0 +1,154 @@
+"""The series that weights respond to, in the sample and along simulated paths."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from bstvar import _checks as check
+from bstvar.exceptions import InputError
+from bstvar.model.sample import Sample
+
+
+class PathState(Protocol):
+    """What a signal may read from simulated paths. Arrays end in (blocks, lanes)."""
+
+    def lagged(self, variable: int, lag: int) -> np.ndarray: ...
+    def outside(self, row: int) -> np.ndarray: ...
+    def relative_log_density(self) -> np.ndarray: ...
+
+
+class Densities:
+    """The regimes' stationary log-densities of the last p observations, one row a regime."""
+
+    needs_densities = True
+    observed = np.empty((0, 0))
+
+    def in_sample(self, math: Any, regimes: Any, data: Mapping[str, Any]) -> Any:
+        return math.relative_log_density(regimes.mean, regimes.stationary, data["design"])
+
+    def on_paths(self, paths: PathState) -> np.ndarray:
+        return paths.relative_log_density()
+
+    def outside(self, periods: int, future: Any = None) -> np.ndarray:
+        return Observed.nothing_outside(periods, future)
+
+
+@dataclass(frozen=True)
+class _Column:
+    variable: int
+    lag: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Series:
+    series: pd.Series
+    lag: int
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """A signal that rises evenly from ``start`` to 1 over the sample, and then stays at 1."""
+
+    start: float
+
+
+class Observed:
+    """Lagged columns of the data, outside series and ramps: one row each, in the user's units."""
+
+    needs_densities = False
+
+    def __init__(self, sample: Sample, switching: Sequence[tuple[Any, int]]) -> None:
+        self.sample = sample
+        self.rows = [self._row(variable, lag) for variable, lag in switching]
+        self._outside = [row for row in self.rows if not isinstance(row, _Column)]
+        explained = sample.explained
+        outside = iter(self.outside(len(sample.values))[:, explained])
+        self.observed = np.array(
+            [
+                sample.values[explained - row.lag, row.variable]
+                if isinstance(row, _Column)
+                else next(outside)
+                for row in self.rows
+            ]
+        )
+        for row, values in zip(self.rows, self.observed, strict=True):
+            if isinstance(row, _Series) and not np.isfinite(values).all():
+                at = explained[np.argmax(~np.isfinite(values))] - row.lag
+                raise InputError(
+                    f"The outside series {row.series.name!r} is missing or infinite at "
+                    f"{sample.timeline.labels([at])[0]}. Extend it, or shorten the data."
+                )
+
+    def _row(self, variable: Any, lag: int) -> _Column | _Series | Ramp:
+        if isinstance(variable, Ramp):
+            return variable
+        if isinstance(variable, pd.Series):
+            if not pd.api.types.is_numeric_dtype(variable):
+                raise InputError(f"The outside series {variable.name!r} must hold numbers.")
+            return _Series(variable.copy(), check.integer("The lag of an outside series", lag, 0))
+        if isinstance(variable, np.ndarray | list | pd.DataFrame):
+            raise InputError("A switching variable is a column's name or a dated pandas Series.")
+        name = f"The switching variable's lag (the model has lags={self.sample.lags})"
+        lag = check.integer(name, lag, 1, self.sample.lags)
+        return _Column(check.position(variable, self.sample.names), lag)
+
+    def in_sample(self, math: Any, regimes: Any, data: Mapping[str, Any]) -> Any:
+        return data["signal"]
+
+    def on_paths(self, paths: PathState) -> np.ndarray:
+        outside = iter(range(len(self._outside)))
+        return np.stack(
+            [
+                paths.lagged(row.variable, row.lag)
+                if isinstance(row, _Column)
+                else paths.outside(next(outside))
+                for row in self.rows
+            ]
+        )
+
+    @staticmethod
+    def nothing_outside(periods: int, future: Any) -> np.ndarray:
+        if future is not None:
+            raise InputError("These weights use no outside series, so leave out future=.")
+        return np.empty((0, periods))
+
+    def outside(self, periods: int, future: Any = None) -> np.ndarray:
+        """The outside signals at positions 0 to ``periods`` - 1, NaN where they are not known.
+
+        ``future`` continues the outside series past the sample's end, a column for each.
+        """
+        sample, positions = self.sample, np.arange(periods)
+        named = [row.series for row in self._outside if isinstance(row, _Series)]
+        if not named:
+            self.nothing_outside(periods, future)
+        distinct = list(dict.fromkeys(series.name for series in named))
+        ahead = self._future(future, distinct, max(periods - len(sample.values), 0))
+        result = np.empty((len(self._outside), periods))
+        for values, row in zip(result, self._outside, strict=True):
+            if isinstance(row, Ramp):
+                elapsed = (positions - sample.lags + 1) / len(sample.explained)
+                values[:] = row.start + (1 - row.start) * np.minimum(elapsed, 1)
+                continue
+            frame = row.series.to_frame()
+            values[:] = sample.timeline.align(frame, positions - row.lag, "outside series")[:, 0]
+            later = values[len(sample.values) + row.lag :]
+            given = ahead[: len(later), distinct.index(row.series.name)]
+            np.copyto(later[: len(given)], given, where=np.isfinite(given))
+        return result
+
+    def _future(self, future: Any, names: list[Any], count: int) -> np.ndarray:
+        if future is None:
+            return np.empty((0, len(names)))
+        if isinstance(future, pd.DataFrame) and set(names) <= set(future.columns):
+            future = future[names]
+        values = check.array("future", future)
+        values = values[:, None] if values.ndim == 1 else values
+        if values.ndim != 2 or values.shape[1] != len(names):
+            raise InputError(f"future needs a row for each period and {len(names)} column(s).")
+        if isinstance(future, pd.Series | pd.DataFrame) and future.index.inferred_type != "integer":
+            positions = len(self.sample.values) + np.arange(count)
+            return self.sample.timeline.align(pd.DataFrame(future), positions, "future path")
+        return values

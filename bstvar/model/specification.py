@@ -1,0 +1,161 @@
+"""A model's parts, checked against each other and against the data."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from bstvar import _checks as check
+from bstvar.exceptions import InputError
+from bstvar.model import priors
+from bstvar.model.errors import ERRORS
+from bstvar.model.mixing import Blend
+from bstvar.model.priors import Minnesota
+from bstvar.model.restrictions import Restrictions, selection
+from bstvar.model.sample import MAX_LAGS, MAX_REGIMES, Sample, as_frame
+from bstvar.model.weights.base import Weights
+from bstvar.model.weights.known import OneRegime
+from bstvar.model.weights.relative_density import RelativeDensity
+
+REGIME_DIMS = {
+    "intercept": ("regime", "equation"),
+    "ar": ("regime", "lag", "equation", "variable"),
+    "covariance": ("regime", "equation", "variable"),
+}
+
+
+def _instance(name: str, value: Any, kind: type, default: Any) -> Any:
+    if value is not None and not isinstance(value, kind):
+        example = type(default).__name__
+        raise InputError(f"{name} must be an object such as bstvar.{example}(), not {value!r}.")
+    return default if value is None else value
+
+
+class Specification:
+    """What a model is. `bstvar.STVAR` documents the arguments and adds the ways to fit it."""
+
+    mixing: ClassVar[Blend] = Blend()
+
+    def __init__(
+        self,
+        data: Any,
+        lags: int = 1,
+        regimes: int = 2,
+        *,
+        weights: Weights | None = None,
+        errors: str = "gaussian",
+        prior: Minnesota | None = None,
+        restrictions: Restrictions | None = None,
+        allow_unstable: bool = False,
+    ) -> None:
+        self.lags = check.integer("lags", lags, 1, MAX_LAGS)
+        self.regimes = check.integer("regimes", regimes, 1, MAX_REGIMES)
+        self.errors = check.choice("errors", errors, ERRORS)
+        self.weights: Weights = _instance("weights", weights, Weights, RelativeDensity())
+        self.prior: Minnesota = _instance("prior", prior, Minnesota, Minnesota())
+        self.restrictions = _instance("restrictions", restrictions, Restrictions, Restrictions())
+        self.allow_unstable = bool(allow_unstable)
+
+        sample = Sample.of(as_frame(data), self.lags, self.regimes)
+        self.sample_data = priors.standardized(self.prior, sample)
+        self.names = sample.names
+        self.responses = (*self.names, *(f"weight_{m + 1}" for m in range(self.regimes)))
+        if clash := set(self.names) & set(self.responses[len(self.names) :]):
+            raise InputError(f"The name {clash.pop()!r} is kept for a weight. Rename that column.")
+        self.included = np.ones(len(sample.explained))
+
+        self.distribution = ERRORS[self.errors]
+        self.transition = self.weights if self.regimes > 1 else OneRegime()
+        self.source = self.transition._source(self.sample_data)
+        if self.allow_unstable and self.source.needs_densities:
+            raise InputError(
+                "Relative-density weights use each regime's stationary distribution, so regimes "
+                "must be stable. Drop allow_unstable, or choose other weights."
+            )
+        own = self.transition.parameters(self.source.observed, self.regimes)
+        self.own_parameters = (*own, *self.distribution.parameters)
+        self.dims = REGIME_DIMS | {p.name: tuple(p.coords) for p in self.own_parameters}
+        if len(self.dims) < len(REGIME_DIMS) + len(self.own_parameters):
+            raise InputError(f"The parameters' names must all differ: {list(self.dims)}.")
+        self.coords: dict[str, list[Any]] = {
+            "regime": list(range(1, self.regimes + 1)),
+            "lag": list(range(1, self.lags + 1)),
+            "equation": list(self.names),
+            "variable": list(self.names),
+        } | {dim: list(labels) for p in self.own_parameters for dim, labels in p.coords.items()}
+        self._bind_restrictions()
+        self.constants = self._constants()
+
+    def _bind_restrictions(self) -> None:
+        rules, own = self.restrictions, {p.name: p for p in self.own_parameters}
+        for name in rules.fixed:
+            if name not in own:
+                raise InputError(f"Cannot fix {name!r}: this model's own parameters are {list(own)}.")
+        self.fixed = {name: own[name].checked(value) for name, value in rules.fixed.items()}
+        self.zeros: dict[str, np.ndarray] = {}
+        for name, selectors in (("ar", rules.zero_ar), ("intercept", rules.zero_intercept)):
+            mask = selection(selectors, {dim: self.coords[dim] for dim in self.dims[name]})
+            self.zeros[name] = mask | (mask.any(axis=0) & (name in rules.common))
+        alike = all((mask == mask[0]).all() for mask in self.zeros.values())
+        tied = "intercept" in rules.common or bool(rules.zero_intercept)
+        if self.prior.pooling and (self.regimes == 1 or not alike or tied or "ar" in rules.common):
+            raise InputError(
+                "Minnesota(pooling=True) needs two or more regimes with free intercepts, AR "
+                "matrices of their own and the same zeros. Drop the pooling or the restriction."
+            )
+        self.levels_are_means = "mean" in rules.common or (self.source.needs_densities and not tied)
+        pinned = any(np.ptp(value) > 0 for value in self.fixed.values())
+        self.exchangeable = self.transition.exchangeable and alike and not pinned
+
+    def _constants(self) -> dict[str, np.ndarray]:
+        """Every array that the equations read. They are inputs of the graph, which is reused."""
+        sample, d = self.sample_data, len(self.names)
+        return {
+            "design": sample.design,
+            "target": sample.target,
+            "signal": self.source.observed,
+            "included": self.included,
+            "log_units": np.asarray(np.log(sample.scale).sum()),
+            "total_log_units": np.asarray(np.log(sample.scale).sum() * self.included.sum()),
+            "repeat": np.tile(np.eye(d), self.lags),
+            **priors.constants(self.prior, sample),
+            **self.transition._constants(self, maximize=False),
+        }
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the data."""
+        return self.sample_data.frame
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that made this model, other than the data."""
+        names = ("lags", "regimes", "weights", "errors", "prior", "restrictions", "allow_unstable")
+        return {name: getattr(self, name) for name in names}
+
+    def _replace(self, changes: Mapping[str, Any], data: Any = None) -> Self:
+        """A model of the same class with other settings, or other data."""
+        return self._from_settings(self.data if data is None else data, {**self.settings, **changes})
+
+    @classmethod
+    def _from_settings(cls, data: Any, settings: Mapping[str, Any]) -> Self:
+        model = object.__new__(cls)
+        Specification.__init__(model, data, **settings)
+        return model
+
+    def _including(self, included: np.ndarray) -> Self:
+        """The same model and prior, with each term of the likelihood multiplied by a factor."""
+        model = copy(self)
+        model.included = np.asarray(included, dtype=float)
+        model.constants = model._constants()
+        return model
+
+    def __repr__(self) -> str:
+        dates = self.sample_data.timeline.index
+        parts = [f"lags={self.lags}", f"regimes={self.regimes}"]
+        parts += [f"{self.weights} weights"] * (self.regimes > 1)
+        parts += [f"{self.distribution.label} errors", str(self.restrictions)]
+        about = f"{', '.join(self.names)}; {dates[0]} to {dates[-1]}"
+        return f"{type(self).__name__}({about}; {', '.join(filter(None, parts))})"

@@ -1,0 +1,59 @@
+"""Parameters in the user's units, and their standardized form."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bstvar.model.arithmetic import NUMPY
+from bstvar.model.likelihood import Regimes, regime_mean
+from bstvar.model.specification import REGIME_DIMS, Specification
+
+
+def to_user(model: Specification, regimes: Regimes) -> dict[str, Any]:
+    """Named parameters in the user's units, from arrays or from tensors."""
+    center, scale = model.sample_data.center, model.sample_data.scale
+    d = len(scale)
+    ar = regimes.coef[:, :, 1:].reshape((model.regimes, d, model.lags, d)).transpose(0, 2, 1, 3)
+    ar = ar * (scale[:, None] / scale)
+    intercept = center + scale * regimes.coef[:, :, 0] - (ar * center).sum(axis=(1, 3))
+    covariance = regimes.covariance * np.outer(scale, scale)
+    return {"intercept": intercept, "ar": ar, "covariance": covariance, **regimes.own}
+
+
+def from_user(model: Specification, params: Mapping[str, Any]) -> Regimes:
+    """The inverse of `to_user`, with the stationary moments where the model needs them."""
+    center, scale = model.sample_data.center, model.sample_data.scale
+    intercept = (params["intercept"] - center + (params["ar"] @ center).sum(axis=1)) / scale
+    ar = (params["ar"] * (scale / scale[:, None])).transpose(0, 2, 1, 3)
+    ar = ar.reshape(model.regimes, len(scale), -1)
+    regimes = Regimes(
+        coef=np.concatenate([intercept[:, :, None], ar], axis=2),
+        covariance=params["covariance"] / np.outer(scale, scale),
+        own={name: np.asarray(v) for name, v in params.items() if name not in REGIME_DIMS},
+    )
+    needed = model.source.needs_densities or model.levels_are_means
+    return with_moments(model, regimes) if needed else regimes
+
+
+def with_moments(model: Specification, regimes: Regimes) -> Regimes:
+    """Add each regime's mean and stationary covariance: NaN for an unstable regime."""
+    ar = regimes.coef[:, :, 1:]
+    stationary, wall = NUMPY.stationary_covariance(regimes.coef, regimes.covariance)
+    defined = (wall == 0) | (model.allow_unstable and model.levels_are_means)
+    mean = np.full(ar.shape[:2], np.nan)
+    mean[defined] = regime_mean(NUMPY, regimes.coef[defined, :, 0], ar[defined], model.constants["repeat"])
+    stationary[wall < 0] = np.nan
+    return regimes._replace(mean=mean, stationary=stationary)
+
+
+def companion(ar: np.ndarray) -> np.ndarray:
+    """Companion matrices (..., dp, dp) of AR matrices that stand side by side (..., d, dp)."""
+    d, k = ar.shape[-2:]
+    shift = np.broadcast_to(np.eye(k - d, k), (*ar.shape[:-2], k - d, k))
+    return np.concatenate([ar, shift], axis=-2)
+
+
+def root_moduli(coef: np.ndarray) -> np.ndarray:
+    """The moduli of the companion matrices' eigenvalues, largest first: (..., dp)."""
+    return -np.sort(-np.abs(np.linalg.eigvals(companion(coef[..., 1:]))), axis=-1)

@@ -1,0 +1,1 @@
+"""Transition weight functions. A new one is one subclass of `Weights`."""

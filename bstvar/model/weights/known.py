@@ -1,0 +1,85 @@
+"""Weights with no parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bstvar.exceptions import InputError
+from bstvar.model.parameters import Parameter
+from bstvar.model.sample import Sample
+from bstvar.model.signals import Observed, Ramp
+from bstvar.model.weights.base import Values, Weights
+from bstvar.model.weights.smooth import require_two_regimes
+
+
+@dataclass(frozen=True)
+class OneRegime(Weights):
+    """The linear VAR: the only weight is always 1."""
+
+    def switching(self) -> Sequence[tuple[Any, int]]:
+        return [(Ramp(start=1.0), 0)]
+
+    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+        return signal
+
+
+@dataclass(frozen=True)
+class TimeTrend(Weights):
+    """Regime 2 has weight t/T. After the end of the sample it stays at 1."""
+
+    def switching(self) -> Sequence[tuple[Any, int]]:
+        return [(Ramp(start=0.0), 0)]
+
+    def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
+        require_two_regimes(self, regimes)
+        return []
+
+    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+        return math.stack([1 - signal[0], signal[0]])
+
+
+@dataclass(frozen=True, eq=False)
+class Exogenous(Weights):
+    """Weights that you supply.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        A column for each regime, with rows that sum to one, aligned with the data by date. Rows
+        after the end of the data serve forecasts and impulse responses. An array is read from
+        the first row of the data, or from the first explained row if it has exactly T rows.
+    """
+
+    frame: Any
+
+    def _source(self, sample: Sample) -> Observed:
+        frame = pd.DataFrame(self.frame)
+        if not isinstance(self.frame, pd.DataFrame):
+            first = sample.lags if len(frame) == len(sample.explained) else 0
+            frame.index = sample.timeline.labels(first + np.arange(len(frame)))
+        if frame.columns.has_duplicates:
+            raise InputError("The columns of Exogenous weights need different names.")
+        return Observed(sample, [(frame[name], 0) for name in frame])
+
+    def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
+        if len(signal) != regimes:
+            raise InputError(
+                f"Exogenous weights need a column for each of the {regimes} regimes, and have "
+                f"{len(signal)}."
+            )
+        self._check_outside(signal)
+        return []
+
+    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+        return signal
+
+    def _check_outside(self, outside: np.ndarray) -> None:
+        bad = (outside < 0).any(axis=0) | (np.abs(outside.sum(axis=0) - 1) > 1e-6)
+        if bad.any():
+            raise InputError(
+                "Exogenous weights must be at least 0 and sum to 1 in each row, but one row is "
+                f"{outside[:, np.argmax(bad)]}."
+            )

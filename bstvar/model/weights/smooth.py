@@ -1,0 +1,136 @@
+"""Weights that are smooth functions of observed series."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bstvar import _checks as check
+from bstvar.exceptions import InputError
+from bstvar.model.parameters import Parameter
+from bstvar.model.weights.base import Values, Weights
+
+
+def require_two_regimes(weights: Weights, regimes: int) -> None:
+    if regimes != 2:
+        raise InputError(
+            f"{type(weights).__name__} weights have two regimes, not {regimes}. For more, use "
+            "Threshold, MultinomialLogit or RelativeDensity."
+        )
+
+
+def spread(signal: np.ndarray) -> np.ndarray:
+    """The standard deviation of each switching series."""
+    if (np.ptp(signal, axis=-1) == 0).any():
+        raise InputError("The switching variable is constant in the sample. Choose another.")
+    return signal.std(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class OneVariable(Weights):
+    """Weights that follow one switching variable."""
+
+    variable: Any
+    lag: int = 1
+
+    def switching(self) -> Sequence[tuple[Any, int]]:
+        return [(self.variable, self.lag)]
+
+
+class Logistic(OneVariable):
+    """Regime 2 has weight ``expit(slope * (s - location))``.
+
+    Parameters
+    ----------
+    variable : str or Series
+        The switching variable s: a column of the data, or an outside series aligned by date.
+    lag : int
+        Its lag: 1 to p for a column, and 0 or more for an outside series.
+    """
+
+    def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
+        require_two_regimes(self, regimes)
+        sd = spread(signal[0])
+        return [
+            Parameter("location", np.median(signal), sd),
+            Parameter("slope", 3 / sd, 1.0, lower=0.0),
+        ]
+
+    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+        index = params["slope"] * (signal[0] - params["location"])
+        return math.softmax(math.stack([math.zeros_like(index), index]))
+
+    def _cautions(self, weights: np.ndarray) -> list[str]:
+        between = int((weights.max(axis=0) < 0.99).sum())
+        if between > max(4, 0.02 * weights.shape[1]):
+            return []
+        return [
+            f"The logistic slope is running off to a threshold: only {between} observation(s) lie "
+            "in the transition, so the slope and its standard error mean little. Use Threshold "
+            "weights, fix the slope, or use the prior (find_MAP or sample)."
+        ]
+
+
+class Exponential(OneVariable):
+    """Regime 2 has weight ``1 - exp(-slope * (s - location)**2)``: regime 1 is the middle one.
+
+    ``variable`` and ``lag`` are as for `Logistic`.
+    """
+
+    def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
+        require_two_regimes(self, regimes)
+        sd = spread(signal[0])
+        return [
+            Parameter("location", np.median(signal), sd),
+            Parameter("slope", 1 / sd**2, 1.0, lower=0.0),
+        ]
+
+    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+        middle = math.exp(-params["slope"] * (signal[0] - params["location"]) ** 2)
+        return math.stack([middle, 1 - middle])
+
+
+@dataclass(frozen=True, eq=False)
+class MultinomialLogit(Weights):
+    """Weights that are a softmax of linear indices, for any number of regimes.
+
+    ``logit_coef[m]`` multiplies 1, the variables at lag 1, the same at lag 2, and so on. The
+    last regime's index is zero.
+
+    Parameters
+    ----------
+    variables : sequence of str or Series
+        The switching variables.
+    lags : int
+        Lags 1 to ``lags`` of each are used.
+    """
+
+    variables: Any
+    lags: int = 1
+
+    def switching(self) -> Sequence[tuple[Any, int]]:
+        given = self.variables
+        variables = [given] if isinstance(given, pd.Series) else check.listed(given)
+        if isinstance(given, pd.DataFrame):
+            variables = [given[name] for name in given]
+        if not variables:
+            raise InputError("MultinomialLogit needs at least one switching variable.")
+        lags = range(1, check.integer("MultinomialLogit's lags", self.lags) + 1)
+        return [(variable, lag) for lag in lags for variable in variables]
+
+    def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
+        # The coordinates are the coefficients on standardized series.
+        sd = spread(signal)
+        block = np.diag(np.r_[1.0, 1 / sd])
+        block[0, 1:] = -signal.mean(axis=1) / sd
+        terms = [f"{getattr(v, 'name', v)} lag {lag}" for v, lag in self.switching()]
+        coords = {"logit_regime": range(1, regimes), "logit_term": ["constant", *terms]}
+        center, matrix = np.zeros((regimes - 1, len(block))), np.kron(np.eye(regimes - 1), 2 * block)
+        return [Parameter("logit_coef", center, matrix, coords=coords)]
+
+    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+        coef = params["logit_coef"]
+        index = coef[:, 0] + (coef[:, 1:] * signal[None]).sum(axis=1)
+        return math.softmax(math.concatenate([index, math.zeros_like(signal[0])[None]]))

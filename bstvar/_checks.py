@@ -31,7 +31,9 @@ def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) ->
     return float(value)
 
 
-def array(name: str, value: Any, shape: tuple[int, ...] | None = None, axes: str = "") -> np.ndarray:
+def array(
+    name: str, value: Any, shape: tuple[int, ...] | None = None, axes: str = ""
+) -> np.ndarray:
     """A new array of finite numbers. Axes of length one may be left out of ``value``."""
     try:
         result = np.array(value, dtype=float)
@@ -70,7 +72,7 @@ def position(name: Any, names: Sequence[str], what: str = "variable") -> int:
 def listed(value: Any) -> list[Any]:
     """A list, from one item or from several."""
     several = isinstance(value, Iterable) and not isinstance(value, str)
-    return list(value) if several and getattr(value, "ndim", 1) else [value]
+    return list(value) if several and getattr(value, "ndim", 1) > 0 else [value]
 
 
 def positions(chosen: Any, names: Sequence[str], what: str = "variable") -> list[int]:

@@ -60,7 +60,11 @@ def convergence(values: np.ndarray) -> dict[str, np.ndarray]:
     az, dataset = arviz(), xr.Dataset({"x": (("chain", "draw", "n"), values)})
     # A single chain is judged by its two halves.
     half = values.shape[1] // 2
-    split = dataset if len(values) > 1 else xr.concat([dataset.head(draw=half), dataset.tail(draw=half)], "chain")
+    split = (
+        dataset
+        if len(values) > 1
+        else xr.concat([dataset.head(draw=half), dataset.tail(draw=half)], "chain")
+    )
     return {
         "r_hat": az.rhat(split)["x"].values,
         "ess_bulk": az.ess(dataset, method="bulk")["x"].values,

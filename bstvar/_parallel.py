@@ -91,7 +91,9 @@ class Workers:
         hidden = not self.progressbar
         return tqdm(total=total, desc=label, disable=hidden, delay=1, leave=False, file=sys.stderr)
 
-    def map(self, function: Callable[[Any], Any], tasks: Sequence[Any], label: str) -> Iterator[Any]:
+    def map(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], label: str
+    ) -> Iterator[Any]:
         """Yield ``function(task)`` in the order of the tasks."""
         results: Any = self._results(function, tasks)
         with self.bar(len(tasks), label) as bar, one_blas_thread(), closing(results):

@@ -33,7 +33,9 @@ def caller(kernel: Kernel) -> tuple[Any, str]:
     # The version covers the code generated below; the signature covers the kernel.
     key = sha256(f"bstvar 1 {kernel.name} {compiled.signature}".encode()).hexdigest()
     symbol = f"bstvar_{kernel.name}_{key[:16]}"
-    llvm.add_symbol(symbol, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    llvm.add_symbol(
+        symbol, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    )
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         values, copies = [], []

@@ -66,14 +66,18 @@ class KernelOp(Op):
         ]
         returned = signature.return_type
         kinds = [returned] if isinstance(returned, numba.types.Array) else returned
-        return Apply(self, tensors, [pt.tensor(dtype="float64", shape=(None,) * k.ndim) for k in kinds])
+        return Apply(
+            self, tensors, [pt.tensor(dtype="float64", shape=(None,) * k.ndim) for k in kinds]
+        )
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         results = _KERNELS[self.kernel](*inputs)
         for cell, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
             cell[0] = result
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+    def pullback(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
+    ) -> list[Any]:
         found: Sequence[Any] = []
         if self.kernel in _PULLBACKS:
             filled = [
@@ -82,7 +86,9 @@ class KernelOp(Op):
             ]
             found = _PULLBACKS[self.kernel](inputs, outputs, filled)
         return [
-            pt.specify_shape(found[i], x.type.shape) if i < len(found) else grad_not_implemented(self, i, x)
+            pt.specify_shape(found[i], x.type.shape)
+            if i < len(found)
+            else grad_not_implemented(self, i, x)
             for i, x in enumerate(inputs)
         ]
 

@@ -44,10 +44,15 @@ class PlainMath(TensorMath):
         ar = spread * ar + (1 - spread) * ar.mean(axis=0)
         intercept = level - levels_are_means * (ar * level[:, None, np.arange(k) % d]).sum(axis=2)
         factor = pt.exp(log_scale)[:, :, None] * (np.eye(d) + tilt)
-        return pt.concatenate([intercept[:, :, None], ar], axis=2), factor @ factor.mT, level, spread
+        return (
+            pt.concatenate([intercept[:, :, None], ar], axis=2),
+            factor @ factor.mT,
+            level,
+            spread,
+        )
 
     def log_prior(self, *arrays: Any) -> Any:
-        """Normal coordinates and log standard deviations, a power of |R|, and the variance factor."""
+        """Normal coordinates and log deviations, a power of |R|, and the variance factor."""
         full, sigma, layout, (center, precision), (power, rate) = arrays
         level, ar, log_scale, tilt, rest = _parts(full, layout)
         widening = pt.log1p((tilt**2).sum(axis=2))  # sums to -log|R_m|
@@ -90,7 +95,9 @@ class PlainMath(TensorMath):
     def partition(self, *arrays: Any) -> Any:
         """Each step adds one regime, between every earlier cut i and every later cut j."""
         terms, order, allowed, options = arrays
-        cumulative = pt.concatenate([pt.zeros((terms.shape[0], 1)), terms[:, order].cumsum(axis=1)], axis=1)
+        cumulative = pt.concatenate(
+            [pt.zeros((terms.shape[0], 1)), terms[:, order].cumsum(axis=1)], axis=1
+        )
         cuts, impossible = pt.arange(cumulative.shape[1]), -1e30
         too_small = pt.where(cuts[None, :] - cuts[:, None] >= options[0], 0.0, impossible)
 
@@ -102,4 +109,6 @@ class PlainMath(TensorMath):
 
         permitted = pt.concatenate([allowed, pt.zeros((1, cuts.shape[0]))])
         start = pt.where(pt.eq(cuts, 0), np.float64(0), impossible)
-        return pytensor.scan(add_regime, [cumulative, permitted], [start], return_updates=False)[-1, -1]
+        return pytensor.scan(add_regime, [cumulative, permitted], [start], return_updates=False)[
+            -1, -1
+        ]

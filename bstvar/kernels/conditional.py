@@ -13,7 +13,9 @@ from bstvar.kernels.products import FULL, cross_product, product
 
 
 @helper
-def _mix(means: ndarray, covariance: ndarray, weights: ndarray, mean: ndarray, factor: ndarray) -> None:
+def _mix(
+    means: ndarray, covariance: ndarray, weights: ndarray, mean: ndarray, factor: ndarray
+) -> None:
     """Write Σ α_m μ_m to ``mean``, and the Cholesky factor of Σ α_m Ω_m to ``factor``.
 
     ``factor`` is (d, d + 1, n); its last column gets the reciprocals of the diagonal.

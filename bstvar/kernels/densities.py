@@ -38,7 +38,7 @@ def _invert(matrix: ndarray, inverse: ndarray) -> float:
 
 @kernel("f2 f3")
 def density_forms(mean: ndarray, sigma: ndarray) -> tuple:
-    """Lower triangular Q (M - 1, 1 + k, 1 + k) with x′Qx = log n_m(x) - log n_M(x), and each Σ⁻¹."""
+    """Lower triangular Q (M - 1, 1 + k, 1 + k) with x′Qx = log n_m(x)/n_M(x), and each Σ⁻¹."""
     regimes, k, _ = sigma.shape
     d = mean.shape[1]
     precision, mu = np.empty((regimes, k, k)), np.empty(k)

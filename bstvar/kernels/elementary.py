@@ -1,4 +1,7 @@
-"""An exponential and a logarithm that vectorize. The C library's are called one number at a time."""
+"""An exponential and a logarithm that vectorize.
+
+The C library's are called one number at a time.
+"""
 
 from typing import Any
 

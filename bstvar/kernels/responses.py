@@ -7,7 +7,9 @@ from bstvar.kernels.jit import kernel
 
 
 @kernel("f4 w3 f1 i1")
-def difference_moments(values: ndarray, running: ndarray, keep: ndarray, layout: ndarray) -> ndarray:
+def difference_moments(
+    values: ndarray, running: ndarray, keep: ndarray, layout: ndarray
+) -> ndarray:
     """Sums and sums of squares, by history, over antithetic pairs.
 
     ``values`` is (responses, 1 + shocks, 2, lanes): the baseline first, and both halves of

@@ -25,7 +25,9 @@ def _add_sandwich(outer: ndarray, transposed: ndarray, total: ndarray, work: nda
 
 
 @helper
-def _double(coef: ndarray, covariance: ndarray, total: ndarray, powers: ndarray, ceiling: float) -> int:
+def _double(
+    coef: ndarray, covariance: ndarray, total: ndarray, powers: ndarray, ceiling: float
+) -> int:
     """Sum FⁿQF′ⁿ into ``total`` by doubling, keeping F, F², F⁴, ... and their transposes.
 
     Returns the number of doublings, or -1 if the sum diverges or the trace of its first
@@ -85,7 +87,12 @@ def stationary_covariance_gradient(
     """The adjoint of `stationary_covariance`: the same recursion on F′."""
     regimes, d, k = len(coef), coef.shape[1], sigma.shape[1]
     d_coef, d_covariance = np.zeros((regimes, d, k + 1)), np.zeros((regimes, d, d))
-    total, work, left, term = np.empty((k, k)), np.empty((2, k, k)), np.empty((d, k)), np.empty((d, k))
+    total, work, left, term = (
+        np.empty((k, k)),
+        np.empty((2, k, k)),
+        np.empty((d, k)),
+        np.empty((d, k)),
+    )
     for m in range(regimes):
         if steps[m] < 0:
             continue

@@ -2,8 +2,8 @@
 
 The full vector holds, on standardized data: the regimes' means or intercepts (``level``); their
 AR matrices; their covariances as Ω = LL′ with L = diag(exp(log_scale)) (I + tilt); the
-spread of pooled AR matrices; and the coordinates of the weights' and errors' own parameters. Restrictions are linear in it:
-full = offset + basis · θ, where θ is the free part.
+spread of pooled AR matrices; and the coordinates of the weights' and errors' own parameters.
+Restrictions are linear in it: full = offset + basis · θ, where θ is the free part.
 """
 
 from collections.abc import Mapping
@@ -14,6 +14,7 @@ import numpy as np
 from bstvar.kernels.coordinates import POOLING_SD
 from bstvar.model import likelihood, units
 from bstvar.model.arithmetic import NUMPY
+from bstvar.model.draws import Draw
 from bstvar.model.likelihood import Data, Regimes
 from bstvar.model.specification import Specification
 
@@ -56,7 +57,9 @@ class Coordinates:
             **model.constants,
             **model.transition._constants(model, flat if maximize is None else maximize),
             **self._prior_constants(),
-            "layout": np.array([*shapes["ar"], model.levels_are_means, self.pooled], dtype=np.int64),
+            "layout": np.array(
+                [*shapes["ar"], model.levels_are_means, self.pooled], dtype=np.int64
+            ),
         }
         for p in self.own:
             self.data[f"center_{p.name}"] = np.array(p.center, dtype=float).ravel()
@@ -133,7 +136,9 @@ class Coordinates:
         for p in self.own:
             shift = math.affine(full, data[f"origin_{p.name}"], data[f"matrix_{p.name}"])
             value, shape = p.link(math, shift, data[f"center_{p.name}"]), np.shape(p.center)
-            own[p.name] = value if len(shape) == 1 else value.reshape(shape) if shape else math.only(value)
+            own[p.name] = (
+                value if len(shape) == 1 else value.reshape(shape) if shape else math.only(value)
+            )
         coef, covariance, level, spread = math.regime_parameters(full, data["layout"])
         if self.pooled:
             own[SPREAD] = math.only(spread)
@@ -167,9 +172,7 @@ class Coordinates:
 
     def params(self, theta: np.ndarray, rng: np.random.Generator | None = None) -> dict[str, Any]:
         """The parameters at θ, in the user's units."""
-        params = units.to_user(self.model, self.at(theta, rng))
-        params["intercept"][self.model.zeros["intercept"]] = 0.0  # exactly, not up to rounding
-        return params
+        return Draw(self.model, self.at(theta, rng)).params()
 
     def full(self, level: Any, ar: Any, covariance: Any, own: Mapping[str, Any]) -> np.ndarray:
         """The full vector of standardized parameters, which need not meet the restrictions."""
@@ -184,6 +187,11 @@ class Coordinates:
             blocks[SPREAD] = np.log(spread / (1 - spread)) / POOLING_SD
             blocks["ar"] = (ar - (1 - spread) * ar.mean(axis=0)) / spread
         return np.concatenate([np.ravel(blocks[name]) for name in self.index])
+
+    def nearest(self, full: np.ndarray) -> np.ndarray:
+        """The θ of a full vector. Entries that restrictions make equal are averaged."""
+        copies = self.basis * (self.basis == 1) * (np.abs(self.basis).sum(axis=1) == 1)[:, None]
+        return (full - self.offset) @ copies / copies.sum(axis=0)
 
     def theta(self, params: Mapping[str, Any]) -> np.ndarray:
         """The inverse of `params`."""

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bstvar import _checks as check
@@ -21,6 +23,12 @@ class Draw:
 
     model: Specification
     regimes: Regimes
+
+    def params(self) -> dict[str, Any]:
+        """The parameters in the user's units."""
+        params = units.to_user(self.model, self.regimes)
+        params["intercept"][self.model.zeros["intercept"]] = 0.0  # exactly, not up to rounding
+        return params
 
     def weights(self) -> np.ndarray:
         """α_mt, (M, T)."""
@@ -52,13 +60,17 @@ class Draws:
     shape: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, model: Specification, values: Sequence[Mapping[str, Any]], shape: tuple[int, ...] = ()) -> "Draws":
+    def of(
+        cls, model: Specification, values: Sequence[Mapping[str, Any]], shape: tuple[int, ...] = ()
+    ) -> "Draws":
         return cls(model, {name: np.array([v[name] for v in values]) for name in values[0]}, shape)
 
     @classmethod
     def from_dataset(cls, model: Specification, dataset: xr.Dataset) -> "Draws":
         shape = tuple(dataset.sizes[dim] for dim in ("chain", "draw") if dim in dataset.sizes)
-        params = {str(k): np.array(v).reshape(-1, *v.shape[len(shape) :]) for k, v in dataset.items()}
+        params = {
+            str(k): np.array(v).reshape(-1, *v.shape[len(shape) :]) for k, v in dataset.items()
+        }
         return cls(model, params, shape)
 
     def __len__(self) -> int:
@@ -77,12 +89,16 @@ class Draws:
     def is_posterior(self) -> bool:
         return bool(self.shape)
 
+    def spaced(self, count: int | None) -> np.ndarray:
+        """The indices of at most ``count`` evenly spaced draws."""
+        count = len(self) if count is None else min(check.integer("draws", count), len(self))
+        return np.arange(count) * len(self) // count
+
     def thin(self, count: int | None) -> "Draws":
-        """At most ``count`` evenly spaced draws. Equal counts give the same draws in every call."""
-        if count is None or check.integer("draws", count) >= len(self):
+        """Those draws. Equal counts give the same draws in every call, so results pair up."""
+        if len(kept := self.spaced(count)) == len(self):
             return self
-        kept = np.arange(count) * len(self) // count
-        return Draws(self.model, {name: v[kept] for name, v in self.params.items()}, (1, count))
+        return Draws(self.model, {name: v[kept] for name, v in self.params.items()}, (1, len(kept)))
 
     def map(self, function: Callable[[Draw], np.ndarray]) -> np.ndarray:
         """Stack ``function(draw)`` over the draws."""
@@ -95,16 +111,30 @@ class Draws:
                 result[index] = function(self[index])
         return result
 
-    def label(self, values: np.ndarray, dims: Sequence[str], name: str | None = None, **coords: Any) -> xr.DataArray:
+    def label(
+        self, values: np.ndarray, dims: Sequence[str], name: str | None = None, **coords: Any
+    ) -> xr.DataArray:
         """Label a stack: with chain and draw for a posterior, and with neither for a point fit."""
         lead = dict(zip(("chain", "draw"), map(np.arange, self.shape), strict=False))
         values = values.reshape(*self.shape, *values.shape[1:])
         return xr.DataArray(values, lead | labels(self.model, dims, **coords), (*lead, *dims), name)
 
+    def frame(self) -> pd.DataFrame:
+        """A row for each draw, and a column such as ``ar[1, 2, GDP, CPI]`` for each number."""
+        model, names = self.model, []
+        order = [*model.dims, *(name for name in self.params if name not in model.dims)]
+        for name in order:
+            cells = product(*(model.coords[dim] for dim in model.dims.get(name, ())))
+            names += [f"{name}[{', '.join(map(str, cell))}]" if cell else name for cell in cells]
+        values = np.hstack([self.params[name].reshape(len(self), -1) for name in order])
+        return pd.DataFrame(values, columns=pd.Index(names, name="parameter"))
+
     def dataset(self) -> xr.Dataset:
         """A copy of the parameters, with named dimensions."""
         dims = self.model.dims
-        return xr.Dataset({k: self.label(v.copy(), dims.get(k, ())) for k, v in self.params.items()})
+        return xr.Dataset(
+            {k: self.label(v.copy(), dims.get(k, ())) for k, v in self.params.items()}
+        )
 
 
 def labels(model: Specification, dims: Sequence[str], **given: Any) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from bstvar import _checks as check
 from bstvar.exceptions import InputError
 from bstvar.model import units
-from bstvar.model.coordinates import Coordinates, side_by_side
+from bstvar.model.coordinates import SPREAD, Coordinates, side_by_side
 from bstvar.model.specification import REGIME_DIMS, Specification
 
 
@@ -27,7 +27,11 @@ def _check_covariances(covariance: np.ndarray) -> None:
 def _check_stability(model: Specification, ar: np.ndarray) -> None:
     roots = np.abs(np.linalg.eigvals(units.companion(side_by_side(ar)))).max(axis=1)
     if roots.max() >= 1 - 1e-8 and not model.allow_unstable:
-        cure = "." if model.source.needs_densities else ", or build the model with allow_unstable=True."
+        cure = (
+            "."
+            if model.source.needs_densities
+            else ", or build the model with allow_unstable=True."
+        )
         raise InputError(
             f"Regime {roots.argmax() + 1} is unstable: its largest root has modulus "
             f"{roots.max():.6g}. Give AR matrices whose roots are below 1{cure}"
@@ -37,10 +41,14 @@ def _check_stability(model: Specification, ar: np.ndarray) -> None:
 def checked_params(model: Specification, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """All of a model's parameters as arrays, or an error that names the one at fault."""
     given = {**model.fixed, **given}
+    if model.prior.pooling:
+        given.pop(SPREAD, None)  # it belongs to the prior alone
     if model.regimes == 1 and np.array_equal(np.ravel(given.get("alpha", 0)), [1]):
         del given["alpha"]
     if unknown := [name for name in given if name not in model.dims]:
-        raise InputError(f"Unknown parameter {unknown[0]!r}. This model has {', '.join(model.dims)}.")
+        raise InputError(
+            f"Unknown parameter {unknown[0]!r}. This model has {', '.join(model.dims)}."
+        )
     if missing := [name for name in model.dims if name not in given]:
         raise InputError(f"fix() also needs {', '.join(missing)}.")
     params = {}

@@ -45,8 +45,10 @@ def conditional_density(model: "Specification", math: Any, regimes: Regimes, dat
 
     def density(weights: Any) -> Any:
         design, target = data["design"], data["target"]
-        terms = math.conditional_terms(regimes.coef, regimes.covariance, weights, design, target)
-        return model.distribution.log_density(math, regimes.own, *terms, target.shape[0])
+        log_det, distance = math.conditional_terms(
+            regimes.coef, regimes.covariance, weights, design, target
+        )
+        return model.distribution.log_density(math, regimes.own, log_det, distance, target.shape[0])
 
     return density
 

@@ -64,7 +64,7 @@ class Mixture(Blend):
 
     def require_shocks(self, purpose: str) -> None:
         raise InputError(
-            f"{purpose} needs the shocks in the data, and a GMVAR's shocks cannot be recovered: the "
-            "regime that generated each observation is not observed. Give a shock size, or fit a "
-            "GSTVAR."
+            f"{purpose} needs the shocks in the data, and a GMVAR's shocks cannot be recovered: "
+            "the regime that generated each observation is not observed. Give a shock size, or "
+            "fit a GSTVAR."
         )

@@ -67,14 +67,21 @@ class Parameter:
         return self.size
 
     def link(self, math: Any, shift: Any, center: Any) -> Any:
-        """The flattened parameter, from ``matrix · u``. Constants are arguments: graphs are reused."""
+        """The flattened parameter, from ``matrix · u``.
+
+        Constants are arguments: graphs are reused.
+        """
         if self.lower is None:
             return center + shift
-        return self.lower + (center - self.lower) * math.exp(math.clip(shift, -_LOG_RANGE, _LOG_RANGE))
+        return self.lower + (center - self.lower) * math.exp(
+            math.clip(shift, -_LOG_RANGE, _LOG_RANGE)
+        )
 
     def value(self, u: np.ndarray) -> np.ndarray:
         """The parameter at coordinates ``u``."""
-        return self.link(NUMPY, self.matrix @ u, np.ravel(self.center)).reshape(np.shape(self.center))
+        return self.link(NUMPY, self.matrix @ u, np.ravel(self.center)).reshape(
+            np.shape(self.center)
+        )
 
     def coordinates(self, value: np.ndarray) -> np.ndarray:
         """The inverse of `value`."""
@@ -131,7 +138,7 @@ class Simplex(Parameter):
 
 
 class Cuts(Parameter):
-    """Increasing thresholds. They have no coordinates: the likelihood sums or maximizes them out."""
+    """Increasing thresholds, with no coordinates: the likelihood sums or maximizes them out."""
 
     @property
     def size(self) -> int:

@@ -81,7 +81,14 @@ class Minnesota:
     scale: Any = None
 
     def __post_init__(self) -> None:
-        for name in ("tightness", "cross", "mean_sd", "shock_spread", "correlation", "concentration"):
+        for name in (
+            "tightness",
+            "cross",
+            "mean_sd",
+            "shock_spread",
+            "correlation",
+            "concentration",
+        ):
             check.number(name, getattr(self, name), low=0)
         if check.number("lag_decay", self.lag_decay) < 0:
             raise InputError(f"lag_decay must be at least 0, not {self.lag_decay}.")
@@ -96,7 +103,9 @@ class Minnesota:
 def standardized(prior: Minnesota, sample: Sample) -> Sample:
     """The sample, under the prior's centre and scale."""
     center = _per_variable("center", prior.center, sample, sample.center)
-    return replace(sample, center=center, scale=_per_variable("scale", prior.scale, sample, sample.scale))
+    return replace(
+        sample, center=center, scale=_per_variable("scale", prior.scale, sample, sample.scale)
+    )
 
 
 def constants(prior: Minnesota, sample: Sample) -> dict[str, np.ndarray]:

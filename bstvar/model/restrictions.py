@@ -58,7 +58,9 @@ class Restrictions:
         return ", ".join(parts + [f"{name} = {value}" for name, value in self.fixed.items()])
 
 
-def selection(selectors: Sequence[Mapping[str, Any]], axes: Mapping[str, Sequence[Any]]) -> np.ndarray:
+def selection(
+    selectors: Sequence[Mapping[str, Any]], axes: Mapping[str, Sequence[Any]]
+) -> np.ndarray:
     """The mask, over labelled axes, of the entries that any selector picks."""
     mask = np.zeros([len(labels) for labels in axes.values()], dtype=bool)
     for selector in selectors:

@@ -27,7 +27,9 @@ def as_frame(data: Any) -> pd.DataFrame:
         try:
             data = pd.DataFrame(data)
         except ValueError:
-            raise InputError("data must be 2-D: a row for each date, a column for each variable.") from None
+            raise InputError(
+                "data must be 2-D: a row for each date, a column for each variable."
+            ) from None
         data.columns = [f"y{i + 1}" for i in range(data.shape[1])]
     return data.set_axis([str(name) for name in data.columns], axis=1)
 
@@ -104,16 +106,16 @@ class Sample:
             )
         if rows < (needed := lags + regimes * (d * lags + d + 1)):
             raise InputError(
-                f"Too few rows: {d} variable(s), {lags} lag(s) and {regimes} regime(s) need at least "
-                f"{needed}, and the data have {rows}. Use fewer lags, regimes or variables."
+                f"Too few rows: {d} variable(s), {lags} lag(s) and {regimes} regime(s) need at "
+                f"least {needed}, and the data have {rows}. Use fewer lags, regimes or variables."
             )
         timeline = Timeline.of(frame.index)
         values = np.column_stack([_numbers(frame[name], timeline.index) for name in frame])
         center, scale = values.mean(axis=0), values.std(axis=0)
         if (constant := scale <= 1e-13 * np.abs(center)).any():
             raise InputError(
-                f"Column {frame.columns[np.argmax(constant)]!r} is constant. Drop it: the model has "
-                "its own intercept."
+                f"Column {frame.columns[np.argmax(constant)]!r} is constant. Drop it: the model "
+                "has its own intercept."
             )
         sample = cls(values, tuple(frame.columns), timeline, lags, center, scale)
         sample._refuse_collinearity()
@@ -170,6 +172,6 @@ class Sample:
 
     @cached_property
     def linear_whitener(self) -> np.ndarray:
-        """The inverse Cholesky factor of the linear VAR's residual covariance: a unit-free ruler."""
+        """The inverse Cholesky factor of the linear VAR's covariance: a unit-free ruler."""
         residuals = self.linear_residuals
         return np.linalg.inv(np.linalg.cholesky(residuals @ residuals.T / residuals.shape[1]))

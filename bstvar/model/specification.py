@@ -84,7 +84,8 @@ class Specification:
             "lag": list(range(1, self.lags + 1)),
             "equation": list(self.names),
             "variable": list(self.names),
-        } | {dim: list(labels) for p in self.own_parameters for dim, labels in p.coords.items()}
+            **{dim: list(labels) for p in self.own_parameters for dim, labels in p.coords.items()},
+        }
         self._bind_restrictions()
         self.constants = self._constants()
 
@@ -92,7 +93,9 @@ class Specification:
         rules, own = self.restrictions, {p.name: p for p in self.own_parameters}
         for name in rules.fixed:
             if name not in own:
-                raise InputError(f"Cannot fix {name!r}: this model's own parameters are {list(own)}.")
+                raise InputError(
+                    f"Cannot fix {name!r}: this model's own parameters are {list(own)}."
+                )
         self.fixed = {name: own[name].checked(value) for name, value in rules.fixed.items()}
         self.zeros: dict[str, np.ndarray] = {}
         for name, selectors in (("ar", rules.zero_ar), ("intercept", rules.zero_intercept)):
@@ -137,7 +140,9 @@ class Specification:
 
     def _replace(self, changes: Mapping[str, Any], data: Any = None) -> Self:
         """A model of the same class with other settings, or other data."""
-        return self._from_settings(self.data if data is None else data, {**self.settings, **changes})
+        return self._from_settings(
+            self.data if data is None else data, {**self.settings, **changes}
+        )
 
     @classmethod
     def _from_settings(cls, data: Any, settings: Mapping[str, Any]) -> Self:

@@ -109,7 +109,9 @@ class Timeline:
                 ordinal = int(date)
         except (TypeError, ValueError, AttributeError):
             example = str(self.index[-1]) if self.dated else int(self.index[-1])
-            raise InputError(f"Cannot read {date!r} as a date. Write it like {example!r}.") from None
+            raise InputError(
+                f"Cannot read {date!r} as a date. Write it like {example!r}."
+            ) from None
         return int(ordinal - ordinals(self.index[:1])[0]) // self.step
 
     def align(self, frame: pd.DataFrame, positions: np.ndarray, what: str) -> np.ndarray:

@@ -42,7 +42,9 @@ def with_moments(model: Specification, regimes: Regimes) -> Regimes:
     stationary, wall = NUMPY.stationary_covariance(regimes.coef, regimes.covariance)
     defined = (wall == 0) | (model.allow_unstable and model.levels_are_means)
     mean = np.full(ar.shape[:2], np.nan)
-    mean[defined] = regime_mean(NUMPY, regimes.coef[defined, :, 0], ar[defined], model.constants["repeat"])
+    mean[defined] = regime_mean(
+        NUMPY, regimes.coef[defined, :, 0], ar[defined], model.constants["repeat"]
+    )
     stationary[wall < 0] = np.nan
     return regimes._replace(mean=mean, stationary=stationary)
 

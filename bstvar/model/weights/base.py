@@ -61,9 +61,7 @@ class Weights(ABC):
         """Further arrays that `_log_likelihood` reads from its data."""
         return {}
 
-    def _log_likelihood(
-        self, math: Any, pointwise: Any, density: Density, data: Values
-    ) -> Any:
+    def _log_likelihood(self, math: Any, pointwise: Any, density: Density, data: Values) -> Any:
         """The log-likelihood, with any parameter that has no coordinates taken out."""
         return (data["included"] * pointwise()).sum()
 
@@ -78,8 +76,7 @@ class Weights(ABC):
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """A split of the sample (M, T) and parameter values from which to start a search."""
         values = {
-            p.name: p.value(rng.standard_normal(p.size))
-            for p in model.own_parameters
+            p.name: p.value(rng.standard_normal(p.size)) for p in model.own_parameters
         } | model.fixed
         params = {name: np.asarray(value)[..., None] for name, value in values.items()}
         return self.weights(NUMPY, params, model.source.observed), values
@@ -100,6 +97,6 @@ class Weights(ABC):
                 return f"[{', '.join(map(short, value))}]"
             return repr(value)
 
-        named = fields(self) if is_dataclass(self) else ()
+        named: Sequence[Any] = fields(self) if is_dataclass(self) else ()
         shown = ", ".join(f"{f.name}={short(getattr(self, f.name))}" for f in named)
         return f"{type(self).__name__}({shown})"

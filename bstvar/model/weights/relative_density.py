@@ -56,7 +56,9 @@ class RelativeDensity(Weights):
         regime = np.zeros(periods, dtype=int)
         for new in range(1, model.regimes):
             members = np.flatnonzero(regime == np.bincount(regime).argmax())
-            score = _score(model.sample_data, index % 4 if new == 1 else rng.integers(4), rng)[members]
+            score = _score(model.sample_data, index % 4 if new == 1 else int(rng.integers(4)), rng)[
+                members
+            ]
             regime[members[score > np.quantile(score, rng.uniform(0.15, 0.85))]] = new
         split = np.eye(model.regimes)[rng.permutation(model.regimes)][:, regime] + 1e-3
         split /= split.sum(axis=0)

@@ -127,7 +127,10 @@ class MultinomialLogit(Weights):
         block[0, 1:] = -signal.mean(axis=1) / sd
         terms = [f"{getattr(v, 'name', v)} lag {lag}" for v, lag in self.switching()]
         coords = {"logit_regime": range(1, regimes), "logit_term": ["constant", *terms]}
-        center, matrix = np.zeros((regimes - 1, len(block))), np.kron(np.eye(regimes - 1), 2 * block)
+        center, matrix = (
+            np.zeros((regimes - 1, len(block))),
+            np.kron(np.eye(regimes - 1), 2 * block),
+        )
         return [Parameter("logit_coef", center, matrix, coords=coords)]
 
     def weights(self, math: Any, params: Values, signal: Any) -> Any:

@@ -1,0 +1,39 @@
+"""The public names that need the numerical stack. `bstvar` imports them on first use."""
+
+import os
+
+from bstvar.analysis.identification import Heteroskedastic, Identification, Recursive
+from bstvar.fit.point import PointFit
+from bstvar.fit.posterior import PosteriorFit
+from bstvar.io import archive
+from bstvar.io.tables import read_data
+from bstvar.model.parameters import Parameter
+from bstvar.model.priors import Minnesota
+from bstvar.model.restrictions import Restrictions
+from bstvar.model.weights.base import Weights
+from bstvar.model.weights.known import Exogenous, TimeTrend
+from bstvar.model.weights.relative_density import RelativeDensity
+from bstvar.model.weights.smooth import Exponential, Logistic, MultinomialLogit
+from bstvar.model.weights.threshold import Threshold
+from bstvar.models import GMVAR, GSTVAR, STVAR
+from bstvar.selection import compare, select_order
+
+__all__ = [
+    "GMVAR", "GSTVAR", "STVAR", "Exogenous", "Exponential", "Heteroskedastic", "Identification",
+    "Logistic", "Minnesota", "MultinomialLogit", "Parameter", "Recursive", "RelativeDensity",
+    "Restrictions", "Threshold", "TimeTrend", "Weights", "compare", "load", "read_data",
+    "select_order",
+]  # fmt: skip
+
+
+def load(path: str | os.PathLike[str]) -> PointFit | PosteriorFit:
+    """Open a fit that ``fit.save`` wrote, with this or any earlier release.
+
+    The file holds no code. A fit with a weight function of your own opens once its class has
+    been defined.
+    """
+    with archive.reading(path) as saved:
+        kind = PosteriorFit if saved.attributes["method"] == "NUTS" else PointFit
+        fit = kind._restore(saved)
+        fit.versions = saved.attributes["versions"]
+    return fit

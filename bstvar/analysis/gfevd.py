@@ -1,0 +1,49 @@
+"""The generalized forecast error variance decomposition of Lanne and Nyberg (2016)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bstvar.analysis.girf import Simulated, sampling_variance
+from bstvar.analysis.responses import Responses
+from bstvar.plots.curves import curve_grid
+from bstvar.plots.style import Figure
+
+
+def shares(responses: Responses) -> tuple[Responses, np.ndarray, np.ndarray, np.ndarray]:
+    """One draw's mean share over histories, its variance, and each history's own shares.
+
+    A history in which a weight does not respond at all has no share, and is left out.
+    """
+    squares = np.cumsum(responses.mean**2, axis=2)
+    total = squares.sum(axis=1, keepdims=True)
+    defined = total > 0
+    with np.errstate(invalid="ignore", divide="ignore"):
+        own = squares / total
+        # The delta method, with errors taken to be fully correlated across horizons: an upper
+        # bound.
+        spread = np.cumsum(2 * np.abs(responses.mean) * np.sqrt(responses.variance), axis=2) / total
+        others = (spread**2).sum(axis=1, keepdims=True) - spread**2
+        noise = np.where(defined, (1 - own) ** 2 * spread**2 + own**2 * np.maximum(others, 0), 0)
+        count = defined.sum(axis=0)
+        mean = np.where(defined, own, 0).sum(axis=0) / count
+        variance = noise.sum(axis=0) / count**2
+    variance += sampling_variance(np.where(defined, own, mean), responses.chosen.available)
+    return responses, mean, variance, own
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Gfevd(Simulated):
+    """Each shock's share of the forecast error variance, over ``shock``, ``horizon``, ``response``.
+
+    The shares of each draw sum to one; posterior medians need not. A weight's share is NaN at
+    horizon 0, when no shock can move it.
+    """
+
+    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+        """Draw a line for each shock, with its band for a posterior.
+
+        ``responses`` selects panels.
+        """
+        return curve_grid(self._curves(prob, overlay="shock", limits=(0, 1)), self.title, **options)

@@ -1,0 +1,269 @@
+"""Generalized impulse response functions, averaged over histories, and comparisons between them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bstvar import _checks as check
+from bstvar.analysis.histories import Histories
+from bstvar.analysis.identification import Structure
+from bstvar.analysis.responses import Responses
+from bstvar.analysis.result import Result, stacked
+from bstvar.exceptions import InputError
+from bstvar.model.draws import labels
+from bstvar.model.specification import Specification
+from bstvar.plots.curves import curve_grid
+from bstvar.plots.style import Figure
+
+DIMS = ("shock", "horizon", "response")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulated(Result):
+    """A result that is an average over simulated histories.
+
+    Attributes
+    ----------
+    mcse : DataArray
+        The Monte Carlo standard error of one draw's value. For a posterior it widens the band a
+        little, so it should be small beside the band.
+    by_history : DataArray
+        The value for each history. For a posterior, its mean over the draws that use the history.
+    """
+
+    mcse: xr.DataArray
+    by_history: xr.DataArray
+
+    def _columns(self, prob: float) -> dict[str, xr.DataArray]:
+        return super()._columns(prob) | {"mcse": self.mcse}
+
+    def sel(self, **indexers: Any) -> Any:
+        """The part at some labels, such as ``regime=1`` or ``shock=["GDP"]``."""
+        try:
+            draws, mcse, by_history = (
+                a.sel(indexers) for a in (self.draws, self.mcse, self.by_history)
+            )
+        except KeyError:
+            known = {
+                dim: self.draws[dim].values.tolist()
+                for dim in self.draws.dims[1:]
+                if dim != "horizon"
+            }
+            raise InputError(f"There is nothing at {indexers}. The labels are {known}.") from None
+        return replace(
+            self, draws=draws, mcse=mcse, by_history=by_history.dropna("history", how="all")
+        )
+
+
+def side_by_side(parts: Mapping[Any, Any], dim: str = "regime") -> Any:
+    """Results of the same kind, joined along a new dimension."""
+    joined = {
+        name: xr.concat(
+            [getattr(part, name) for part in parts.values()], dim, join="outer"
+        ).assign_coords({dim: list(parts)})
+        for name in ("draws", "mcse", "by_history")
+    }
+    joined["draws"] = joined["draws"].transpose("draw", ...)
+    return replace(next(iter(parts.values())), **joined)
+
+
+def average(
+    structure: Structure,
+    histories: Histories,
+    shocks: list[int],
+    horizon: int,
+    parts: Iterable[tuple[Responses, np.ndarray, np.ndarray, np.ndarray]],
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Collect the draws' averages, variances and values by history, for `Simulated`."""
+    draws = structure.draws
+    shape = (len(shocks), horizon + 1, len(draws.model.responses))
+    values, variance, used = np.full((len(draws), *shape), np.nan), np.zeros(shape), np.zeros(shape)
+    totals, counts = np.zeros((2, len(histories.labels), *shape))
+    for responses, mean, noise, by_history in parts:
+        values[responses.draw], defined = mean, ~np.isnan(by_history)
+        variance += np.where(np.isnan(mean), 0, noise)
+        used += ~np.isnan(mean)
+        totals[responses.chosen.places] += np.where(defined, by_history, 0)
+        counts[responses.chosen.places] += defined
+    coords = {
+        "shock": [structure.shock_names[j] for j in shocks],
+        "horizon": np.arange(horizon + 1),
+    }
+    seen = counts.any(axis=(1, 2, 3))
+    named = labels(draws.model, DIMS, **coords)
+    with np.errstate(invalid="ignore"):  # 0/0 where a value is undefined
+        mcse = xr.DataArray(np.sqrt(variance / used), named, DIMS)
+        each = xr.DataArray(
+            totals[seen] / counts[seen],
+            named | {"history": histories.labels[seen]},
+            ("history", *DIMS),
+        )
+    return stacked(draws, values, DIMS, **coords), mcse, each
+
+
+def sampling_variance(values: np.ndarray, available: int) -> Any:
+    """The variance of a mean over histories (first axis) from using only some of them."""
+    count = len(values)
+    return (
+        values.var(axis=0, ddof=1) * (1 / count - 1 / available) if 1 < count < available else 0.0
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """For each shock, the variable whose impact or peak response is set, and its value."""
+
+    model: Specification
+    shock_names: list[str]
+    variables: list[int]
+    targets: np.ndarray
+    peak: bool
+
+    @classmethod
+    def of(
+        cls, model: Specification, shock_names: list[str], scale: Any, scale_to: str
+    ) -> "Scaling":
+        peak = check.choice("scale_to", scale_to, ["impact", "peak"]) == "peak"
+        if scale is None:
+            return cls(model, shock_names, [], np.empty(0), peak)
+        if not isinstance(scale, Mapping) or len(scale) not in (1, len(shock_names)):
+            raise InputError(
+                f"scale maps a variable to its response, such as {{{model.names[0]!r}: 1.0}}. Give "
+                "one entry for all shocks, or one for each."
+            )
+        keys = shock_names if set(scale) == set(shock_names) else list(scale)
+        keys = keys * (len(shock_names) // len(keys))
+        targets = np.array([check.number("A value in scale", scale[key]) for key in keys])
+        if not targets.all():
+            raise InputError("A value in scale must not be 0.")
+        return cls(
+            model, shock_names, [check.position(key, model.names) for key in keys], targets, peak
+        )
+
+    def _factors(self, responses: np.ndarray) -> np.ndarray:
+        """What scales each of (n, shocks, horizons, responses) to the target: (n, shocks, 1, 1)."""
+        paths = np.stack([responses[:, s, :, v] for s, v in enumerate(self.variables)], axis=1)
+        at = np.abs(paths).argmax(axis=2, keepdims=True) * self.peak
+        anchor = np.take_along_axis(paths, at, axis=2)[..., 0]
+        sample = self.model.sample_data
+        zero = np.abs(anchor) < 1e-13 * (sample.scale + np.abs(sample.center))[self.variables]
+        for s in np.flatnonzero(zero.all(axis=0)):
+            raise InputError(
+                f"Cannot scale by {self.model.names[self.variables[s]]!r}: its "
+                f"{'peak' if self.peak else 'impact'} response to the {self.shock_names[s]} shock "
+                "is zero. Scale by a variable that this shock moves, or use scale_to='peak'."
+            )
+        return (self.targets / np.where(zero, np.inf, anchor))[..., None, None]
+
+    def __call__(
+        self, responses: Responses
+    ) -> tuple[Responses, np.ndarray, np.ndarray, np.ndarray]:
+        """One draw's average response, its variance, and the responses by history."""
+        mean, sizes = responses.mean, responses.chosen.sizes[..., None, None]
+        own = self._factors(mean) if self.variables else np.ones_like(sizes)
+        # Scaling a response to a near-zero data shock blows up its nonlinear part, and a plain
+        # mean of such ratios has no finite variance. So histories count by their shock's size.
+        factor = own * np.abs(sizes) / np.abs(sizes).mean(axis=0) if self.variables else own
+        if self.variables and self.peak:
+            factor = np.sign(sizes) * self._factors((np.sign(sizes) * mean).mean(axis=0)[None])
+        terms = factor * mean
+        variance = (factor**2 * responses.variance).sum(axis=0) / len(mean) ** 2
+        variance += sampling_variance(terms, responses.chosen.available)
+        return responses, terms.mean(axis=0), variance, own * mean
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contrast(Result):
+    """The difference between two responses, draw by draw.
+
+    Attributes
+    ----------
+    probability_stronger : DataArray
+        The posterior probability that the first response is larger in absolute value, at each
+        horizon. NaN where the two are the same in every draw.
+    """
+
+    first: xr.DataArray
+    second: xr.DataArray
+
+    def _probability(self, first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
+        if not self._has_band:
+            raise InputError("A probability needs a posterior. Fit the model with model.sample().")
+        gap = abs(first) - abs(second)
+        tied = abs(gap) <= 1e-9 * abs(self.first).max(["draw", "horizon"])
+        counted = gap.notnull().sum("draw").where((~tied & gap.notnull()).any("draw"))
+        return ((gap > 0) & ~tied).sum("draw") / counted
+
+    @property
+    def probability_stronger(self) -> xr.DataArray:
+        return self._probability(self.first, self.second)
+
+    def probability_stronger_over(self, horizon: int | None = None) -> xr.DataArray:
+        """The same for the responses summed from impact to ``horizon`` (by default, the last)."""
+        last = self.draws.sizes["horizon"] - 1
+        span = slice(0, last if horizon is None else check.integer("horizon", horizon, 0, last))
+        first, second = (
+            a.sel(horizon=span).sum("horizon", skipna=False) for a in (self.first, self.second)
+        )
+        return self._probability(first, second)
+
+    def _columns(self, prob: float) -> dict[str, xr.DataArray]:
+        more = {"probability_stronger": self.probability_stronger} if self._has_band else {}
+        return super()._columns(prob) | more
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Girf(Simulated):
+    """Generalized impulse responses, over ``shock``, ``horizon`` and ``response``."""
+
+    unit: Any
+    """What one unit of the result answers: the shock's size, or each shock's scaling target."""
+    source: object
+    """The draws that it was computed from, by which two results are known to pair up."""
+
+    def plot(self, prob: float = 0.9, shotgun: bool | None = None, **options: Any) -> Figure:
+        """Draw the responses, with shocks and regimes side by side.
+
+        A posterior shows its band. A point fit shows a faint line for each history (the shotgun
+        plot), which is variation across states and not uncertainty. ``shotgun`` switches between
+        the two, and ``responses`` selects rows.
+        """
+        if shotgun is None:
+            shotgun = not self._has_band
+        lines: dict[str, Any] = {"bands": {}, "cloud": self.by_history} if shotgun else {}
+        if "tightness" in self.draws.dims:
+            lines = {"overlay": "tightness"}
+        return curve_grid(self._curves(prob, **lines), self.title, **options)
+
+    def compare(self, other: "Girf | None" = None) -> Contrast:
+        """This response less another from the same fit, draw by draw.
+
+        With no argument, the first of two regimes is compared with the second. A response to a
+        shock of another sign or size is first rescaled to this one's, so that a linear model
+        gives a difference of zero.
+        """
+        if other is None:
+            regimes = self.draws["regime"].values.tolist() if "regime" in self.draws.dims else []
+            if len(regimes) != 2:
+                raise InputError("Pass the response to compare with, or use girf(regime=[1, 2]).")
+            contrast = self.sel(regime=regimes[0]).compare(self.sel(regime=regimes[1]))
+            return replace(contrast, title="Response in regime {} less regime {}".format(*regimes))
+        first, second = (g.draws.reset_coords(drop=True) for g in (self, other))
+        alike = first.sizes == second.sizes and first.coords.equals(second.coords)
+        if not alike or other.source is not self.source:
+            raise InputError(
+                "Compare responses of the same fit, with the same shocks, horizon and draws."
+            )
+        if isinstance(self.unit, xr.DataArray) != isinstance(other.unit, xr.DataArray):
+            raise InputError("Scale both responses or neither.")
+        if "data" in (units := [u for u in (self.unit, other.unit) if isinstance(u, str)]):
+            if len(units) == 1:
+                raise InputError(
+                    "Responses to size='data' and to a given size need scale= to compare."
+                )
+        else:
+            second = second * (self.unit / other.unit)
+        return Contrast(first - second, "Difference between the responses", first, second)

@@ -1,0 +1,150 @@
+"""Wald and likelihood-ratio tests."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from bstvar import _checks as check
+from bstvar._tables import Table
+from bstvar.analysis.result import Result
+from bstvar.exceptions import InputError
+from bstvar.model.specification import REGIME_DIMS, Specification
+from bstvar.plots.checks import null_distribution
+from bstvar.plots.style import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChiSquaredTest(Result):
+    """A test with ``statistic``, ``df`` and ``p_value``. A posterior gives their medians."""
+
+    df: int
+
+    @classmethod
+    def of(cls, title: str, statistics: Any, df: int) -> "ChiSquaredTest":
+        values = np.column_stack([statistics, stats.chi2.sf(statistics, df)])
+        coords = {"quantity": ["statistic", "p_value"]}
+        return cls(xr.DataArray(values, coords, ("draw", "quantity")), title, int(df))
+
+    @property
+    def statistic(self) -> float:
+        return float(self.estimate[0])
+
+    @property
+    def p_value(self) -> float:
+        return float(self.estimate[1])
+
+    def summary(self, prob: float = 0.9) -> Table:
+        return super().summary(prob).assign(df=self.df)
+
+    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+        """Draw the statistic against its χ² distribution."""
+        first, last = stats.chi2.ppf([0.2 if self.df < 3 else 1e-4, 0.9999], self.df)
+        x = np.linspace(first, last, 200)
+        return null_distribution(x, stats.chi2.pdf(x, self.df), self.draws[:, 0].values, self.title)
+
+    def __repr__(self) -> str:
+        return f"{self.title}: {self.statistic:.2f} on {self.df} df, p = {self.p_value:.2g}"
+
+
+def _equalities(model: Specification, names: list[str], blocks: list[Any]) -> np.ndarray:
+    """Rows that say that each regime's block equals the next regime's."""
+    if model.regimes == 1:
+        raise InputError("Equality across regimes needs two or more regimes.")
+    rows = []
+    for block in blocks:
+        check.choice("What the regimes are tested to share", block, REGIME_DIMS)
+        own = np.eye(len(names))[[name.startswith(f"{block}[") for name in names]]
+        rows.append(
+            np.diff(own.reshape(model.regimes, -1, len(names)), axis=0).reshape(-1, len(names))
+        )
+    return np.vstack(rows)
+
+
+def _restriction_rows(
+    model: Specification, names: list[str], restriction: Any
+) -> tuple[str, np.ndarray]:
+    given: list[Any] = (
+        [restriction] if isinstance(restriction, Mapping) else check.listed(restriction)
+    )
+    if given and all(isinstance(entry, str) for entry in given):
+        return f"equal {' and '.join(given)}", _equalities(model, names, given)
+    if given and all(isinstance(entry, Mapping) for entry in given):
+        rows = np.zeros((len(given), len(names)))
+        for row, entry in zip(rows, given, strict=True):
+            for name, factor in entry.items():
+                row[check.position(name, names, "parameter")] = check.number(
+                    "A coefficient", factor
+                )
+    else:
+        rows = np.atleast_2d(check.array("restriction", restriction))
+        if rows.ndim != 2 or rows.shape[1] != len(names):
+            raise InputError(
+                f"A restriction matrix needs a column for each of the {len(names)} rows of "
+                "fit.summary()['parameters']."
+            )
+    return f"{len(rows)} linear restriction(s)", rows
+
+
+def wald(
+    model: Specification, estimate: pd.Series, covariance: np.ndarray, restriction: Any, value: Any
+) -> ChiSquaredTest:
+    """Test R·parameters = value.
+
+    Rows that repeat others, or that the model imposes, do not count.
+    """
+    title, rows = _restriction_rows(model, list(estimate.index), restriction)
+    gap = rows @ estimate.to_numpy() - check.array(
+        "value", value, (len(rows),) if np.ndim(value) else ()
+    )
+    used = rows.any(axis=0)
+    rows, covariance = rows[:, used], covariance[np.ix_(used, used)]
+    if np.isnan(covariance).any():
+        raise InputError("The restriction involves a parameter that has no standard error.")
+    scale = np.sqrt(rows**2 @ np.diag(covariance))
+    scale[scale == 0] = 1.0
+    values, vectors = np.linalg.eigh(rows @ covariance @ rows.T / np.outer(scale, scale))
+    along, free = vectors.T @ (gap / scale), values > 1e-10
+    if not free.any() or (np.abs(along[~free]) > 1e-4).any():
+        raise InputError(
+            "The model already imposes this restriction or contradicts it: there is nothing to "
+            "test."
+        )
+    return ChiSquaredTest.of(
+        f"Wald test of {title}", [(along[free] ** 2 / values[free]).sum()], int(free.sum())
+    )
+
+
+def likelihood_ratio(*fits: tuple[Specification, float, int]) -> ChiSquaredTest:
+    """Test the smaller of two models, each with its log-likelihood and number of parameters."""
+    (small, low, fewer), (large, high, more) = sorted(fits, key=lambda fit: fit[2])
+    if small.regimes != large.regimes:
+        raise InputError(
+            "A likelihood-ratio test cannot compare numbers of regimes: under the null some "
+            "parameters are not identified, so the statistic is not χ². Use information criteria "
+            "or bstvar.compare."
+        )
+    first, second = (model.data.iloc[model.lags :] for model in (small, large))
+    if first.shape != second.shape or not np.array_equal(first, second):
+        raise InputError(
+            "The two fits must explain the same observations. With fewer lags, drop as many rows "
+            "from the start of the data."
+        )
+    families = {
+        (type(model.mixing), type(model.transition), model.errors) for model in (small, large)
+    }
+    if len(families) > 1 or fewer == more or small.lags > large.lags:
+        raise InputError(
+            "The models are not nested: one must be the other with restrictions or fewer lags. "
+            "Use information criteria or bstvar.compare."
+        )
+    if low > high + 1e-4:
+        raise InputError(
+            "The restricted model has the higher likelihood, so the other fit missed its maximum "
+            "or does not nest it. Fit it again with more starts."
+        )
+    return ChiSquaredTest.of("Likelihood-ratio test", [2 * max(high - low, 0)], more - fewer)

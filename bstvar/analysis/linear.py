@@ -1,0 +1,36 @@
+"""Impulse responses of each regime on its own, as if the economy never left it."""
+
+import numpy as np
+
+from bstvar import _checks as check
+from bstvar.analysis.identification import Structure
+from bstvar.analysis.result import Result, stacked
+
+
+def regime_responses(structure: Structure, shocks: list[int], horizon: int, size: float) -> Result:
+    draws, model = structure.draws, structure.draws.model
+    d = len(model.names)
+    check.memory(3.0 * len(draws) * model.regimes * (horizon + 1) * d * d, "Use fewer draws.")
+    every = list(draws)
+    ar = np.array([draw.regimes.coef[..., 1:] for draw in every])
+    impact = np.array(
+        [
+            i.matrix(draw.regimes.covariance)
+            for i, draw in zip(structure.impacts, every, strict=True)
+        ]
+    )
+    lagged = np.zeros((*ar.shape[:2], d * model.lags, len(shocks)))
+    path = [size * impact[..., shocks]]
+    for _ in range(horizon):
+        lagged = np.concatenate([path[-1], lagged[..., :-d, :]], axis=-2)
+        path.append(ar @ lagged)
+    values = np.array(path).transpose(1, 2, 4, 0, 3) * model.sample_data.scale
+    coords = {
+        "shock": [structure.shock_names[j] for j in shocks],
+        "horizon": np.arange(horizon + 1),
+    }
+    dims = ("regime", "shock", "horizon", "response")
+    return Result(
+        stacked(draws, values, dims, response=list(model.names), **coords),
+        "Linear response within each regime",
+    )

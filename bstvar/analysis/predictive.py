@@ -1,0 +1,53 @@
+"""The groups of an ArviZ container: the data, the pointwise likelihood and predictive draws."""
+
+import numpy as np
+import xarray as xr
+
+from bstvar import _checks as check
+from bstvar._parallel import Workers, checkpoint
+from bstvar.analysis.forecast import random_paths
+from bstvar.analysis.identification import Structure
+from bstvar.analysis.paths import Paths, outside_path
+from bstvar.model.draws import Draw, Draws, labels
+from bstvar.model.specification import Specification
+
+OBSERVED = "y"
+_DIMS = ("time", "variable")
+
+
+def observed_group(model: Specification) -> xr.Dataset:
+    values = model.sample_data.values[model.lags :].copy()
+    return xr.Dataset({OBSERVED: (_DIMS, values)}, labels(model, _DIMS))
+
+
+def likelihood_group(draws: Draws) -> xr.Dataset:
+    return draws.label(draws.map(Draw.pointwise), ("time",), OBSERVED).to_dataset()
+
+
+def _one_step(structure: Structure, seed: int) -> np.ndarray:
+    """Each y_t drawn given the observed past: (draws, T, d)."""
+    model, rng = structure.draws.model, check.stream(seed, 4)
+    positions, impacts = model.sample_data.explained, iter(structure.impacts)
+    histories = model.sample_data.histories(positions).transpose(1, 2, 0)[:, :, None]
+    outside = outside_path(model, positions[0], positions[-1], None)
+
+    def step(draw: Draw) -> np.ndarray:
+        checkpoint()
+        paths = Paths([draw], [next(impacts)], histories, positions, outside)
+        shocks = model.distribution.draw(rng, draw.regimes.own, (len(model.names), *paths.shape))
+        weights = model.mixing.realize(paths.weights(), model.mixing.dice(rng, paths.shape))
+        return paths.advance(weights, shocks)[:, 0].T
+
+    return structure.draws.map(step)
+
+
+def predictive_group(draws: Draws, paths: bool, seed: int, workers: Workers) -> xr.Dataset:
+    """Each draw's replicate of the data: one step ahead, or a whole path from the first rows."""
+    structure, sample = Structure.of(draws, None), draws.model.sample_data
+    if paths:
+        history, periods = sample.histories(sample.explained[:1])[0], len(sample.explained)
+        values = random_paths(structure, history, sample.lags, periods, 1, seed, workers)
+        values = values[:, 0, :, : len(sample.names)]
+    else:
+        values = _one_step(structure, seed)
+    return draws.label(values, _DIMS, OBSERVED).to_dataset()

@@ -1,0 +1,145 @@
+"""Bounds on the joint spectral radius of a set of matrices.
+
+The spectral radius of any product gives a lower bound, and any norm an upper one. An
+ellipsoidal norm is fitted to the matrices, and branch and bound (Gripenberg 1996) in that norm
+closes what is left.
+"""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize
+from scipy.special import logsumexp, softmax
+
+from bstvar._parallel import checkpoint
+
+_MOST_PRODUCTS = 256  # of one length, for the first lower bound
+_MOST_FLOATS = 2**23  # in the products that branch and bound holds at once
+_SHARPNESS = (30, 300, 3e3, 3e4, 3e5)
+
+
+@dataclass
+class Bounds:
+    """The best bounds so far, and when to stop improving them."""
+
+    lower: float
+    upper: float
+    tolerance: float
+    deadline: float
+    decide: bool
+
+    @property
+    def done(self) -> bool:
+        checkpoint()
+        decided = self.decide and (self.upper < 1 or self.lower >= 1)
+        return (
+            decided or self.upper - self.lower <= self.tolerance or time.monotonic() > self.deadline
+        )
+
+
+def _radii(products: np.ndarray) -> np.ndarray:
+    return np.abs(np.linalg.eigvals(products)).max(axis=-1)
+
+
+def _norms(products: np.ndarray) -> np.ndarray:
+    return np.linalg.svd(products, compute_uv=False)[..., 0]
+
+
+def _extended(products: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    return (products[:, None] @ matrices).reshape(-1, *matrices.shape[1:])
+
+
+def _try_products(matrices: np.ndarray, bounds: Bounds) -> None:
+    products, length = matrices, 1
+    while len(products) * len(matrices) <= _MOST_PRODUCTS and not bounds.done:
+        products, length = _extended(products, matrices), length + 1
+        bounds.lower = max(bounds.lower, _radii(products).max() ** (1 / length))
+
+
+def _smooth_norm(
+    flat: np.ndarray, matrices: np.ndarray, sharpness: float
+) -> tuple[float, np.ndarray]:
+    """A soft maximum of the log singular values of T·A_m·T⁻¹, and its gradient in T."""
+    change = flat.reshape(matrices.shape[1:])
+    inverse = np.linalg.inv(change)
+    left, values, right = np.linalg.svd(change @ matrices @ inverse)
+    logs = sharpness * np.log(np.maximum(values, 1e-300))
+    share = softmax(logs)[:, None, :]
+    gradient = ((left * share) @ left.mT - (right.mT * share) @ right).sum(axis=0) @ inverse.T
+    return logsumexp(logs) / sharpness, gradient.ravel()
+
+
+def _fit_norm(matrices: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, float]:
+    """The matrices in coordinates where their norms are small, and the rounding error of that."""
+    identity, shrunk = np.eye(matrices.shape[1]), matrices / (1.02 * bounds.lower + 1e-3)
+    gram = sum(linalg.solve_discrete_lyapunov(a.T, identity) for a in shrunk)
+    values, vectors = np.linalg.eigh(gram)
+    change = (vectors * np.sqrt(np.maximum(values, 1.0))).T
+    best, slack = matrices, 0.0
+    for sharpness in (*np.repeat(_SHARPNESS, 3), None):
+        moved = change @ matrices @ np.linalg.inv(change)
+        error = 1e-15 * len(identity) * np.linalg.cond(change)
+        if (upper := _norms(moved).max() * (1 + error)) < bounds.upper:
+            bounds.upper, best, slack = upper, moved, error
+        if sharpness is None or bounds.done:
+            break
+
+        def stop(_: np.ndarray) -> None:
+            if bounds.done:
+                raise StopIteration
+
+        options = {
+            "maxiter": 40 if sharpness < 1e3 else 150,
+            "ftol": 1e-14,
+            "gtol": 1e-9,
+            "maxcor": 30,
+        }
+        step = optimize.minimize(
+            _smooth_norm,
+            identity.ravel(),
+            (moved, sharpness),
+            "L-BFGS-B",
+            True,
+            callback=stop,
+            options=options,
+        )
+        change = step.x.reshape(identity.shape) @ change
+    return best, slack
+
+
+def _branch_and_bound(matrices: np.ndarray, slack: float, bounds: Bounds) -> None:
+    """Keep the products whose every prefix has a norm that could still beat the lower bound."""
+    scale = bounds.upper
+    products, rates, length = matrices / scale, _norms(matrices), 1
+    while not bounds.done and products.size * len(matrices) <= _MOST_FLOATS:
+        products, length = _extended(products, matrices / scale), length + 1
+        rates = np.minimum(
+            np.repeat(rates, len(matrices)), scale * _norms(products) ** (1 / length)
+        )
+        promising = np.argsort(-rates)[:64]
+        bounds.lower = max(bounds.lower, scale * _radii(products[promising]).max() ** (1 / length))
+        floor = bounds.lower + 0.9 * bounds.tolerance
+        products, rates = products[rates > floor], rates[rates > floor]
+        bounds.upper = min(bounds.upper, rates.max(initial=floor) * (1 + slack))
+        if not len(rates):
+            break
+
+
+def joint_spectral_radius(
+    matrices: np.ndarray, tolerance: float = 1e-5, seconds: float = 8.0, decide: bool = False
+) -> tuple[float, float]:
+    """Lower and upper bounds for matrices (M, k, k), valid however early the work stops.
+
+    It stops when they are within ``tolerance``, when the time is up or, with ``decide``, as soon
+    as both are on one side of 1.
+    """
+    matrices = np.unique(matrices, axis=0)
+    lower = float(_radii(matrices).max())
+    if len(matrices) == 1:
+        return lower, lower
+    bounds = Bounds(lower, _norms(matrices).max(), tolerance, time.monotonic() + seconds, decide)
+    _try_products(matrices, bounds)
+    if not bounds.done:
+        _branch_and_bound(*_fit_norm(matrices, bounds), bounds)
+    return float(bounds.lower), float(max(bounds.upper, bounds.lower))

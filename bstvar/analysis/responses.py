@@ -1,0 +1,174 @@
+"""The Monte Carlo algorithm for generalized impulse responses (Koop, Pesaran and Potter 1996).
+
+All shocks share the baseline paths and the random numbers. Paths come in antithetic pairs,
+which makes the impact response exact, and every response exact in a linear model.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from bstvar import _checks as check
+from bstvar._parallel import Workers, checkpoint, one_blas_thread
+from bstvar.analysis.histories import Chosen, Histories
+from bstvar.analysis.identification import Structure
+from bstvar.analysis.paths import Paths, tiling, warn_if_exploded
+from bstvar.exceptions import InputError, warn
+from bstvar.kernels.responses import difference_moments
+
+MAX_HORIZON = 2000
+_PAIRS = 2048  # simulated at once: enough to dwarf Python's overhead, few enough for the cache
+_MOST_STEPS = 1e12
+
+
+class Responses(NamedTuple):
+    """One draw's responses by history: (histories, shocks, horizons, responses)."""
+
+    draw: int
+    chosen: Chosen
+    mean: np.ndarray
+    variance: np.ndarray
+    """The Monte Carlo variance of ``mean``."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    structure: Structure
+    histories: Histories
+    shocks: list[int]
+    horizon: int
+    cumulative: np.ndarray
+    pairs: int
+    seed: int
+
+    def __call__(self, task: tuple[int, int, Chosen]) -> tuple[np.ndarray, float]:
+        """The moments of a group of one draw's histories, and the share of exploded paths."""
+        index, group, chosen = task
+        rng, total, exploded = check.stream(self.seed, 1, index, group), np.zeros(1), 0.0
+        for done in range(0, self.pairs, _PAIRS):
+            checkpoint()
+            moments, exploded = self._simulate(index, chosen, min(_PAIRS, self.pairs - done), rng)
+            total = total + moments
+        return total, exploded
+
+    def _simulate(
+        self, index: int, chosen: Chosen, pairs: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, float]:
+        draw, source = self.structure.draws[index], self.histories
+        model, own = draw.model, draw.regimes.own
+        d, count, variants = len(model.names), len(chosen.places), 1 + len(self.shocks)
+        blocks, lanes = tiling(count * pairs)
+        owner = np.minimum(np.arange(blocks * lanes) // pairs, count - 1).reshape(blocks, lanes)
+        every = np.tile(owner, (2 * variants, 1))  # baseline then shocks; each drawn, then mirrored
+        starts = chosen.values if source.values is None else source.values[chosen.places]
+        assert starts is not None
+        positions = source.positions[chosen.places][every] if len(source.outside) else 0
+        histories = starts.transpose(1, 2, 0).take(every, axis=2)
+        paths = Paths([draw], [self.structure.impacts[index]], histories, positions, source.outside)
+
+        parts = (slice(0, d), slice(d, None))
+        running = np.zeros((len(model.responses), variants - 1, blocks * lanes))
+        moments = np.empty((self.horizon + 1, 2, count, variants - 1, len(running)))
+        for step in range(self.horizon + 1):
+            drawn = model.distribution.draw(rng, own, (d, blocks, lanes))
+            shocks = np.concatenate([drawn, -drawn], axis=1)
+            if step == 0:
+                sizes = chosen.sizes[every[: 2 * blocks]]
+                hit = [
+                    model.distribution.given(own, shocks, j, sizes[..., s])
+                    for s, j in enumerate(self.shocks)
+                ]
+                shocks = np.concatenate([shocks, *hit], axis=1)
+            weights = paths.weights()
+            realized = model.mixing.realize(weights, model.mixing.dice(rng, (blocks, lanes)))
+            for part, values in zip(parts, (paths.advance(realized, shocks), weights), strict=True):
+                values = values.reshape(-1, variants, 2, blocks * lanes)
+                moments[step, ..., part] = difference_moments(
+                    values, running[part], self.cumulative[part], (count, pairs)
+                )
+        return moments.transpose(1, 2, 3, 0, 4), paths.exploded()
+
+
+def _choose(
+    structure: Structure, histories: Histories, shocks: list[int], seed: int
+) -> list[Chosen]:
+    with one_blas_thread():
+        chosen = [
+            histories.choose(draw, structure.impacts[i], shocks, check.stream(seed, 0, i))
+            for i, draw in enumerate(structure.draws)
+        ]
+    empty = sum(not len(one.places) for one in chosen)
+    problem = (
+        f"Regime {histories.regime} has no history with a weight above {histories.threshold:g}"
+    )
+    if empty == len(chosen):
+        raise InputError(f"{problem}. Lower the threshold, or use histories='stationary'.")
+    if empty:
+        warn(f"{problem} in {empty} of {len(chosen)} draws, which are left out.")
+    return chosen
+
+
+def simulate_responses(
+    structure: Structure,
+    histories: Histories,
+    shocks: list[int],
+    horizon: int,
+    cumulative: list[int],
+    repetitions: int | None,
+    paths_per_draw: int,
+    seed: int,
+    workers: Workers,
+) -> Iterator[Responses]:
+    """Yield each draw's responses.
+
+    By default the histories share ``paths_per_draw`` repetitions.
+    """
+    model = structure.draws.model
+    size = len(shocks) * (horizon + 1) * len(model.responses)
+    check.memory(
+        size * (8 * len(histories.positions) + 3 * len(structure.draws)),
+        "Use a shorter horizon, or fewer shocks, histories or draws.",
+    )
+    chosen = _choose(structure, histories, shocks, seed)
+    counts = [len(one.places) for one in chosen if len(one.places)]
+    if repetitions is None:
+        repetitions = int(np.clip(paths_per_draw / np.mean(counts), 4, 20_000))
+    pairs = -(-check.integer("repetitions", repetitions) // 2)
+    if (steps := 2.0 * pairs * sum(counts) * (1 + len(shocks)) * (horizon + 1)) > _MOST_STEPS:
+        raise InputError(
+            f"This request is too large: {steps:.0e} simulated steps, and the limit is "
+            f"{_MOST_STEPS:.0e}. Use fewer repetitions, histories or draws."
+        )
+    keep = np.isin(np.arange(len(model.responses)), cumulative).astype(float)
+    job = _Job(structure, histories, shocks, horizon, keep, pairs, seed)
+
+    def groups(one: Chosen) -> list[Chosen]:
+        count = len(one.places)
+        parts = (
+            np.array_split(np.arange(count), -(-count // max(1, _PAIRS // pairs))) if count else []
+        )
+        return [
+            Chosen(one.places[p], one.sizes[p], None if one.values is None else one.values[p], 0)
+            for p in parts
+        ]
+
+    plan = [groups(one) for one in chosen]
+    tasks = [
+        (i, g, group)
+        for i, groups_of_draw in enumerate(plan)
+        for g, group in enumerate(groups_of_draw)
+    ]
+    results, exploded = workers.map(job, tasks, "Simulating"), list[float]()
+    for index, one in enumerate(chosen):
+        if plan[index]:
+            moments, shares = zip(*islice(results, len(plan[index])), strict=True)
+            exploded += shares
+            with np.errstate(over="ignore", invalid="ignore"):
+                mean, squares = np.concatenate(moments, axis=1) / pairs
+                variance = np.maximum(squares - mean**2, 0) / (pairs - 1 if pairs > 1 else np.nan)
+            yield Responses(index, one, mean, variance)
+    next(results, None)  # lets the workers shut down
+    warn_if_exploded(float(np.mean(exploded)))

@@ -1,0 +1,95 @@
+"""What every analysis returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bstvar import _checks as check
+from bstvar._tables import Table
+from bstvar.exceptions import warn
+from bstvar.model.draws import Draws, labels
+from bstvar.plots.curves import Curves, curve_grid
+from bstvar.plots.style import Figure
+
+
+def quantiles(values: xr.DataArray, levels: list[float], dim: str = "draw") -> xr.DataArray:
+    """Quantiles that ignore the draws in which a value is undefined, on a new first axis."""
+    ordered = np.sort(values.transpose(dim, ...).values, axis=0)  # NaN sorts last
+    last = np.maximum((~np.isnan(ordered)).sum(axis=0) - 1, 0)
+    place = np.multiply.outer(levels, last)
+    below, above = (
+        np.take_along_axis(ordered, edge(place).astype(int), 0) for edge in (np.floor, np.ceil)
+    )
+    template = values.isel({dim: 0}, drop=True).expand_dims(bound=len(levels))
+    return template.copy(data=below + (place % 1) * (above - below))
+
+
+def bounds(values: xr.DataArray, prob: float, dim: str = "draw") -> xr.DataArray:
+    """The equal-tailed interval, along a last dimension ``bound``."""
+    tail = (1 - check.number("prob", prob, 0, 1)) / 2
+    ends = quantiles(values, [tail, 1 - tail], dim)
+    return ends.assign_coords(bound=["lower", "upper"]).transpose(..., "bound")
+
+
+def stacked(draws: Draws, values: np.ndarray, dims: tuple[str, ...], **coords: Any) -> xr.DataArray:
+    """Label an array whose first axis runs over the draws."""
+    return xr.DataArray(values, labels(draws.model, dims, **coords), ("draw", *dims))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A labelled quantity, for each posterior draw or for the one value of a point fit.
+
+    Attributes
+    ----------
+    draws : DataArray
+        The quantity along a first dimension ``draw``, of length one for a point fit.
+    """
+
+    draws: xr.DataArray
+    title: str
+
+    @property
+    def _has_band(self) -> bool:
+        return self.draws.sizes["draw"] > 1
+
+    @property
+    def estimate(self) -> xr.DataArray:
+        """The point fit's value, or the posterior median."""
+        return quantiles(self.draws, [0.5]).isel(bound=0)
+
+    def interval(self, prob: float = 0.9) -> xr.DataArray:
+        """The equal-tailed credible interval, with a last dimension ``bound``: lower, upper."""
+        ends = bounds(self.draws, prob)
+        if not self._has_band:
+            warn("A point fit has no posterior, so this interval has no width. Use model.sample().")
+        return ends
+
+    def _band(self, prob: float) -> xr.DataArray | None:
+        return self.interval(prob) if self._has_band else None
+
+    def _columns(self, prob: float) -> dict[str, xr.DataArray]:
+        columns = {"estimate": self.estimate}
+        if self._has_band:
+            ends = self.interval(prob)
+            columns |= {side: ends.sel(bound=side, drop=True) for side in ("lower", "upper")}
+        return columns
+
+    def summary(self, prob: float = 0.9) -> Table:
+        """A tidy table: a column for each dimension, the estimate and any interval."""
+        columns = self._columns(prob)
+        return Table(xr.Dataset(columns).to_dataframe(list(columns["estimate"].dims)).reset_index())
+
+    def _curves(self, prob: float, **more: Any) -> Curves:
+        bands = {prob: self.interval(prob)} if self._has_band else {}
+        return Curves(self.estimate, **({"bands": bands} | more))
+
+    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+        """Draw the estimate and any band. Options: ``responses``, and ``recessions`` over time."""
+        return curve_grid(self._curves(prob), self.title, **options)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{dim}: {size}" for dim, size in self.draws.sizes.items())
+        return f"<{self.title} ({sizes}); see .estimate, .interval(), .summary(), .plot()>"

@@ -1,0 +1,159 @@
+"""Each regime's roots and stationary moments, and whether the process is verified stationary."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bstvar._parallel import one_blas_thread
+from bstvar._tables import Table
+from bstvar.analysis.radius import joint_spectral_radius
+from bstvar.analysis.result import Result, stacked
+from bstvar.model import units
+from bstvar.model.draws import Draw, Draws
+from bstvar.plots.checks import unit_circle
+from bstvar.plots.style import Figure
+
+VERIFIED, NOT_VERIFIED, UNDECIDED = "verified", "not verified", "undecided"
+
+_MEANING = {
+    VERIFIED: "it is below 1, so the process is ergodic stationary",
+    NOT_VERIFIED: "it is not below 1. The condition is only sufficient, so a process with stable "
+    "regimes may still be stationary",
+    UNDECIDED: "the bounds lie on both sides of 1. A longer time_limit may decide it",
+}
+
+
+def radius_bounds(
+    draw: Draw, tolerance: float, seconds: float, decide: bool
+) -> tuple[float, float]:
+    """Bounds on the radius that must be below 1."""
+    companions = units.companion(draw.regimes.coef[:, :, 1:])
+    if not draw.model.mixing.needs_joint_radius:
+        largest = float(units.root_moduli(draw.regimes.coef).max())
+        return largest, largest
+    with one_blas_thread():
+        return joint_spectral_radius(companions, tolerance, seconds, decide)
+
+
+def verdict_of(lower: float, upper: float) -> str:
+    return VERIFIED if upper < 1 else NOT_VERIFIED if lower >= 1 else UNDECIDED
+
+
+def quick_verdict(draw: Draw) -> str:
+    """The verdict alone, which needs far less work than tight bounds."""
+    return verdict_of(*radius_bounds(draw, 1e-6, 2.0, decide=True))
+
+
+def regime_moments(draws: Draws) -> dict[str, Result]:
+    """Each regime's ``mean``, ``sd`` and ``roots``, as if the process never left it."""
+    model, sample, d = draws.model, draws.model.sample_data, len(draws.model.names)
+
+    def moments(draw: Draw) -> np.ndarray:
+        regimes = units.with_moments(model, draw.regimes)
+        sd = np.sqrt(np.diagonal(regimes.stationary, axis1=1, axis2=2)[:, :d])
+        roots = units.root_moduli(regimes.coef)
+        return np.hstack([sample.center + sample.scale * regimes.mean, sample.scale * sd, roots])
+
+    mean, sd, roots = np.split(draws.map(moments), [d, 2 * d], axis=2)
+    order = np.arange(1, roots.shape[2] + 1)
+    return {
+        "mean": Result(stacked(draws, mean, ("regime", "variable")), "Regime means"),
+        "sd": Result(stacked(draws, sd, ("regime", "variable")), "Regime standard deviations"),
+        "roots": Result(
+            stacked(draws, roots, ("regime", "root"), root=order), "Moduli of the roots"
+        ),
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stationarity(Result):
+    """Bounds on the joint spectral radius of the regimes' companion matrices.
+
+    A radius below 1 is sufficient for ergodic stationarity (Kheifets and Saikkonen 2020). A
+    GMVAR needs only stable regimes, so its bounds are its largest root. For a posterior, each
+    draw's bounds are tightened only until they decide.
+
+    Attributes
+    ----------
+    mean, sd, roots : Result
+        Each regime's stationary means and standard deviations (NaN if it is unstable), and the
+        moduli of its roots, largest first.
+    """
+
+    mean: Result
+    sd: Result
+    roots: Result
+    eigenvalues: np.ndarray
+
+    @property
+    def lower(self) -> float:
+        """The lower bound, or its posterior median."""
+        return float(self.estimate.sel(radius="lower"))
+
+    @property
+    def upper(self) -> float:
+        """The upper bound, or its posterior median."""
+        return float(self.estimate.sel(radius="upper"))
+
+    def _share(self, verdict: str) -> float:
+        return float(np.mean([verdict_of(*pair) == verdict for pair in self.draws.values]))
+
+    @property
+    def share_verified(self) -> float:
+        """The share of the draws whose upper bound is below 1."""
+        return self._share(VERIFIED)
+
+    @property
+    def verdict(self) -> str:
+        """One of "verified", "not verified" and "undecided": for a posterior, of 95% of draws."""
+        return next((v for v in (VERIFIED, NOT_VERIFIED) if self._share(v) >= 0.95), UNDECIDED)
+
+    def summary(self, prob: float = 0.9) -> Table:
+        """Each regime's means, standard deviations and largest root."""
+        return moments_table(
+            {"mean": self.mean, "sd": self.sd, "roots": self.roots}, prob
+        ).reset_index()
+
+    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+        """Draw each regime's roots in the unit circle."""
+        return unit_circle(self.eigenvalues, "Roots of the companion matrices", **options)
+
+    def __repr__(self) -> str:
+        if self._has_band:
+            shares = ", ".join(f"{self._share(verdict):.0%} {verdict}" for verdict in _MEANING)
+            return f"Stationarity of {self.draws.sizes['draw']} draws: {shares}."
+        lower, upper = np.floor(self.lower * 1e6) / 1e6, np.ceil(self.upper * 1e6) / 1e6
+        return (
+            f"Stationarity: {self.verdict}. The {self.title} lies between {lower:.6f} and "
+            f"{upper:.6f}: {_MEANING[self.verdict]}."
+        )
+
+
+def moments_table(moments: dict[str, Result], prob: float) -> Table:
+    """`regime_moments` as one table, with the largest root alone."""
+    largest = (
+        moments["roots"].draws.isel(root=[0]).rename(root="variable").assign_coords(variable=[""])
+    )
+    parts = {"mean": moments["mean"], "sd": moments["sd"], "largest root": Result(largest, "")}
+    rows = [part.summary(prob).assign(quantity=name) for name, part in parts.items()]
+    table = Table(pd.concat(rows)).sort_values("regime", kind="stable")
+    return table.set_index(["regime", "quantity", "variable"])
+
+
+def stationarity(draws: Draws, count: int | None, tolerance: float, seconds: float) -> Stationarity:
+    """Bound the radius of up to ``count`` draws, which share the time."""
+    some, deadline = draws.thin(count), time.monotonic() + seconds
+    bounds = np.empty((len(some), 2))
+    for index, draw in enumerate(some):
+        left = deadline - time.monotonic()
+        allowed = min(left, 3 * left / (len(some) - index))  # most draws need less than their share
+        bounds[index] = radius_bounds(draw, tolerance, allowed, decide=len(some) > 1)
+    eigenvalues = some.map(
+        lambda draw: np.linalg.eigvals(units.companion(draw.regimes.coef[:, :, 1:])) + 0j
+    )
+    name = "joint spectral radius" if draws.model.mixing.needs_joint_radius else "largest root"
+    labelled = stacked(some, bounds, ("radius",), radius=["lower", "upper"])
+    return Stationarity(labelled, name, **regime_moments(draws.thin(1000)), eigenvalues=eigenvalues)

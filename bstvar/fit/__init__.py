@@ -1,0 +1,1 @@
+"""Fitted models: what estimation returns, and the analyses that each fit offers."""

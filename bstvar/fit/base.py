@@ -1,0 +1,192 @@
+"""What every fit offers, whether it is one point or a posterior."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bstvar import _checks as check
+from bstvar._tables import Summary, Table
+from bstvar.analysis import history
+from bstvar.analysis.hypotheses import ChiSquaredTest
+from bstvar.analysis.residuals import (
+    Correlations,
+    Quantiles,
+    correlations,
+    portmanteau,
+    residual_quantiles,
+    residuals,
+)
+from bstvar.analysis.result import Result, stacked
+from bstvar.analysis.stationarity import Stationarity, moments_table, regime_moments, stationarity
+from bstvar.fit.structural import Structural
+from bstvar.io import archive, report
+from bstvar.model.draws import Draw, Draws
+from bstvar.plots.curves import Curves, curve_grid
+from bstvar.plots.style import Figure
+
+_TITLES = {
+    "ML": "maximum likelihood",
+    "MAP": "posterior mode",
+    "fixed": "given parameters",
+    "NUTS": "posterior by NUTS",
+}
+
+
+class Fit(Structural):
+    """A fitted model.
+
+    Attributes
+    ----------
+    model : STVAR
+        The model, with its data and prior.
+    method : {"ML", "MAP", "fixed", "NUTS"}
+        How it was fitted.
+    random_seed : int or None
+        The seed that repeats the estimation, also if none was given.
+    versions : dict
+        The versions of the packages that made it.
+    """
+
+    def __init__(self, draws: Draws, method: str, random_seed: int | None) -> None:
+        self._draws, self.method, self.random_seed = draws, method, random_seed
+        self.model: Any = draws.model
+        self.versions = archive.versions()
+
+    @property
+    def params(self) -> xr.Dataset:
+        """The parameters in the user's units. A posterior's also have ``chain`` and ``draw``.
+
+        ``intercept`` (regime, equation), ``ar`` (regime, lag, equation, variable), ``covariance``
+        (regime, equation, variable), then those of the weights and the errors.
+        """
+        return self._draws.dataset()
+
+    def transition_weights(self) -> xr.DataArray:
+        """α_mt over ``time`` and ``regime`` (and ``chain`` and ``draw``, for a posterior)."""
+        return self._draws.label(self._draws.map(Draw.weights).mT, ("time", "regime"), "weight")
+
+    def weight_path(self, draws: int | None = 1000) -> Result:
+        """The weights as a result with ``estimate``, ``interval``, ``summary`` and ``plot``."""
+        some, names = self._draws.thin(draws), list(self.model.responses[len(self.model.names) :])
+        values = stacked(some, some.map(Draw.weights).mT, ("time", "response"), response=names)
+        return Result(values, "Transition weights")
+
+    def residuals(self, standardized: bool = False) -> xr.DataArray:
+        """y_t less its conditional mean, over ``time`` and ``variable`` (and ``chain``, ``draw``).
+
+        Standardized residuals are multiplied by the inverse symmetric root of Ω_t.
+        """
+        values = self._draws.map(lambda draw: residuals(draw, standardized))
+        return self._draws.label(values, ("time", "variable"), "residual")
+
+    def plot(self, prob: float = 0.9, responses: Any = None, recessions: Any = None) -> Figure:
+        """Draw the data and the weights. ``recessions`` is True (NBER) or pairs of dates."""
+        series = history.observed_draws(self._draws.thin(400))
+        curves: Curves = Result(series, "")._curves(prob)
+        return curve_grid(curves, "Data and transition weights", responses, recessions)
+
+    def stationarity(
+        self, *, tolerance: float = 1e-5, time_limit: float = 8.0, draws: int | None = 200
+    ) -> Stationarity:
+        """Each regime's roots and moments, and certified bounds on the joint spectral radius.
+
+        Parameters
+        ----------
+        tolerance : float
+            Stop when the bounds are this close.
+        time_limit : float
+            Or after about this many seconds; the bounds then still hold.
+        draws : int or None
+            The number of posterior draws to check.
+        """
+        limits = check.number("tolerance", tolerance, 0), check.number("time_limit", time_limit, 0)
+        return stationarity(self._draws, draws, *limits)
+
+    def residual_correlations(
+        self,
+        lags: int = 24,
+        *,
+        standardized: bool = False,
+        squared: bool = False,
+        draws: int | None = 200,
+    ) -> Correlations:
+        """Auto- and cross-correlations of the residuals, or of the squared standardized ones."""
+        return correlations(self._draws.thin(draws), lags, standardized, squared)
+
+    def residual_quantiles(self, draws: int | None = 200) -> Quantiles:
+        """Standardized residuals against the quantiles of the model's errors; it plots as QQ."""
+        return residual_quantiles(self._draws.thin(draws))
+
+    def portmanteau(
+        self, lags: int = 12, *, squared: bool = False, draws: int | None = 200
+    ) -> ChiSquaredTest:
+        """The adjusted Portmanteau test of the residuals, or of the squared standardized ones."""
+        return portmanteau(self._draws.thin(draws), lags, squared)
+
+    def summary(self, prob: float = 0.9) -> Summary:
+        """Notes and tables to print, or to export with ``to_latex``, ``to_markdown``, ``to_csv``.
+
+        ``prob`` is the mass of a posterior's intervals.
+        """
+        prob, weights = check.number("prob", prob, 0, 1), self._draws.thin(400).map(Draw.weights)
+        counts = {
+            "observations": weights.sum(axis=2),
+            "dates above 0.75": (weights > 0.75).sum(axis=2),
+        }
+        regimes = pd.Index(self.model.coords["regime"], name="regime")
+        tables = {
+            "regimes": Table(
+                {name: values.mean(axis=0) for name, values in counts.items()}, regimes
+            ),
+            "moments": moments_table(regime_moments(self._draws.thin(1000)), prob),
+            "parameters": self._parameter_table(prob),
+        }
+        return Summary(self._title, [repr(self.model), *self._notes(prob)], tables)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, data included, that `bstvar.load` opens in any later release."""
+        attributes, groups = self._contents()
+        about = {"method": self.method, "random_seed": self.random_seed, "versions": self.versions}
+        archive.write(path, archive.Archive(self.model, about | attributes, groups))
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        shock: Any = None,
+        horizon: int = 24,
+        identification: Any = None,
+        future: Any = None,
+        recessions: Any = None,
+        random_seed: Any = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+    ) -> Path:
+        """Write one self-contained HTML page. The arguments are those of `girf` and `plot`."""
+        options = {"identification": identification, "future": future, "cores": cores}
+        options |= {"random_seed": check.entropy(random_seed), "progressbar": progressbar}
+        return report.write(self, path, shock, horizon, recessions, options)
+
+    @property
+    def _title(self) -> str:
+        return f"{type(self.model).__name__}, {_TITLES[self.method]}"
+
+    def _parameter_table(self, prob: float) -> Table:
+        raise NotImplementedError
+
+    def _notes(self, prob: float) -> list[str]:
+        raise NotImplementedError
+
+    def _checks(self) -> Summary:
+        """What a report shows of how the estimation went."""
+        raise NotImplementedError
+
+    def _contents(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+        """What a saved file holds beyond the model."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"<{self._title}: {self.model!r}; see .summary()>"

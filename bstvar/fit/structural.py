@@ -1,0 +1,350 @@
+"""The structural analyses and forecasts that every fit offers."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bstvar import _checks as check
+from bstvar._parallel import Workers
+from bstvar.analysis import forecast as forecasts
+from bstvar.analysis import history
+from bstvar.analysis.gfevd import Gfevd, shares
+from bstvar.analysis.girf import Girf, Scaling, average, side_by_side
+from bstvar.analysis.histories import Histories, given_histories, sample_position
+from bstvar.analysis.identification import Identification, Structure
+from bstvar.analysis.linear import regime_responses
+from bstvar.analysis.responses import MAX_HORIZON, simulate_responses
+from bstvar.analysis.result import Result
+from bstvar.exceptions import InputError
+from bstvar.model.draws import Draws
+from bstvar.model.sample import MAX_ROWS
+
+# Repetitions that the histories of one draw share by default: for a point fit, and a posterior.
+_GIRF_PATHS, _GFEVD_PATHS = (250_000, 16_000), (400_000, 30_000)
+_GFEVD_HISTORIES = 100
+
+
+def _by_regime(regime: Any, compute: Any) -> Any:
+    regimes = check.listed(regime)
+    if regimes == [regime] and not isinstance(regime, list):
+        return compute(regime)
+    if not regimes or len(set(regimes)) < len(regimes):
+        raise InputError(f"Name at least one regime, and each only once; got {regime!r}.")
+    return side_by_side({one: compute(one) for one in regimes})
+
+
+class Structural:
+    """Each analysis runs on a stack of draws, so a posterior puts bands on all of them."""
+
+    _draws: Draws
+
+    def girf(
+        self,
+        shock: Any = None,
+        horizon: int = 24,
+        *,
+        regime: Any = None,
+        threshold: float = 0.75,
+        dates: Any = None,
+        histories: Any = None,
+        size: float | str = 1.0,
+        scale: Any = None,
+        scale_to: str = "impact",
+        cumulative: Any = False,
+        identification: Identification | None = None,
+        future: Any = None,
+        repetitions: int | None = None,
+        history_count: int | None = None,
+        draws: int | None = 500,
+        random_seed: Any = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+    ) -> Girf:
+        """Generalized impulse responses of the variables and the weights, averaged over histories.
+
+        Parameters
+        ----------
+        shock : str, int or sequence, optional
+            Shocks by name, or by their place in the identification counted from 1. Default: all.
+        horizon : int
+            The last horizon; 0 is the period that the shock hits.
+        regime : int or list of int, optional
+            Use the histories in which this regime's weight exceeds ``threshold``. A list gives
+            the regimes side by side, along ``regime``. Default: all histories in the data.
+        threshold : float
+            That least weight.
+        dates : sequence, optional
+            Use these periods as the ones that the shock hits.
+        histories : array, DataFrame or "stationary", optional
+            Your own p rows, oldest first, or a stack (n, p, d) of them; or draws from the
+            stationary distribution of ``regime``.
+        size : float or "data"
+            The shock in standard deviations, with its sign; or each history's own recovered shock.
+        scale : mapping, optional
+            Rescale so that a variable responds by a value, as in ``{"ACI": 0.3}``.
+        scale_to : {"impact", "peak"}
+            Which of that variable's responses is set.
+        cumulative : bool, str or sequence of str
+            Accumulate all variables' responses over the horizons, or those named.
+        identification : Identification, optional
+            By default, `Recursive` in the order of the columns.
+        future : array, Series or DataFrame, optional
+            The path of the weights' outside series after the data end.
+        repetitions : int, optional
+            Simulated paths for each history and draw. By default the histories share 250,000,
+            or 16,000 for each posterior draw.
+        history_count : int, optional
+            Use at most this many histories for each draw.
+        draws : int or None
+            The number of posterior draws to use; None is all.
+        random_seed, cores, progressbar
+            As in PyMC. A seed gives the same result on any number of cores.
+
+        Returns
+        -------
+        Girf
+            Over ``shock``, ``horizon`` and ``response``.
+        """
+        structure = Structure.of(self._draws, identification, draws)
+        model, seed = self._draws.model, check.entropy(random_seed)
+        horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
+        shocks = check.positions(shock, structure.shock_names, "shock")
+        names = [structure.shock_names[j] for j in shocks]
+        scaling, workers = Scaling.of(model, names, scale, scale_to), Workers(cores, progressbar)
+        summed = (
+            check.positions(None if cumulative is True else cumulative, model.names)
+            if cumulative is not False
+            else []
+        )
+        paths = _GIRF_PATHS[self._draws.is_posterior]
+        unit = size if scale is None else xr.DataArray(scaling.targets, {"shock": names})
+        title = "Generalized impulse responses"
+        if summed:
+            title += f" (cumulative for {', '.join(model.names[i] for i in summed)})"
+
+        def compute(one: Any) -> Girf:
+            starts = Histories.of(
+                model, horizon, one, threshold, dates, histories, history_count, size, future
+            )
+            parts = simulate_responses(
+                structure, starts, shocks, horizon, summed, repetitions, paths, seed, workers
+            )
+            values, mcse, by_history = average(
+                structure, starts, shocks, horizon, map(scaling, parts)
+            )
+            return Girf(values, title, mcse, by_history, unit, self._draws)
+
+        return _by_regime(regime, compute)
+
+    def gfevd(
+        self,
+        horizon: int = 24,
+        *,
+        regime: Any = None,
+        threshold: float = 0.75,
+        dates: Any = None,
+        histories: Any = None,
+        size: float | str = 1.0,
+        identification: Identification | None = None,
+        future: Any = None,
+        repetitions: int | None = None,
+        history_count: int | None = None,
+        draws: int | None = 100,
+        random_seed: Any = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+    ) -> Gfevd:
+        """Each shock's share of the forecast error variance: the mean of each history's own shares.
+
+        The arguments are those of `girf`. By default a point fit's histories share 400,000
+        repetitions, and each posterior draw uses 100 histories with 300 repetitions each.
+
+        Returns
+        -------
+        Gfevd
+            Shares in [0, 1], over ``shock``, ``horizon`` and ``response``.
+        """
+        structure = Structure.of(self._draws, identification, draws)
+        model, seed = self._draws.model, check.entropy(random_seed)
+        horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
+        shocks, workers = list(range(len(model.names))), Workers(cores, progressbar)
+        paths = _GFEVD_PATHS[self._draws.is_posterior]
+        if history_count is None and self._draws.is_posterior:
+            history_count = _GFEVD_HISTORIES
+
+        def compute(one: Any) -> Gfevd:
+            starts = Histories.of(
+                model, horizon, one, threshold, dates, histories, history_count, size, future
+            )
+            parts = simulate_responses(
+                structure, starts, shocks, horizon, [], repetitions, paths, seed, workers
+            )
+            values, mcse, by_history = average(
+                structure, starts, shocks, horizon, map(shares, parts)
+            )
+            return Gfevd(values, "Shares of the forecast error variance", mcse, by_history)
+
+        return _by_regime(regime, compute)
+
+    def linear_irf(
+        self,
+        shock: Any = None,
+        horizon: int = 24,
+        *,
+        size: float = 1.0,
+        identification: Identification | None = None,
+        draws: int | None = 1000,
+    ) -> Result:
+        """Impulse responses of each regime as a linear VAR, as if the economy never left it.
+
+        The arguments are those of `girf`; the result also has the dimension ``regime``.
+        """
+        structure = Structure.of(self._draws, identification, draws)
+        shocks = check.positions(shock, structure.shock_names, "shock")
+        horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
+        return regime_responses(structure, shocks, horizon, check.number("size", size))
+
+    def shocks(self, identification: Identification | None = None) -> xr.DataArray:
+        """The structural shocks B_t⁻¹u_t, over ``time`` and ``shock`` (and ``chain``, ``draw``)."""
+        self._draws.model.mixing.require_shocks("shocks()")
+        structure = Structure.of(self._draws, identification)
+        return self._draws.label(
+            structure.shocks(), ("time", "shock"), "shock", shock=structure.shock_names
+        )
+
+    def historical_decomposition(
+        self, *, identification: Identification | None = None, draws: int | None = 500
+    ) -> history.Decomposition:
+        """The data as the sum of each shock's part, the intercepts' and the initial values'.
+
+        The weights are held at the path that history produced. For what would have happened
+        without a shock, weights included, use `counterfactual`.
+        """
+        self._draws.model.mixing.require_shocks("A historical decomposition")
+        return history.historical_decomposition(Structure.of(self._draws, identification, draws))
+
+    def counterfactual(
+        self,
+        *,
+        switch_off: Any = None,
+        hold: Any = None,
+        instrument: Any = None,
+        start: Any = None,
+        end: Any = None,
+        identification: Identification | None = None,
+        draws: int | None = 500,
+    ) -> history.Counterfactual:
+        """Rerun history with its own shocks but for an intervention. The weights respond to it.
+
+        Parameters
+        ----------
+        switch_off : str, int or sequence, optional
+            Shocks that are set to zero.
+        hold : mapping, optional
+            One variable with a value or a path, as in ``{"RATE": 2.0}``.
+        instrument : str or int, optional
+            The shock that holds it. By default, its own.
+        start, end : date, optional
+            The first and last period of the intervention. By default, the whole sample.
+        identification, draws
+            As for `girf`.
+        """
+        model = self._draws.model
+        model.mixing.require_shocks("A counterfactual history")
+        first = model.lags if start is None else sample_position(model, start)
+        last = len(model.sample_data.values) - 1 if end is None else sample_position(model, end)
+        if last < first:
+            raise InputError(f"end ({end}) comes before start ({start}).")
+        structure = Structure.of(self._draws, identification, draws)
+        plan = forecasts.Intervention.of(structure, last - first + 1, switch_off, hold, instrument)
+        return history.counterfactual(structure, first, plan)
+
+    def forecast(
+        self,
+        horizon: int = 12,
+        *,
+        switch_off: Any = None,
+        hold: Any = None,
+        instrument: Any = None,
+        identification: Identification | None = None,
+        future: Any = None,
+        paths: int = 20_000,
+        draws: int | None = 1000,
+        random_seed: Any = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+    ) -> forecasts.Forecast:
+        """Forecast the variables and the weights for ``horizon`` periods after the data end.
+
+        ``paths`` simulated paths are shared among the draws. ``switch_off``, ``hold`` and
+        ``instrument`` are those of `counterfactual`, and the other arguments those of `girf`.
+        """
+        structure, sample = (
+            Structure.of(self._draws, identification, draws),
+            self._draws.model.sample_data,
+        )
+        horizon, end = check.integer("horizon", horizon, 1, MAX_HORIZON), len(sample.values)
+        pairs = -(-check.integer("paths", paths) // (2 * len(structure.draws)))
+        values = forecasts.random_paths(
+            *(structure, sample.histories(np.array([end]))[0], end, horizon, 2 * pairs),
+            *(check.entropy(random_seed), Workers(cores, progressbar)),
+            antithetic=True,
+            intervention=forecasts.Intervention.of(
+                structure, horizon, switch_off, hold, instrument
+            ),
+            future=future,
+        )
+        time = sample.timeline.coordinate(end + np.arange(horizon))
+        return forecasts.Forecast.of(
+            structure.draws, "Forecast", values, time, history.observed(self._draws)
+        )
+
+    def simulate(
+        self,
+        periods: int,
+        *,
+        paths: int = 1,
+        initial: Any = None,
+        burn: int = 0,
+        future: Any = None,
+        random_seed: Any = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+    ) -> forecasts.Forecast:
+        """Simulate new samples. ``result.frame(i)`` is path i as data for a new model.
+
+        Parameters
+        ----------
+        periods : int
+            The length of each path. Periods are numbered from 1, and weights that follow the
+            calendar see period 1 as the first explained date of the data.
+        paths : int
+            The number of independent paths. With a posterior, each has a draw of its own while
+            the draws last.
+        initial : array or DataFrame, optional
+            The p rows before the first period, oldest first. By default, the data's first rows.
+        burn : int
+            Periods that are simulated first and thrown away.
+        future, random_seed, cores, progressbar
+            As for `girf`.
+        """
+        model, paths = self._draws.model, check.integer("paths", paths)
+        periods, burn = (
+            check.integer("periods", periods, 1, MAX_ROWS),
+            check.integer("burn", burn, 0, MAX_ROWS),
+        )
+        structure = Structure.of(self._draws, None, paths)
+        rows = model.sample_data.values[: model.lags] if initial is None else initial
+        values = forecasts.random_paths(
+            *(structure, given_histories(model, rows, "initial")[0], model.lags, burn + periods),
+            *(
+                -(-paths // len(structure.draws)),
+                check.entropy(random_seed),
+                Workers(cores, progressbar),
+            ),
+            future=future,
+        )
+        return forecasts.Forecast.of(
+            structure.draws, "Simulation", values[:, :, burn:], np.arange(1, periods + 1)
+        )

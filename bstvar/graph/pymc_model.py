@@ -1,0 +1,45 @@
+"""The same graph as a plain PyMC model."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bstvar.graph.ops import TensorMath
+from bstvar.graph.plain import PlainMath
+from bstvar.kernels.jit import compiling
+from bstvar.model import likelihood, units
+from bstvar.model.coordinates import Coordinates
+from bstvar.model.draws import labels
+
+__all__ = ["FREE", "pm", "pymc_model"]
+
+FREE = "z"
+
+
+def pymc_model(
+    coordinates: Coordinates, origin: np.ndarray, axes: np.ndarray, kernels: bool = True
+) -> pm.Model:
+    """A model whose one free variable is z, with θ = origin + axes · z.
+
+    Whitening is what lets PyMC's defaults work: its unit jitter and first steps would make a
+    VAR explosive in any raw coordinates.
+    """
+    model, math = coordinates.model, TensorMath() if kernels else PlainMath()
+    data = {name: pt.constant(array, name) for name, array in coordinates.data.items()}
+    data["layout"] = coordinates.data["layout"]
+    coords = labels(model, [*model.coords, "time"]) | {"coordinate": np.arange(len(origin))}
+    with pm.Model(coords=coords) as built, compiling():
+        z = pm.Flat(FREE, dims="coordinate")
+        full = math.affine(z, coordinates.expand(origin), coordinates.basis @ axes)
+        regimes = coordinates.regimes(math, full, data)
+        for name, value in units.to_user(model, regimes).items():
+            pm.Deterministic(name, value, dims=model.dims.get(name) or None)
+        if all(p.name in regimes.own for p in model.own_parameters):  # not so for thresholds
+            weights = likelihood.transition_weights(model, math, regimes, data)
+            pm.Deterministic("weights", weights.T, dims=("time", "regime"))
+        terms = {"loglik": likelihood.log_likelihood(model, math, regimes, data)}
+        if not coordinates.flat:
+            terms["prior"] = coordinates.log_prior(math, full, regimes, data)
+        for name, term in terms.items():
+            pm.Potential(name, pt.where(term < np.inf, term, -np.inf))
+    return built

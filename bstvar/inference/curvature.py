@@ -1,0 +1,91 @@
+"""The Hessian at a solution, and what follows from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bstvar._parallel import checkpoint, one_blas_thread
+from bstvar.exceptions import warn
+from bstvar.graph.compiled import LogDensity
+from bstvar.inference.starts import rough_axes
+from bstvar.model.coordinates import Coordinates
+from bstvar.model.draws import Draw
+
+_FLAT = 1e-6  # curvature, relative to the least-squares metric, that counts as none
+
+
+class Curvature(NamedTuple):
+    """Minus the Hessian is ``values`` along the columns of ``directions``."""
+
+    values: np.ndarray
+    directions: np.ndarray
+
+    @property
+    def is_saddle(self) -> bool:
+        return bool(self.values.min() < -1e3 * _FLAT)
+
+    @property
+    def axes(self) -> np.ndarray:
+        """A square root of the Laplace covariance, kept finite where the surface is flat."""
+        return self.directions / np.sqrt(np.maximum(np.abs(self.values), 1e-3))
+
+    @property
+    def log_volume(self) -> float:
+        """What the Laplace approximation adds to the log-density to give the log mass."""
+        return float(np.linalg.slogdet(self.axes)[1] + 0.5 * len(self.values) * np.log(2 * np.pi))
+
+
+def curvature(coordinates: Coordinates, density: LogDensity, theta: np.ndarray) -> Curvature:
+    """Central differences of the analytic gradient, along roughly whitened axes."""
+    axes = rough_axes(coordinates, theta, Draw(coordinates.model, coordinates.at(theta)).weights())
+    local, hessian = density.around(theta, axes), np.zeros((len(theta), len(theta)))
+    for i, unit in enumerate(np.eye(len(theta))):
+        checkpoint()
+        for step in (1e-5, 1e-7, 1e-9):  # the smaller ones only next to the wall
+            (above, rising), (below, falling) = local(step * unit), local(-step * unit)
+            if min(above, below) > -np.inf:
+                hessian[i] = (rising - falling) / (2 * step)
+                break
+    values, vectors = np.linalg.eigh(-0.5 * (hessian + hessian.T))
+    return Curvature(values, axes @ vectors)
+
+
+def flatten(coordinates: Coordinates, params: dict[str, np.ndarray]) -> np.ndarray:
+    """All parameters in one vector, in the order of the model's ``dims``."""
+    return np.concatenate([np.ravel(params[name]) for name in coordinates.model.dims])
+
+
+def jacobian(coordinates: Coordinates, theta: np.ndarray) -> np.ndarray:
+    """The derivatives of the flattened parameters, in the user's units, with respect to θ."""
+    step = 1e-6
+    ups, downs = (
+        np.array([flatten(coordinates, coordinates.params(theta + shift)) for shift in shifts])
+        for shifts in (step * np.eye(len(theta)), -step * np.eye(len(theta)))
+    )
+    return (ups - downs).T / (2 * step)
+
+
+def parameter_covariance(coordinates: Coordinates, theta: np.ndarray) -> np.ndarray:
+    """The inverse Hessian, carried to the flattened parameters by the delta method.
+
+    It is NaN for parameters that have no coordinates, or along which the surface is flat.
+    """
+    model = coordinates.model
+    with one_blas_thread():
+        values, directions = curvature(coordinates, LogDensity.of(coordinates), theta)
+        loadings = jacobian(coordinates, theta) @ directions
+    curved = values > _FLAT
+    covariance = (loadings[:, curved] / values[curved]) @ loadings[:, curved].T
+    undefined = (loadings[:, ~curved] ** 2).sum(axis=1) > 1e-4 * (loadings**2).sum(axis=1)
+    if undefined.any():
+        warn(
+            f"The Hessian is not negative definite here, so {undefined.sum()} parameter(s) have no "
+            "standard error. These values are not a maximum, or the data do not identify them."
+        )
+    params = coordinates.params(theta)
+    loose = {p.name for p in model.own_parameters if not p.size and p.name not in model.fixed}
+    undefined |= flatten(
+        coordinates, {k: np.full(np.shape(v), k in loose) for k, v in params.items()}
+    )
+    covariance[undefined] = covariance[:, undefined] = np.nan
+    return covariance

@@ -1,0 +1,76 @@
+"""The posterior's modes, and a smooth division of the space between them."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from bstvar.inference import labels
+from bstvar.inference.search import Search, polish
+
+MOST_MODES = 6
+_HEIGHT_RANGE, _MOST_WEIGHED = 15.0, 12
+_MASS_RANGE = 5.0  # log points; wide, because a Laplace approximation can be off by one or two
+
+
+class Mode(NamedTuple):
+    theta: np.ndarray
+    axes: np.ndarray
+    """A square root of the covariance around it."""
+    height: float
+    log_mass: float
+
+
+def find_modes(found: Search, reference: np.ndarray) -> list[Mode]:
+    """The modes that may carry mass, heaviest first, labelled like a path of weights (M, T)."""
+    target, top, modes = found.target, found.solutions[0].value, list[Mode]()
+    near = [s for s in found.solutions if not s.reason and s.value > top - _HEIGHT_RANGE]
+    for solution in near[:_MOST_WEIGHED]:
+        order = labels.by_agreement(target.model, target.draw(solution.theta).weights(), reference)
+        params = labels.permuted(target.model, target.coordinates.params(solution.theta), order)
+        solution = polish(target, replace(solution, theta=target.coordinates.theta(params)))
+        local = solution.curvature
+        assert local is not None
+        if not (modes and solution.reason):
+            mass = solution.value + local.log_volume
+            modes.append(Mode(solution.theta, local.axes, solution.value, mass))
+    modes.sort(key=lambda mode: -mode.log_mass)
+    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _MASS_RANGE]
+
+
+@dataclass(frozen=True, eq=False)
+class Strata:
+    """Memberships w_k(θ) = softmax(levels + slopes · θ), one for each mode.
+
+    They sum to one everywhere, so the posterior is exactly the sum of its parts p(θ)w_k(θ),
+    whether or not a chain could pass from one mode to another. A chain on one part meets a
+    gentle slope where that part ends, not a wall.
+    """
+
+    levels: np.ndarray
+    slopes: np.ndarray
+    own: int = 0
+
+    @classmethod
+    def between(cls, modes: list[Mode]) -> "Strata":
+        """The linear discriminant of the modes, under their average covariance."""
+        origin = modes[0].theta
+        gaps = np.array([mode.theta - origin for mode in modes])
+        covariance = np.mean([mode.axes @ mode.axes.T for mode in modes], axis=0)
+        slopes = np.linalg.solve(covariance, gaps.T).T
+        return cls(-0.5 * (slopes * gaps).sum(axis=1) - slopes @ origin, slopes)
+
+    def around(self, origin: np.ndarray, axes: np.ndarray) -> "Strata":
+        """The same in z, where θ = origin + axes · z."""
+        return Strata(self.levels + self.slopes @ origin, self.slopes @ axes, self.own)
+
+    def memberships(self, theta: np.ndarray) -> np.ndarray:
+        return softmax(self.levels + theta @ self.slopes.T, axis=-1)
+
+    def __call__(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log membership of the own part, and its gradient."""
+        logits = self.levels + self.slopes @ theta
+        total = np.logaddexp.reduce(logits)
+        gradient = self.slopes[self.own] - np.exp(logits - total) @ self.slopes
+        return logits[self.own] - total, gradient

@@ -1,0 +1,179 @@
+"""One run of NUTS, in coordinates whitened around a mode."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bstvar import _checks as check
+from bstvar._compat import groups
+from bstvar._parallel import Workers, one_blas_thread
+from bstvar.inference.modes import Strata
+from bstvar.inference.target import Target
+
+# ArviZ's name for each statistic that is kept, and nutpie's.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "lp": "logp",
+    "tree_depth": "depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "acceptance_rate": "mean_tree_accept",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    target_accept: float = 0.95
+    nuts_sampler: str = "nutpie"
+    thin: int = 1
+
+    def __post_init__(self) -> None:
+        check.integer("draws", self.draws, 10)
+        check.integer("tune", self.tune, 10)
+        check.integer("chains", self.chains, 1, 1000)
+        check.number("target_accept", self.target_accept, 0, 1)
+        check.choice("nuts_sampler", self.nuts_sampler, _SAMPLERS)
+
+
+class Run(NamedTuple):
+    theta: np.ndarray
+    """(chains, draws, n)."""
+    stats: dict[str, np.ndarray]
+    """Each (chains, draws)."""
+    bfmi: float = np.nan
+    """The Bayesian fraction of missing information of the worst chain, before thinning."""
+
+
+Start = Callable[[int], np.ndarray]
+
+
+def _nutpie(
+    target: Target,
+    origin: np.ndarray,
+    axes: np.ndarray,
+    strata: Strata | None,
+    start: Start,
+    settings: Settings,
+    seed: int,
+    workers: Workers,
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    density, draws = target.around(origin, axes, strata), settings.draws * settings.thin
+    with workers.bar(settings.chains * (settings.tune + draws), "Sampling") as bar:
+
+        def record(z: np.ndarray) -> dict[str, np.ndarray]:
+            bar.update()
+            return {"z": z}
+
+        # nutpie gets the function that the search compiled, so sampling compiles nothing.
+        compiled = from_pyfunc(
+            len(origin),
+            lambda: density,
+            lambda *seeds: record,
+            [np.dtype("float64")],
+            [origin.shape],
+            ["z"],
+            make_initial_point_fn=start,
+        )
+        sampler = nutpie.sample(
+            compiled,
+            draws=draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=min(workers.threads, settings.chains),
+            seed=seed,
+            target_accept=settings.target_accept,
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,
+        )
+        try:
+            trace = groups(sampler.wait())
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
+    stats = {name: trace["sample_stats"][theirs].values for name, theirs in _STATISTICS.items()}
+    return trace["posterior"]["z"].values, stats
+
+
+def _pymc(
+    target: Target,
+    origin: np.ndarray,
+    axes: np.ndarray,
+    strata: Strata | None,
+    start: Start,
+    settings: Settings,
+    seed: int,
+    workers: Workers,
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    from bstvar.graph.pymc_model import FREE, pm, pymc_model
+
+    model = pymc_model(target.coordinates, origin, axes)
+    if strata is not None:
+        local = strata.around(origin, axes)
+        with model:
+            logits = local.levels + pm.math.dot(local.slopes, model[FREE])
+            pm.Potential("membership", logits[local.own] - pm.math.logsumexp(logits))
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        trace: Any = pm.sample(
+            model=model,
+            draws=settings.draws * settings.thin,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=min(workers.threads, settings.chains),
+            random_seed=seed,
+            target_accept=settings.target_accept,
+            nuts_sampler="pymc",
+            init="adapt_diag",
+            initvals=[{FREE: start(seed + chain)} for chain in range(settings.chains)],
+            var_names=[FREE],
+            progressbar=workers.progressbar,
+            compute_convergence_checks=False,  # the diagnosis runs them on the parameters
+            compile_kwargs={"mode": "NUMBA"},
+        )
+    finally:
+        logger.setLevel(level)
+    trace = groups(trace)
+    z = trace["posterior"][FREE].values
+    if z.shape[:2] != (settings.chains, settings.draws * settings.thin):
+        raise KeyboardInterrupt  # PyMC swallows it and returns what it has
+    return z, {name: trace["sample_stats"][name].values for name in _STATISTICS}
+
+
+_SAMPLERS = {"nutpie": _nutpie, "pymc": _pymc}
+
+
+def run(
+    target: Target,
+    origin: np.ndarray,
+    axes: np.ndarray,
+    settings: Settings,
+    seed: int,
+    workers: Workers,
+    strata: Strata | None = None,
+) -> Run:
+    """Sample θ = origin + axes · z. Chains start about a posterior standard deviation apart."""
+
+    def start(chain_seed: int) -> np.ndarray:
+        z = np.random.default_rng(chain_seed).normal(0, 0.7, len(origin))
+        return target.inside(origin, axes @ z) * z
+
+    with one_blas_thread():
+        z, stats = _SAMPLERS[settings.nuts_sampler](
+            target, origin, axes, strata, start, settings, seed, workers
+        )
+        kept = {name: np.asarray(values)[:, :: settings.thin] for name, values in stats.items()}
+        bfmi = ((np.diff(stats["energy"]) ** 2).mean(axis=1) / stats["energy"].var(axis=1)).min()
+        return Run(origin + z[:, :: settings.thin] @ axes.T, kept, float(bfmi))

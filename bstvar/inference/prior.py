@@ -1,0 +1,118 @@
+"""Draws from the prior. They are exact: its factor on the stationary variances is at most 1."""
+
+import numpy as np
+
+from bstvar import _checks as check
+from bstvar._parallel import Workers, checkpoint, one_blas_thread
+from bstvar.exceptions import warn
+from bstvar.inference import nuts
+from bstvar.inference.ascent import climb
+from bstvar.inference.curvature import curvature
+from bstvar.inference.starts import from_split, rough_axes
+from bstvar.inference.target import Target
+from bstvar.kernels.coordinates import POOLING_SD
+from bstvar.kernels.stationary import variance_below
+from bstvar.model.coordinates import SPREAD, Coordinates
+from bstvar.model.draws import Draws
+from bstvar.model.specification import Specification
+
+_BATCH_FLOATS = 2**20
+_MOST_FLOATS = 2e9  # proposed in all: about a minute
+
+
+def _correlation_factors(
+    rng: np.random.Generator, shape: tuple[int, ...], d: int, eta: float
+) -> np.ndarray:
+    """Cholesky factors of LKJ correlation matrices: each row is a normalized Gaussian vector."""
+    factor = np.tril(rng.standard_normal((*shape, d, d)), -1)
+    factor[..., range(d), range(d)] = np.sqrt(
+        rng.chisquare(2 * eta + d - 1 - np.arange(d), (*shape, d))
+    )
+    return factor / np.linalg.norm(factor, axis=-1, keepdims=True)
+
+
+def _propose(coordinates: Coordinates, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Full vectors (count, n) from the prior without its factor on the stationary variances."""
+    model, index = coordinates.model, coordinates.index
+    center, precision = coordinates.data["normal"]
+    sd = np.divide(1, np.sqrt(precision), out=np.zeros_like(center), where=precision > 0)
+    full = center + sd * rng.standard_normal((count, len(center)))
+    factor = _correlation_factors(
+        rng, (count, model.regimes), len(model.names), model.prior.correlation
+    )
+    diagonal = np.diagonal(factor, axis1=2, axis2=3)
+    full[:, index["log_scale"]] += np.log(diagonal)
+    full[:, index["tilt"]] = np.tril(factor / diagonal[..., None], -1)
+    if not str(model.restrictions):
+        return full
+    return coordinates.offset + full[:, coordinates.free] @ coordinates.basis.T
+
+
+def _accepted(coordinates: Coordinates, full: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Whether each regime of each proposal passes, (count, M)."""
+    model, index = coordinates.model, coordinates.index
+    ar, d = full[:, index["ar"]], len(model.names)
+    if model.allow_unstable:
+        return np.ones(ar.shape[:2], dtype=bool)
+    if coordinates.pooled:
+        spread = 1 / (1 + np.exp(-POOLING_SD * full[:, index[SPREAD], None, None]))
+        ar = spread * ar + (1 - spread) * ar.mean(axis=1, keepdims=True)
+    factor = np.exp(full[:, index["log_scale"], None]) * (np.eye(d) + full[:, index["tilt"]])
+    coef = np.pad(ar, [(0, 0)] * 3 + [(1, 0)]).reshape(-1, d, ar.shape[-1] + 1)
+    ceiling = rng.standard_exponential(len(coef)) * (model.prior.variance_scale or np.inf)
+    passed = variance_below(coef, (factor @ factor.mT).reshape(-1, d, d), ceiling)
+    return passed.reshape(ar.shape[:2]) > 0
+
+
+def _by_rejection(
+    coordinates: Coordinates, count: int, rng: np.random.Generator
+) -> np.ndarray | None:
+    """θ (count, n), or None if too few proposals pass. Independent regimes pass one by one."""
+    model, index, size = coordinates.model, coordinates.index, len(coordinates.free)
+    apart = not (coordinates.pooled or model.restrictions.common)
+    batch, proposed = max(1, min(_BATCH_FLOATS // size, 500 * count)), 0
+    full, filled = _propose(coordinates, count, rng), np.zeros(model.regimes, dtype=int)
+    while filled.min() < count:
+        checkpoint()
+        if proposed * size * count > _MOST_FLOATS * (filled.min() + 3):
+            return None
+        proposals, proposed = _propose(coordinates, batch, rng), proposed + batch
+        passed = _accepted(coordinates, proposals, rng)
+        for m in range(model.regimes):
+            blocks = [index[name][m].ravel() for name in ("level", "ar", "log_scale", "tilt")]
+            at = np.concatenate([*blocks, index[SPREAD]])
+            kept = proposals[passed[:, m] if apart else passed.all(axis=1)][: count - filled[m]]
+            full[filled[m] : filled[m] + len(kept), at] = kept[:, at]
+            filled[m] += len(kept)
+    for p in coordinates.own:
+        full[:, index[f"own_{p.name}"]] = [p.draw(rng, model.constants) for _ in range(count)]
+    return full[:, coordinates.free]
+
+
+def _by_nuts(model: Specification, count: int, seed: int, workers: Workers) -> np.ndarray:
+    target = Target.posterior(model)
+    split = np.full((model.regimes, model.included.size), 1 / model.regimes)
+    theta = from_split(target.coordinates, split, {})
+    axes = rough_axes(target.coordinates, theta, 0 * split)
+    theta = theta + axes @ climb(target.density.around(theta, axes), len(theta)).z
+    axes = curvature(target.coordinates, target.density, theta).axes
+    settings = nuts.Settings(draws=max(-(-count // 2), 10), chains=2, thin=2)
+    run = nuts.run(target, theta, axes, settings, seed, workers)
+    warn(
+        "Almost all VARs that this Minnesota prior proposes are explosive, so these draws come "
+        f"from NUTS ({run.stats['diverging'].mean():.1%} divergent) and are not exact. A lower "
+        "tightness or cross gives exact draws."
+    )
+    return run.theta.reshape(-1, len(theta))[:count]
+
+
+def sample_prior(model: Specification, count: int, seed: int, workers: Workers) -> Draws:
+    """``count`` draws, as one chain."""
+    silent = model._including(np.zeros_like(model.included))
+    coordinates, rng = Coordinates(silent, flat=False), check.stream(seed, 3)
+    check.memory(4.0 * count * len(coordinates.free), "Use fewer draws.")
+    with one_blas_thread():
+        theta = _by_rejection(coordinates, count, rng)
+        if theta is None:
+            theta = _by_nuts(silent, count, seed, workers)
+        return Draws.of(model, [coordinates.params(row, rng) for row in theta], (1, count))

@@ -1,0 +1,122 @@
+"""The netCDF file of a saved fit. The manual's page on saved fits states the format."""
+
+import hashlib
+import json
+import os
+import platform
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bstvar._version import __version__
+from bstvar.exceptions import InputError
+from bstvar.io import settings
+from bstvar.io.atomic import replacing
+from bstvar.model.specification import Specification
+
+FORMAT, FORMAT_VERSION = "bstvar fit", 1
+MAX_BYTES = 8 * 2**30
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+class Archive(NamedTuple):
+    model: Specification
+    attributes: Mapping[str, Any]
+    """JSON values."""
+    groups: Mapping[str, xr.Dataset]
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
+    own = {"bstvar": __version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in packages}
+
+
+def versions() -> dict[str, str]:
+    """The versions of the packages on which results depend."""
+    return dict(_versions())
+
+
+def _digest(description: str, groups: Mapping[str, xr.Dataset]) -> str:
+    """A checksum of the description and of every array of floats: HDF5 does not check them."""
+    digest = hashlib.sha256(description.encode())
+    for group in sorted(groups):
+        for name in sorted(groups[group].data_vars, key=str):
+            if (values := groups[group][name].values).dtype == np.float64:
+                digest.update(np.ascontiguousarray(values, "<f8").data)
+    return digest.hexdigest()
+
+
+def write(path: str | os.PathLike[str], saved: Archive) -> None:
+    model, frame = saved.model, saved.model.data
+    family = next(kind for kind in type(model).__mro__ if kind.__module__.startswith("bstvar."))
+    description = {
+        "model": settings.class_name(family),
+        "settings": settings.encode(model.settings),
+        "index": settings.encode_index(frame.index),
+        "fit": saved.attributes,
+    }
+    data = xr.Dataset(
+        {"values": (("row", "variable"), frame.to_numpy())}, {"variable": list(frame)}
+    )
+    groups = {name: group.drop_encoding() for name, group in {**saved.groups, "data": data}.items()}
+    text = json.dumps(description, default=settings.encode)
+    about = {"format": FORMAT, "format_version": FORMAT_VERSION, "description": text}
+    root = xr.Dataset(attrs=about | {"sha256": _digest(text, groups)})
+    with replacing(path) as temporary:
+        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(temporary, engine="h5netcdf")
+
+
+def _open(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+    foreign = InputError(f"{path} is not a saved bstvar fit. Give a file that fit.save() wrote.")
+    try:
+        with path.open("rb") as file:
+            start = file.read(len(_HDF5))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if not _HDF5.startswith(start):
+        raise foreign
+    with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+        if tree.attrs.get("format") != FORMAT:
+            raise foreign
+        if (found := int(tree.attrs["format_version"])) > FORMAT_VERSION:
+            raise InputError(
+                f"{path} was saved by a newer bstvar, in format version {found}; this release "
+                f"reads up to version {FORMAT_VERSION}. Upgrade bstvar."
+            )
+        if tree.nbytes > MAX_BYTES:
+            raise InputError(f"{path} holds more than the limit of {MAX_BYTES // 2**30} GB.")
+        groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
+        if _digest(tree.attrs["description"], groups) != tree.attrs["sha256"]:
+            raise OSError("its checksum does not match")
+        return json.loads(tree.attrs["description"]), groups
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[Archive]:
+    """Yield a file's contents. Whatever they then fail to provide counts as damage to the file."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"The path must be a file's name, not {type(path).__name__}.")
+    try:
+        description, groups = _open(Path(path).expanduser())
+        data = groups.pop("data")["values"]
+        frame = pd.DataFrame(
+            data.values, settings.decode_index(description["index"]), data["variable"].values
+        )
+        family = settings.find_class(description["model"], Specification)
+        model = family._from_settings(frame, settings.decode(description["settings"]))
+        yield Archive(model, description["fit"], groups)
+    except InputError:
+        raise
+    except (OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"{path} is truncated or damaged, and cannot be opened. Copy or save it again."
+        ) from error

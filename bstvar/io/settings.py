@@ -1,0 +1,108 @@
+"""A model's settings as plain JSON values, and back. Reading them imports and runs nothing."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bstvar.exceptions import InputError
+from bstvar.model.priors import Minnesota
+from bstvar.model.restrictions import Restrictions
+from bstvar.model.timeline import ordinals, regular_index
+from bstvar.model.weights.base import Weights
+
+
+def _family(base: Any) -> Iterator[type]:
+    yield base
+    for child in base.__subclasses__():
+        yield from _family(child)
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("bstvar.")
+
+
+def class_name(kind: type) -> str:
+    """A name that survives a move between modules. Those of users' classes are kept apart."""
+    return kind.__name__ if _is_ours(kind) else f"user.{kind.__name__}"
+
+
+def find_class(name: str, *bases: type) -> Any:
+    """The latest class of this name among those that are already defined."""
+    found = [kind for base in bases for kind in _family(base) if class_name(kind) == name]
+    if not found:
+        raise InputError(
+            f"This fit uses the class {name.removeprefix('user.')}, which is not defined here. "
+            "Define or import it, then load the fit again."
+        )
+    return found[-1]
+
+
+def encode_index(index: pd.Index) -> dict[str, Any]:
+    index = regular_index(index)
+    return {
+        "ordinals": ordinals(index).tolist(),
+        "freq": getattr(index, "freqstr", None),
+        "name": encode(index.name),
+    }
+
+
+def decode_index(entry: Mapping[str, Any]) -> pd.Index:
+    values, name = np.array(entry["ordinals"], dtype=np.int64), decode(entry["name"])
+    if entry["freq"] is None:
+        return pd.Index(values, name=name)
+    return pd.PeriodIndex.from_ordinals(values, freq=entry["freq"], name=name)
+
+
+def encode(value: Any) -> Any:
+    """A JSON value. Anything but a number, a text or a list is an object that names its type."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list | range):
+        return [encode(item) for item in value]
+    if isinstance(value, tuple | set | pd.Index):
+        return {"type": "tuple", "items": encode(list(value))}
+    if isinstance(value, pd.Series | pd.DataFrame):
+        frame = pd.DataFrame(value)
+        labelled = isinstance(regular_index(frame.index), pd.RangeIndex)  # such as by variable
+        index = {"labels": list(map(str, frame.index))} if labelled else encode_index(frame.index)
+        names = [value.name] if value.ndim == 1 else list(frame.columns)
+        values = frame.to_numpy(dtype=float, na_value=np.nan).tolist()
+        return {
+            "type": "series" if value.ndim == 1 else "frame",
+            "index": index,
+            "names": encode(names),
+            "values": values,
+        }
+    if isinstance(value, Mapping):
+        return {"type": "mapping", "items": [[encode(k), encode(v)] for k, v in value.items()]}
+    if hasattr(value, "__array__"):
+        return {"type": "array", "items": encode(np.asarray(value).tolist())}
+    if isinstance(value, Weights | Minnesota | Restrictions):
+        names = [f.name for f in fields(value) if f.init] if is_dataclass(value) else []
+        if is_dataclass(value) or not vars(value):
+            given = {name: encode(getattr(value, name)) for name in names}
+            return {"type": "object", "class": class_name(type(value)), "fields": given}
+    raise InputError(
+        f"Cannot save a {type(value).__name__}: a saved fit holds no code. Make a weight function "
+        "a dataclass whose fields are numbers, text, arrays or pandas objects."
+    )
+
+
+def decode(entry: Any) -> Any:
+    """The inverse of `encode`."""
+    if not isinstance(entry, dict):
+        return [decode(item) for item in entry] if isinstance(entry, list) else entry
+    if entry["type"] == "object":
+        kind = find_class(entry["class"], Weights, Minnesota, Restrictions)
+        return kind(**{name: decode(value) for name, value in entry["fields"].items()})
+    if entry["type"] in ("series", "frame"):
+        index, names = entry["index"], decode(entry["names"])
+        frame = pd.DataFrame(entry["values"], index.get("labels") or decode_index(index), names)
+        return frame.iloc[:, 0].rename(names[0]) if entry["type"] == "series" else frame
+    containers: dict[str, Any] = {"tuple": tuple, "mapping": dict, "array": np.array}
+    return containers[entry["type"]](decode(entry["items"]))

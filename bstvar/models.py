@@ -1,0 +1,258 @@
+"""The models, and the ways to fit them."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+from bstvar import _checks as check
+from bstvar import _compat
+from bstvar._parallel import Workers, one_blas_thread
+from bstvar.analysis.predictive import observed_group
+from bstvar.analysis.residuals import Correlations, partial_autocorrelations
+from bstvar.analysis.stationarity import NOT_VERIFIED, VERIFIED, quick_verdict
+from bstvar.exceptions import InputError, warn
+from bstvar.fit.point import PointFit
+from bstvar.fit.posterior import PosteriorFit, prior_groups
+from bstvar.inference import nuts, soundness
+from bstvar.inference.curvature import curvature
+from bstvar.inference.search import search
+from bstvar.inference.target import Target
+from bstvar.model.coordinates import Coordinates
+from bstvar.model.draws import Draw, Draws
+from bstvar.model.given import checked_params
+from bstvar.model.mixing import Mixture
+from bstvar.model.priors import Minnesota
+from bstvar.model.restrictions import Restrictions
+from bstvar.model.specification import Specification
+
+
+class STVAR(Specification):
+    """A smooth transition VAR: its conditional mean and covariance blend those of M regimes.
+
+    Parameters
+    ----------
+    data : DataFrame or array
+        A row for each date, oldest first, and a column for each of d variables. The index may
+        hold periods, dates or plain numbers.
+    lags : int
+        The autoregressive order p.
+    regimes : int
+        The number of regimes M. One gives the linear VAR.
+    weights : Weights, optional
+        The weight function. By default, `RelativeDensity`.
+    errors : {"gaussian", "student"}
+        The distribution of the shocks. Student errors add the parameter ``df``.
+    prior : Minnesota, optional
+        The prior of `find_MAP` and `sample`.
+    restrictions : Restrictions, optional
+        Parameters that are common to the regimes, zero or fixed.
+    allow_unstable : bool
+        Let a regime have roots outside the unit circle. Not with relative-density weights.
+    """
+
+    def fit_ml(
+        self,
+        *,
+        starts: int | None = None,
+        require_stationary: bool = False,
+        random_seed: Any = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+        executor: Executor | None = None,
+    ) -> PointFit:
+        """Maximum likelihood: the best sound solution of a search from many starts.
+
+        Parameters
+        ----------
+        starts : int, optional
+            The number of starts. By default rounds of 96 are run, up to four, until the best
+            solution has been reached three times.
+        require_stationary : bool
+            Pass over solutions whose joint spectral radius is not verified to be below 1.
+        random_seed : int or Generator, optional
+            A seed gives the same result on any number of cores.
+        cores : int, optional
+            By default, all.
+        progressbar : bool
+            Show progress on standard error.
+        executor : concurrent.futures.Executor, optional
+            Run the starts there, such as on Dask's ``client.get_executor()``.
+
+        Raises
+        ------
+        EstimationError
+            If no solution is sound.
+        """
+        workers = Workers(cores, progressbar, executor)
+        return self._warned(self._maximize("ML", starts, require_stationary, random_seed, workers))
+
+    def find_MAP(
+        self,
+        *,
+        starts: int | None = None,
+        require_stationary: bool = False,
+        random_seed: Any = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+        executor: Executor | None = None,
+    ) -> PointFit:
+        """The posterior mode: the search of `fit_ml`, with the prior and the same arguments."""
+        workers = Workers(cores, progressbar, executor)
+        return self._warned(self._maximize("MAP", starts, require_stationary, random_seed, workers))
+
+    def _maximize(
+        self, method: str, starts: int | None, stationary: bool, random_seed: Any, workers: Workers
+    ) -> PointFit:
+        def objection(draw: Draw) -> str:
+            return soundness.UNVERIFIED if stationary and quick_verdict(draw) != VERIFIED else ""
+
+        seed, target = (
+            check.entropy(random_seed),
+            Target(Coordinates(self, method == "ML", maximize=True)),
+        )
+        return PointFit._found(search(target, starts, seed, workers, objection), method, seed)
+
+    @staticmethod
+    def _warned(fit: PointFit) -> PointFit:
+        for message in fit._cautions():
+            warn(message)
+        if not fit.model.allow_unstable and fit._verdict == NOT_VERIFIED:
+            warn(
+                "Stationarity is not verified: each regime is stable, but their joint spectral "
+                "radius is at least 1. See fit.stationarity(), or pass require_stationary=True."
+            )
+        return fit
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        tune: int = 500,
+        chains: int = 4,
+        target_accept: float = 0.95,
+        nuts_sampler: str = "nutpie",
+        starts: int | None = None,
+        retries: int = 2,
+        random_seed: Any = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+    ) -> PosteriorFit:
+        """Sample the posterior by NUTS, and warn if `PosteriorFit.diagnose` finds a fault.
+
+        A search finds the modes first. Where several carry mass and the chains do not move between
+        them, each is sampled, and they are combined with shares from bridge sampling.
+
+        Parameters
+        ----------
+        draws, tune : int
+            The draws that each chain keeps, and those that it first spends on tuning.
+        chains : int
+            The number of chains.
+        target_accept : float
+            Higher values give smaller steps and fewer divergences.
+        nuts_sampler : {"nutpie", "pymc"}
+            The implementation of NUTS.
+        starts : int, optional
+            For the search, as in `fit_ml`.
+        retries : int
+            How often a run that has not converged is repeated, with smaller steps or with longer,
+            thinned chains. A run of under 2,000 draws in all is never repeated.
+        random_seed, cores, progressbar
+            As in `fit_ml`.
+        """
+        settings = nuts.Settings(draws, tune, chains, target_accept, nuts_sampler)
+        retries, seed = check.integer("retries", retries, 0), check.entropy(random_seed)
+        return PosteriorFit._sample(
+            self, settings, starts, retries, seed, Workers(cores, progressbar)
+        )
+
+    def fix(self, **params: Any) -> PointFit:
+        """The fit at given parameters, with no estimation. Regimes keep the order given.
+
+        Parameters
+        ----------
+        **params : array
+            ``intercept`` (M, d); ``ar`` (M, p, d, d), where ``ar[m, i, r, c]`` is the effect of
+            variable c at lag i + 1 on variable r; ``covariance`` (M, d, d); and the parameters of
+            the weights and the errors, such as ``alpha`` (M,).
+        """
+        return PointFit(Draws.of(self, [checked_params(self, params)]))
+
+    def sample_prior_predictive(
+        self,
+        draws: int = 500,
+        *,
+        paths: bool = False,
+        random_seed: Any = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+    ) -> Any:
+        """Exact draws from the prior, in ArviZ's groups ``prior`` and ``prior_predictive``.
+
+        Each draw replicates the data: one step ahead of the observed past or, with ``paths``, as
+        one whole path from the first p rows. Use this in place of PyMC's function of the same name,
+        which ignores the Potential that holds the prior.
+        """
+        groups = prior_groups(self, draws, paths, random_seed, Workers(cores, progressbar))
+        return _compat.inference_data(groups | {"observed_data": observed_group(self)})
+
+    def build_model(
+        self, flat: bool = False, *, start: PointFit | None = None, kernels: bool = True
+    ) -> Any:
+        """A plain ``pm.Model``, to extend or to hand to ``pm.find_MAP`` or ``pm.sample``.
+
+        Its one free variable ``z`` is the parameters in coordinates that are whitened around
+        ``start``, where ``z`` is 0. The parameters and ``weights`` are Deterministics, and
+        ``loglik`` and ``prior`` are Potentials.
+
+        Parameters
+        ----------
+        flat : bool
+            Drop the prior, so that ``pm.find_MAP`` maximizes the likelihood.
+        start : PointFit, optional
+            The initial values. By default, the result of a search with a fixed seed.
+        kernels : bool
+            False gives a graph of ordinary PyTensor, for other back ends. It is far slower.
+        """
+        from bstvar.graph.pymc_model import pymc_model  # PyMC takes seconds to import
+
+        if start is None:
+            start = self._maximize("ML" if flat else "MAP", None, False, 0, Workers())
+        if not isinstance(start, PointFit):
+            raise InputError("start must be a fit from fit_ml(), find_MAP() or fix().")
+        values = start._draws.values(0)
+        checked_params(self, {name: values[name] for name in values if name in self.dims})
+        target = Target(Coordinates(self, flat))
+        origin = target.coordinates.theta(values)
+        with one_blas_thread():
+            axes = curvature(target.coordinates, target.density, origin).axes
+        return pymc_model(target.coordinates, origin, axes, kernels)
+
+    def pacf(self, lags: int = 24) -> Correlations:
+        """The partial autocorrelations of the data, as a guide to the order p."""
+        return partial_autocorrelations(self, lags)
+
+
+class GSTVAR(STVAR):
+    """The Gaussian STVAR of Lanne and Virolainen (2025): `STVAR` with relative-density weights."""
+
+    def __init__(
+        self,
+        data: Any,
+        lags: int = 1,
+        regimes: int = 2,
+        *,
+        errors: str = "gaussian",
+        prior: Minnesota | None = None,
+        restrictions: Restrictions | None = None,
+    ) -> None:
+        super().__init__(data, lags, regimes, errors=errors, prior=prior, restrictions=restrictions)
+
+
+class GMVAR(GSTVAR):
+    """The Gaussian mixture VAR of Kalliovirta, Meitz and Saikkonen (2016).
+
+    The GSTVAR's weights are here the probabilities with which one regime generates each
+    observation. Its shocks cannot be recovered from the data.
+    """
+
+    mixing = Mixture()

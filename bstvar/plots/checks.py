@@ -1,0 +1,117 @@
+"""Figures for checking a model: correlations, residuals, profiles, tests and roots."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
+
+_COLOUR = line_style(0)["color"]
+
+
+def _band(axes: Axes, x: Any, interval: xr.DataArray | None, **where: Any) -> None:
+    if interval is not None:
+        lower, upper = interval.sel(where).transpose("bound", ...).values
+        axes.fill_between(x, lower, upper, color=_COLOUR, alpha=0.25, linewidth=0)
+
+
+@styled
+def correlogram(
+    values: xr.DataArray, interval: xr.DataArray | None, limit: float, title: str
+) -> Figure:
+    """Correlations of each ``equation`` with the lags of each ``variable``, and ± ``limit``."""
+    names, lags = values["equation"].values.tolist(), values["lag"].values
+    figure, grid = panels(title, len(names), len(names), sharex=True, sharey=True)
+    for (i, now), (j, lagged) in product(enumerate(names), repeat=2):
+        axes, heights = grid[i, j], values.sel(equation=now, variable=lagged).values
+        shown = (lags > 0) | (i != j)  # a series' own correlation at lag 0 is 1
+        axes.vlines(lags[shown], 0, heights[shown], color=_COLOUR)
+        if interval is not None:
+            band = interval.isel(lag=shown)
+            _band(axes, lags[shown], band, equation=now, variable=lagged)
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        bound = [
+            axes.axhline(side * limit, color="k", linestyle="--", linewidth=0.7) for side in (-1, 1)
+        ]
+        axes.set_xlim(lags[0] - 0.7, lags[-1] + 0.7)
+        finish_x(axes, lags)
+        grid[0, j].set_title(f"lagged {lagged}")
+        grid[i, 0].set_ylabel(now)
+        grid[-1, j].set_xlabel("Lag")
+    legend(figure, {"95% bounds for white noise": bound[0]})
+    return figure
+
+
+@styled
+def residual_panels(
+    series: xr.DataArray,
+    ordered: xr.DataArray,
+    interval: xr.DataArray | None,
+    expected: np.ndarray,
+    title: str,
+    recessions: Any = None,
+) -> Figure:
+    """Each residual series, and its quantiles against the expected ones."""
+    names, dates = series["variable"].values.tolist(), series["time"].values
+    figure, grid = panels(title, len(names), 2, sharex="col", sharey="row", width_ratios=[3, 1])
+    for (left, right), name in zip(grid, names, strict=True):
+        left.plot(dates, series.sel(variable=name), color=_COLOUR, linewidth=0.7)
+        left.set_ylabel(name)
+        finish_x(left, dates, recessions)
+        _band(right, expected, interval, variable=name)
+        right.plot(expected, ordered.sel(variable=name), ".", color=_COLOUR, markersize=3)
+        right.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+        right.margins(x=0.05)
+    grid[-1, 1].set_xlabel("Expected quantile")
+    figure.align_ylabels()
+    return figure
+
+
+@styled
+def profiles(heights: xr.DataArray, values: xr.DataArray, cutoff: float, title: str) -> Figure:
+    """A panel for each parameter, with the height at which a likelihood-ratio interval ends."""
+    names = heights["parameter"].values.tolist()
+    columns = min(len(names), 3)
+    figure, grid = panels(title, -(-len(names) // columns), columns, height=2.2)
+    for axes, name in zip(grid.flat, names, strict=False):
+        axes.plot(values.sel(parameter=name), heights.sel(parameter=name), ".-", color=_COLOUR)
+        line = axes.axhline(cutoff, color="k", linestyle="--", linewidth=0.7)
+        axes.set_xlabel(name)
+        axes.margins(x=0.05)
+    for axes in grid.flat[len(names) :]:
+        axes.set_visible(False)
+    legend(figure, {"end of the likelihood-ratio interval": line})
+    return figure
+
+
+@styled
+def null_distribution(
+    x: np.ndarray, density: np.ndarray, statistics: np.ndarray, title: str
+) -> Figure:
+    """A test's statistic, or its posterior draws, against its density under the null."""
+    figure, ((axes,),) = panels(title, 1, 1)
+    entries = {"under the null": axes.plot(x, density, **line_style(0))[0]}
+    if len(statistics) > 1:
+        axes.hist(statistics, 30, density=True, color=line_style(1)["color"], alpha=0.3)
+    entries["statistic"] = axes.axvline(np.median(statistics), **line_style(1))
+    axes.margins(x=0.03)
+    legend(figure, entries)
+    return figure
+
+
+@styled
+def unit_circle(roots: np.ndarray, title: str) -> Figure:
+    """The companion matrices' eigenvalues, (draws, regimes, dp)."""
+    figure, (row,) = panels(title, 1, roots.shape[1], height=2.8, sharey=True)
+    angle = np.linspace(0, 2 * np.pi, 200)
+    for m, axes in enumerate(row):
+        axes.plot(np.cos(angle), np.sin(angle), color=GREY, linewidth=0.8)
+        own, opacity = roots[:, m].ravel(), 1.0 if len(roots) == 1 else 0.15
+        axes.plot(own.real, own.imag, ".", color=_COLOUR, alpha=opacity)
+        axes.set(title=f"Regime {m + 1}", aspect="equal", xlabel="Real part")
+        axes.margins(0.05)
+    row[0].set_ylabel("Imaginary part")
+    return figure

@@ -1,0 +1,104 @@
+"""Curves over horizons or dates: responses, variance shares, fan charts, data and weights."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from bstvar import _checks as check
+from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
+
+_HEADINGS = {"shock": "{} shock", "regime": "Regime {}", "tightness": "tightness {:g}"}
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """What to draw. Each array has ``response``, and ``horizon`` or ``time``."""
+
+    estimate: xr.DataArray
+    bands: Mapping[float, xr.DataArray] = field(default_factory=dict)
+    cloud: xr.DataArray | None = None
+    """Faint lines, along ``history``."""
+    observed: xr.DataArray | None = None
+    overlay: str | None = None
+    """The dimension whose curves share a panel. Any other has a column for each label."""
+    limits: tuple[float, float] | None = None
+
+
+def _heading(dim: Any, label: Any) -> str:
+    return str(label) if str(label).startswith("shock_") else _HEADINGS.get(dim, "{}").format(label)
+
+
+def _at(values: xr.DataArray, where: Mapping[Any, Any]) -> xr.DataArray:
+    return values.sel({dim: label for dim, label in where.items() if dim in values.dims})
+
+
+def _rows(estimate: xr.DataArray, responses: Any) -> list[str]:
+    names = np.atleast_1d(estimate["response"]).tolist()
+    if responses is not None:
+        return [names[i] for i in check.positions(responses, names, "response")]
+    # With one or two regimes, the last weight says nothing more.
+    redundant = "weight_2" if "weight_2" in names else "weight_1"
+    return [name for name in names if name != redundant or "weight_3" in names or len(names) == 1]
+
+
+def _draw(axes: Axes, curves: Curves, along: str, where: dict[Any, Any]) -> dict[str, Any]:
+    """Fill one panel, and return its entries for the legend."""
+    x, entries, overlay = curves.estimate[along].values, dict[str, Any](), curves.overlay
+    marker = "o" if len(x) == 1 else None
+    if along == "horizon":
+        axes.axhline(0, color=GREY, linewidth=0.6)
+    if curves.cloud is not None:
+        lines = (
+            _at(curves.cloud, where).dropna("history", how="all").transpose("history", along).values
+        )
+        opacity = float(np.clip(12 / max(len(lines), 1), 0.04, 0.4))
+        segments: Any = np.stack(np.broadcast_arrays(x, lines), axis=-1)
+        axes.add_collection(LineCollection(segments, colors="0.25", linewidths=0.6, alpha=opacity))
+        entries["each history"] = axes.plot([], [], color="0.6", linewidth=0.6)[0]
+    if curves.observed is not None:
+        past = _at(curves.observed, where)
+        entries["observed"] = axes.plot(past[along].values, past, color=GREY, linewidth=0.9)[0]
+    for index, label in enumerate(curves.estimate[overlay].values.tolist() if overlay else [None]):
+        own, style = where | {overlay: label}, line_style(index)
+        for order, (prob, band) in enumerate(curves.bands.items()):
+            lower, upper = _at(band, own).transpose("bound", along).values
+            opacity = 0.12 if overlay else 0.2 + 0.1 * order
+            patch = axes.fill_between(
+                x, lower, upper, color=style["color"], alpha=opacity, linewidth=0
+            )
+            entries.setdefault(f"{prob:.0%} band", patch)
+        width = 0.9 if len(x) > 150 else None
+        line = axes.plot(x, _at(curves.estimate, own), marker=marker, linewidth=width, **style)[0]
+        entries[_heading(overlay, label) if overlay else "estimate"] = line
+    if curves.limits:
+        axes.set_ylim(curves.limits[0] - 0.02, curves.limits[1] + 0.02)
+    return entries
+
+
+@styled
+def curve_grid(curves: Curves, title: str, responses: Any = None, recessions: Any = None) -> Figure:
+    """A row for each response, and a column for each shock and regime."""
+    estimate = curves.estimate
+    along = "horizon" if "horizon" in estimate.dims else "time"
+    rows = _rows(estimate, responses)
+    across = [dim for dim in estimate.dims if dim not in (along, "response", curves.overlay)]
+    columns = list(product(*(estimate[dim].values.tolist() for dim in across)))
+    figure, grid = panels(title, len(rows), len(columns), sharex=True, sharey="row")
+    entries: dict[str, Any] = {}
+    for (i, response), (j, labels) in product(enumerate(rows), enumerate(columns)):
+        where = dict(zip(across, labels, strict=True))
+        entries |= _draw(grid[i, j], curves, along, where | {"response": response})
+        grid[0, j].set_title(", ".join(_heading(dim, label) for dim, label in where.items()))
+        grid[i, 0].set_ylabel(response)
+        grid[-1, j].set_xlabel("Horizon" if along == "horizon" else "")
+    for axes in grid.flat:
+        finish_x(axes, estimate[along].values, recessions if along == "time" else None)
+    figure.align_ylabels()
+    legend(figure, entries if len(entries) > 1 else {})
+    return figure

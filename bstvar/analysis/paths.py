@@ -13,7 +13,7 @@ from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
 
-_LANES = 128  # a block of this many paths stays in the first-level cache
+_LANES = 504  # paths in a block: long loops, within the second-level cache
 _FAR = 25.0  # standard deviations of the data
 
 

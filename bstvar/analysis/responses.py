@@ -20,8 +20,15 @@ from bstvar.exceptions import InputError, warn
 from bstvar.kernels.responses import difference_moments
 
 MAX_HORIZON = 2000
-_PAIRS = 2048  # simulated at once: enough to dwarf Python's overhead, few enough for the cache
+_PAIRS = 4096  # simulated at once: enough to dwarf Python's overhead, few enough for the cache
 _MOST_STEPS = 1e12
+
+
+class Effort(NamedTuple):
+    """The repetitions that one draw's histories share, and the most that one of them gets."""
+
+    shared: int
+    most: int
 
 
 class Responses(NamedTuple):
@@ -118,13 +125,13 @@ def simulate_responses(
     horizon: int,
     cumulative: list[int],
     repetitions: int | None,
-    paths_per_draw: int,
+    effort: Effort,
     seed: int,
     workers: Workers,
 ) -> Iterator[Responses]:
     """Yield each draw's responses.
 
-    By default the histories share ``paths_per_draw`` repetitions.
+    ``effort`` sets the repetitions if they are not given.
     """
     model = structure.draws.model
     size = len(shocks) * (horizon + 1) * len(model.responses)
@@ -135,7 +142,7 @@ def simulate_responses(
     chosen = _choose(structure, histories, shocks, seed)
     counts = [len(one.places) for one in chosen if len(one.places)]
     if repetitions is None:
-        repetitions = int(np.clip(paths_per_draw / np.mean(counts), 4, 20_000))
+        repetitions = int(np.clip(effort.shared / np.mean(counts), 4, effort.most))
     pairs = -(-check.integer("repetitions", repetitions) // 2)
     if (steps := 2.0 * pairs * sum(counts) * (1 + len(shocks)) * (horizon + 1)) > _MOST_STEPS:
         raise InputError(

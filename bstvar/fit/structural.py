@@ -14,14 +14,16 @@ from bstvar.analysis.girf import Girf, Scaling, average, side_by_side
 from bstvar.analysis.histories import Histories, given_histories, sample_position
 from bstvar.analysis.identification import Identification, Structure
 from bstvar.analysis.linear import regime_responses
-from bstvar.analysis.responses import MAX_HORIZON, simulate_responses
+from bstvar.analysis.responses import MAX_HORIZON, Effort, simulate_responses
 from bstvar.analysis.result import Result
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
 from bstvar.model.sample import MAX_ROWS
 
-# Repetitions that the histories of one draw share by default: for a point fit, and a posterior.
-_GIRF_PATHS, _GFEVD_PATHS = (250_000, 16_000), (400_000, 30_000)
+# For a point fit and for a posterior. Shares of rarely moving weights depend on the number of
+# repetitions, so a GFEVD takes the 2,500 of Lanne and Virolainen whichever histories it uses.
+_GIRF_EFFORT = (Effort(shared=250_000, most=20_000), Effort(shared=16_000, most=20_000))
+_GFEVD_EFFORT = (Effort(shared=2_500_000, most=2_500), Effort(shared=30_000, most=2_500))
 _GFEVD_HISTORIES = 100
 
 
@@ -117,7 +119,7 @@ class Structural:
             if cumulative is not False
             else []
         )
-        paths = _GIRF_PATHS[self._draws.is_posterior]
+        effort = _GIRF_EFFORT[self._draws.is_posterior]
         unit = size if scale is None else xr.DataArray(scaling.targets, {"shock": names})
         title = "Generalized impulse responses"
         if summed:
@@ -128,7 +130,7 @@ class Structural:
                 model, horizon, one, threshold, dates, histories, history_count, size, future
             )
             parts = simulate_responses(
-                structure, starts, shocks, horizon, summed, repetitions, paths, seed, workers
+                structure, starts, shocks, horizon, summed, repetitions, effort, seed, workers
             )
             values, mcse, by_history = average(
                 structure, starts, shocks, horizon, map(scaling, parts)
@@ -157,8 +159,8 @@ class Structural:
     ) -> Gfevd:
         """Each shock's share of the forecast error variance: the mean of each history's own shares.
 
-        The arguments are those of `girf`. By default a point fit's histories share 400,000
-        repetitions, and each posterior draw uses 100 histories with 300 repetitions each.
+        The arguments are those of `girf`. By default a point fit has 2,500 repetitions for each
+        of up to 1,000 histories, and each posterior draw has 300 for each of 100 histories.
 
         Returns
         -------
@@ -169,7 +171,7 @@ class Structural:
         model, seed = self._draws.model, check.entropy(random_seed)
         horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
         shocks, workers = list(range(len(model.names))), Workers(cores, progressbar)
-        paths = _GFEVD_PATHS[self._draws.is_posterior]
+        effort = _GFEVD_EFFORT[self._draws.is_posterior]
         if history_count is None and self._draws.is_posterior:
             history_count = _GFEVD_HISTORIES
 
@@ -178,7 +180,7 @@ class Structural:
                 model, horizon, one, threshold, dates, histories, history_count, size, future
             )
             parts = simulate_responses(
-                structure, starts, shocks, horizon, [], repetitions, paths, seed, workers
+                structure, starts, shocks, horizon, [], repetitions, effort, seed, workers
             )
             values, mcse, by_history = average(
                 structure, starts, shocks, horizon, map(shares, parts)

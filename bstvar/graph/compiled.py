@@ -41,7 +41,7 @@ _FAMILIES: list[_Compiled] = []
 
 
 def _compile(coordinates: Coordinates) -> tuple[Any, list[str]]:
-    """The compiled function of (z, offset, basis, *constants), and the constants' names."""
+    """The compiled function of `LogDensity`'s fields, and the names of its constants."""
     data = {
         name: pt.tensor(name, dtype=str(array.dtype), shape=(None,) * array.ndim)
         for name, array in coordinates.data.items()
@@ -49,9 +49,11 @@ def _compile(coordinates: Coordinates) -> tuple[Any, list[str]]:
     z, offset, basis = pt.dvector("z"), pt.dvector("offset"), pt.dmatrix("basis")
     math = TensorMath()
     value = coordinates.log_density(math, math.affine(z, offset, basis), data)
+    levels, slopes = pt.dvector("levels"), pt.dmatrix("slopes")
+    value += math.log_membership(z, levels, slopes)
     used = set(ancestors([value]))
     names = [name for name, tensor in data.items() if tensor in used]
-    inputs = [z, offset, basis, *(data[name] for name in names)]
+    inputs = [z, offset, basis, levels, slopes, *(data[name] for name in names)]
 
     for known in _FAMILIES:
         alike = [x.name for x in known.inputs] == [x.name for x in inputs]
@@ -66,12 +68,17 @@ def _compile(coordinates: Coordinates) -> tuple[Any, list[str]]:
 
 @dataclass(frozen=True, eq=False)
 class LogDensity:
-    """The log-density and its gradient at θ = origin + axes · z. Safe to share between threads."""
+    """The log-density and its gradient at θ = origin + axes · z. Safe to share between threads.
+
+    It is multiplied by softmax(levels + slopes · z)[0], which is 1 unless `within` sets them.
+    """
 
     function: Callable[..., Any]
     constants: tuple[np.ndarray, ...]
     offset: np.ndarray
     basis: np.ndarray
+    levels: np.ndarray
+    slopes: np.ndarray
 
     @classmethod
     def of(cls, coordinates: Coordinates) -> "LogDensity":
@@ -79,15 +86,27 @@ class LogDensity:
         with compiling():
             function, names = _compile(coordinates)
             constants = tuple(np.array(coordinates.data[name], order="C") for name in names)
-            density = cls(function, constants, coordinates.offset.copy(), coordinates.basis.copy())
+            offset, basis = coordinates.offset.copy(), coordinates.basis.copy()
+            density = cls(
+                function, constants, offset, basis, np.zeros(1), np.zeros((1, coordinates.size))
+            )
             density(np.zeros(coordinates.size))  # numba compiles at the first call
         return density
 
     def around(self, origin: np.ndarray, axes: np.ndarray) -> "LogDensity":
         """The same density in new coordinates z."""
-        return replace(self, offset=self.offset + self.basis @ origin, basis=self.basis @ axes)
+        offset, levels = self.offset + self.basis @ origin, self.levels + self.slopes @ origin
+        return LogDensity(
+            self.function, self.constants, offset, self.basis @ axes, levels, self.slopes @ axes
+        )
+
+    def within(self, levels: np.ndarray, slopes: np.ndarray) -> "LogDensity":
+        """The part of the density that belongs to the first of some modes."""
+        return replace(self, levels=levels, slopes=slopes)
 
     def __call__(self, z: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = self.function(z, self.offset, self.basis, *self.constants)
+        value, gradient = self.function(
+            z, self.offset, self.basis, self.levels, self.slopes, *self.constants
+        )
         value = float(value)
         return (value if value < np.inf else -np.inf), gradient  # never NaN: callers back off

@@ -45,6 +45,7 @@ _PULLBACKS: dict[str, Callable[..., Sequence[Any]]] = {
     "conditional_terms": lambda x, y, g: KernelOp("conditional_terms_gradient")(
         *x[1:4], *y[2:], *g[:2]
     ),
+    "log_first_share": lambda x, y, g: [_scalar(g[0]) * y[1]],
     "partition": lambda x, y, g: [_scalar(g[0]) * y[1]],
 }
 
@@ -105,6 +106,10 @@ class TensorMath(KernelMath):
 
     def call(self, kernel: Kernel, *arrays: Any) -> Any:
         return KernelOp(kernel.name)(*arrays)
+
+    def log_membership(self, z: Any, levels: Any, slopes: Any) -> Any:
+        """log softmax(levels + slopes · z)[0]: how far z belongs to the first of some modes."""
+        return self.only(self.call(softmax.log_first_share, self.affine(z, levels, slopes))[0])
 
     def only(self, values: Any, axis: int = 0) -> Any:
         return pt.squeeze(pt.specify_broadcastable(values, axis % values.ndim), axis=axis)

@@ -12,7 +12,7 @@ from bstvar.inference.soundness import least_observations
 from bstvar.model.draws import Draw, Draws
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, LEAST_BFMI = 1.01, 400, 0.002, 0.3
-_MOST_THIN_DRAWS, _MOST_SWAPPED, _MOST_SHARE_ERROR = 0.25, 0.05, 0.1
+_MOST_THIN_DRAWS, _MOST_SWAPPED, MOST_SHARE_ERROR = 0.25, 0.05, 0.1
 
 
 def convergence_table(draws: Draws) -> pd.DataFrame:
@@ -47,10 +47,6 @@ class Mixing(NamedTuple):
     @property
     def is_smooth(self) -> bool:
         return self.divergent <= MOST_DIVERGENT
-
-    @property
-    def is_sound(self) -> bool:
-        return self.agrees and self.is_long_enough and self.is_smooth
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,7 +126,7 @@ def diagnose(
         ),
         (
             "error of the modes' shares",
-            *(share_error, "<=", _MOST_SHARE_ERROR),
+            *(share_error, "<=", MOST_SHARE_ERROR),
             f"Competing modes could not be weighed well. {longer}",
         ),
     ]

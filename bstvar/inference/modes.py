@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from bstvar.inference import labels
 from bstvar.inference.search import Search, polish
+from bstvar.inference.target import Target
 
 MOST_MODES = 6
 _HEIGHT_RANGE, _MOST_WEIGHED = 15.0, 12
@@ -50,7 +51,6 @@ class Strata:
 
     levels: np.ndarray
     slopes: np.ndarray
-    own: int = 0
 
     @classmethod
     def between(cls, modes: list[Mode]) -> "Strata":
@@ -61,16 +61,9 @@ class Strata:
         slopes = np.linalg.solve(covariance, gaps.T).T
         return cls(-0.5 * (slopes * gaps).sum(axis=1) - slopes @ origin, slopes)
 
-    def around(self, origin: np.ndarray, axes: np.ndarray) -> "Strata":
-        """The same in z, where θ = origin + axes · z."""
-        return Strata(self.levels + self.slopes @ origin, self.slopes @ axes, self.own)
-
     def memberships(self, theta: np.ndarray) -> np.ndarray:
         return softmax(self.levels + theta @ self.slopes.T, axis=-1)
 
-    def __call__(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
-        """The log membership of the own part, and its gradient."""
-        logits = self.levels + self.slopes @ theta
-        total = np.logaddexp.reduce(logits)
-        gradient = self.slopes[self.own] - np.exp(logits - total) @ self.slopes
-        return logits[self.own] - total, gradient
+    def part(self, target: Target, k: int) -> Target:
+        """The target p(θ)w_k(θ)."""
+        return target.within(np.roll(self.levels, -k), np.roll(self.slopes, -k, axis=0))

@@ -10,7 +10,7 @@ import numpy as np
 from bstvar import _checks as check
 from bstvar._compat import groups
 from bstvar._parallel import Workers, one_blas_thread
-from bstvar.inference.modes import Strata
+from bstvar.graph.ops import TensorMath
 from bstvar.inference.target import Target
 
 # ArviZ's name for each statistic that is kept, and nutpie's.
@@ -58,7 +58,6 @@ def _nutpie(
     target: Target,
     origin: np.ndarray,
     axes: np.ndarray,
-    strata: Strata | None,
     start: Start,
     settings: Settings,
     seed: int,
@@ -67,7 +66,7 @@ def _nutpie(
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    density, draws = target.around(origin, axes, strata), settings.draws * settings.thin
+    density, draws = target.density.around(origin, axes), settings.draws * settings.thin
     with workers.bar(settings.chains * (settings.tune + draws), "Sampling") as bar:
 
         def record(z: np.ndarray) -> dict[str, np.ndarray]:
@@ -109,7 +108,6 @@ def _pymc(
     target: Target,
     origin: np.ndarray,
     axes: np.ndarray,
-    strata: Strata | None,
     start: Start,
     settings: Settings,
     seed: int,
@@ -118,11 +116,11 @@ def _pymc(
     from bstvar.graph.pymc_model import FREE, pm, pymc_model
 
     model = pymc_model(target.coordinates, origin, axes)
-    if strata is not None:
-        local = strata.around(origin, axes)
+    if len((local := target.density.around(origin, axes)).levels) > 1:
         with model:
-            logits = local.levels + pm.math.dot(local.slopes, model[FREE])
-            pm.Potential("membership", logits[local.own] - pm.math.logsumexp(logits))
+            pm.Potential(
+                "mode", TensorMath().log_membership(model[FREE], local.levels, local.slopes)
+            )
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.WARNING)
@@ -162,7 +160,6 @@ def run(
     settings: Settings,
     seed: int,
     workers: Workers,
-    strata: Strata | None = None,
 ) -> Run:
     """Sample θ = origin + axes · z. Chains start about a posterior standard deviation apart."""
 
@@ -172,7 +169,7 @@ def run(
 
     with one_blas_thread():
         z, stats = _SAMPLERS[settings.nuts_sampler](
-            target, origin, axes, strata, start, settings, seed, workers
+            target, origin, axes, start, settings, seed, workers
         )
         kept = {name: np.asarray(values)[:, :: settings.thin] for name, values in stats.items()}
         bfmi = ((np.diff(stats["energy"]) ** 2).mean(axis=1) / stats["energy"].var(axis=1)).min()

@@ -10,14 +10,16 @@ from scipy.special import softmax
 from bstvar import _checks as check
 from bstvar._parallel import Workers, checkpoint, one_blas_thread
 from bstvar.inference import bridge, labels, nuts
-from bstvar.inference.diagnosis import Mixing, convergence_table
+from bstvar.inference.diagnosis import MOST_SHARE_ERROR, Mixing, convergence_table
 from bstvar.inference.modes import MOST_MODES, Mode, Strata, find_modes
 from bstvar.inference.search import Search
 from bstvar.inference.target import Target
 from bstvar.model.draws import Draws
 
 _LEAST_FOR_RETRY = 2000  # draws; whoever asks for fewer wants a quick look
-_MOST_WORK = 1e12  # gradients × rows × parameters in a repeated run: some minutes
+# A repeated run may cost this much, about five minutes on two cores. A gradient costs its rows
+# times its parameters, plus an overhead. Counting work, not time, keeps seeds repeatable.
+_MOST_WORK, _OVERHEAD = 2.5e11, 3e4
 _CROSSINGS = 8  # entries into a mode, in each chain, from which its share can be trusted
 _LEAST_PART = 0.25
 
@@ -40,20 +42,14 @@ class _Sampler:
     rng: np.random.Generator
     workers: Workers
 
-    def run(self, mode: Mode, strata: Strata | None = None, share: float = 1.0) -> nuts.Run:
+    def run(self, mode: Mode, part: Target, share: float = 1.0) -> nuts.Run:
         draws = max(int(np.ceil(share * self.settings.draws)), 10)
         settings, seed = replace(self.settings, draws=draws), int(self.rng.integers(2**31))
-        return nuts.run(self.target, mode.theta, mode.axes, settings, seed, self.workers, strata)
+        return nuts.run(part, mode.theta, mode.axes, settings, seed, self.workers)
 
-    def reshaped(self, mode: Mode, run: nuts.Run, strata: Strata | None) -> Mode:
-        """The mode with axes that fit its draws, which the Hessian at one point may not."""
-        density = self.target.around(mode.theta, mode.axes, strata)
-        z = _whitened(mode, run).reshape(-1, len(mode.theta))
-        return mode._replace(axes=mode.axes @ bridge.normal_fit(density, z)[1])
-
-    def weigh(self, mode: Mode, run: nuts.Run, strata: Strata) -> tuple[float, float]:
-        density = self.target.around(mode.theta, mode.axes, strata)
-        mass, error = bridge.log_mass(density, _whitened(mode, run), self.rng)
+    def weigh(self, mode: Mode, part: Target, run: nuts.Run) -> tuple[float, float]:
+        density = part.density.around(mode.theta, mode.axes)
+        mass, error = bridge.log_mass(density, _whitened(mode, run.theta), self.rng)
         return mass + np.linalg.slogdet(mode.axes)[1], error
 
     def labelled(self, run: nuts.Run) -> tuple[Draws, np.ndarray]:
@@ -69,8 +65,15 @@ class _Sampler:
         return Draws.of(target.model, values, shape), np.reshape(swapped, shape)
 
 
-def _whitened(mode: Mode, run: nuts.Run) -> np.ndarray:
-    return (run.theta - mode.theta) @ np.linalg.inv(mode.axes).T
+def _whitened(mode: Mode, theta: np.ndarray) -> np.ndarray:
+    return (theta - mode.theta) @ np.linalg.inv(mode.axes).T
+
+
+def _reshaped(mode: Mode, part: Target, theta: np.ndarray) -> Mode:
+    """The mode with axes that fit its draws, which the Hessian at one point may not."""
+    z = _whitened(mode, theta).reshape(-1, len(mode.theta))
+    axes = bridge.normal_fit(part.density.around(mode.theta, mode.axes), z)[1]
+    return mode._replace(axes=mode.axes @ axes)
 
 
 def _visits_all(nearest: np.ndarray, count: int) -> bool:
@@ -94,17 +97,19 @@ def _interleave(runs: list[nuts.Run], member: np.ndarray) -> nuts.Run:
 
 
 def _in_parts(
-    sampler: _Sampler, modes: list[Mode], parts: list[Strata], first: nuts.Run | None
+    sampler: _Sampler, modes: list[Mode], parts: list[Target], first: nuts.Run | None
 ) -> tuple[list[nuts.Run], np.ndarray, np.ndarray]:
-    """A run on each mode's part of the posterior, and the parts' log masses with their errors."""
+    """A run on each mode's part of the posterior, the log masses, and the shares' errors."""
     guesses = np.clip(1.5 * softmax([mode.log_mass for mode in modes]), _LEAST_PART, 1.0)
     runs = [] if first is None else [first]
     runs += [sampler.run(modes[k], parts[k], guesses[k]) for k in range(len(runs), len(modes))]
-    masses, errors = np.array(list(map(sampler.weigh, modes, runs, parts))).T
+    masses, errors = np.array(list(map(sampler.weigh, modes, parts, runs))).T
     for k, share in enumerate(softmax(masses)):
         if np.ceil(share * sampler.settings.draws) > runs[k].theta.shape[1]:
             runs[k] = sampler.run(modes[k], parts[k], share)
-    return runs, masses, errors
+    shares = softmax(masses)
+    slopes = np.diag(shares) - np.outer(shares, shares)  # the delta method
+    return runs, masses, np.sqrt(slopes**2 @ errors**2)
 
 
 def _allot(shares: np.ndarray, settings: nuts.Settings, rng: np.random.Generator) -> np.ndarray:
@@ -113,9 +118,12 @@ def _allot(shares: np.ndarray, settings: nuts.Settings, rng: np.random.Generator
     return rng.permuted(np.searchsorted(shares.cumsum()[:-1], evenly), axis=1)
 
 
-def _more_care(settings: nuts.Settings, mixing: Mixing) -> tuple[nuts.Settings, float]:
+def _more_care(
+    settings: nuts.Settings, mixing: Mixing, errors: np.ndarray
+) -> tuple[nuts.Settings, float]:
     """Smaller steps against divergences and longer chains against poor mixing, and their cost."""
-    longer = 1 if mixing.agrees and mixing.is_long_enough else 3
+    weighed = not (errors > MOST_SHARE_ERROR).any()
+    longer = 1 if mixing.agrees and mixing.is_long_enough and weighed else 3
     accept = settings.target_accept if mixing.is_smooth else 1 - (1 - settings.target_accept) / 5
     changed = replace(settings, thin=settings.thin * longer, target_accept=accept)
     return changed, longer * (1 if mixing.is_smooth else 2)
@@ -139,16 +147,16 @@ def sample_posterior(
         every = find_modes(found, reference)
         modes = every[:MOST_MODES]
         strata, together = Strata.between(modes), True
+        parts = [strata.part(target, k) for k in range(len(modes))]
         for attempt in range(retries + 1):
             first = None
             if together:
-                run = sampler.run(modes[0])
+                run = sampler.run(modes[0], target)
                 memberships = strata.memberships(run.theta)
                 member, runs = memberships.argmax(axis=2), [run]
                 shares, errors = memberships.mean(axis=(0, 1)), np.full(len(modes), np.nan)
                 together = _visits_all(member, len(modes))
                 first = run if shares[0] > 0.999 else None  # it stayed in its own part
-            parts = [replace(strata, own=k) for k in range(len(modes))]
             if not together:
                 runs, masses, errors = _in_parts(sampler, modes, parts, first)
                 shares = softmax(masses)
@@ -157,14 +165,14 @@ def sample_posterior(
             draws, swapped = sampler.labelled(run)
             checked = convergence_table(draws)
             mixing = Mixing.worst(checked, run.stats["diverging"])
-            careful, cost = _more_care(sampler.settings, mixing)
+            careful, cost = _more_care(sampler.settings, mixing, errors)
             steps = sum(r.stats["n_steps"].sum() for r in runs) * sampler.settings.thin
-            work = cost * float(steps) * model.included.size * target.coordinates.size
-            if mixing.is_sound or attempt == retries or work > _MOST_WORK:
+            work = cost * float(steps) * (model.included.size * target.coordinates.size + _OVERHEAD)
+            if cost == 1 or attempt == retries or work > _MOST_WORK:
                 break
             sampler = replace(sampler, settings=careful)
             for k, own in enumerate(runs):
-                modes[k] = sampler.reshaped(modes[k], own, None if together else parts[k])
+                modes[k] = _reshaped(modes[k], target if together else parts[k], own.theta)
     table = _table(target, every, shares, errors, runs)
     stats = run.stats | {"mode": member + 1, "relabelled": swapped}
     return Posterior(draws, stats, table, sampler.settings, checked)
@@ -173,14 +181,12 @@ def sample_posterior(
 def _table(
     target: Target, modes: list[Mode], shares: np.ndarray, errors: np.ndarray, runs: list[nuts.Run]
 ) -> pd.DataFrame:
-    # The delta method for a softmax of independent estimates.
-    slopes = np.diag(shares) - np.outer(shares, shares)
     columns = {
         "log_posterior": [mode.height for mode in modes],
         "fewest_observations": [target.draw(m.theta).weights().sum(1).min() for m in modes],
         "laplace_share": softmax([mode.log_mass for mode in modes]),
         "share": shares,
-        "share_se": np.sqrt(slopes**2 @ errors**2),
+        "share_se": errors,
         "bfmi": [run.bfmi for run in runs],
     }
     table = pd.DataFrame({name: pd.Series(values) for name, values in columns.items()})
@@ -199,5 +205,4 @@ def resample(draws: Draws, included: np.ndarray, seed: int, workers: Workers) ->
         mode = Mode(theta[np.argmax(heights)], axes, 0.0, 0.0)
         settings = nuts.Settings(draws=500, tune=200, chains=2, target_accept=0.9)
         sampler = _Sampler(target, draws[0].weights(), settings, check.stream(seed), workers)
-        mode = sampler.reshaped(mode, nuts.Run(theta[None], {}), None)
-        return sampler.labelled(sampler.run(mode))[0]
+        return sampler.labelled(sampler.run(_reshaped(mode, target, theta), target))[0]

@@ -39,6 +39,10 @@ def least_observations(model: Specification) -> float:
 def fault(coordinates: Coordinates, draw: Draw, slack: float = 1.0) -> str:
     """Why a solution is degenerate, or "". A ``slack`` below 1 loosens the rules in mid-search."""
     model, regimes = draw.model, draw.regimes
+    if not coordinates.maximize:
+        return (
+            ""  # a posterior is proper, and leaving out a mode with an empty regime would bias it
+        )
     if model.regimes > 1:
         # A prior keeps a small regime's estimates finite, so it need only not be empty.
         least = least_observations(model) if coordinates.flat else 1.0 + len(model.names)

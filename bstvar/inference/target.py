@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from bstvar.graph.compiled import LogDensity
-from bstvar.inference.ascent import Objective
 from bstvar.model.coordinates import Coordinates
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
@@ -22,17 +21,10 @@ class Target:
     def posterior(cls, model: Specification) -> "Target":
         return cls(Coordinates(model, flat=False))
 
-    def around(self, origin: np.ndarray, axes: np.ndarray, strata: Any = None) -> Objective:
-        """The density in z, where θ = origin + axes · z, or its part in one of some `Strata`."""
-        density = self.density.around(origin, axes)
-        if strata is None:
-            return density
-        membership = strata.around(origin, axes)
-
-        def part(z: np.ndarray) -> tuple[float, np.ndarray]:
-            (value, gradient), (share, slope) = density(z), membership(z)
-            return value + share, gradient + slope
-
+    def within(self, levels: np.ndarray, slopes: np.ndarray) -> "Target":
+        """The same target, with `LogDensity.within` as its density. It stays in this process."""
+        part = object.__new__(Target)
+        vars(part).update(vars(self), density=self.density.within(levels, slopes))
         return part
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,4 +1,4 @@
-"""Softmax over regimes."""
+"""Softmax over regimes, and over modes."""
 
 import numpy as np
 from numpy import ndarray
@@ -39,3 +39,18 @@ def softmax_gradient(weights: ndarray, d_weights: ndarray) -> ndarray:
         for t in range(n):
             d_logits[m, t] = weights[m, t] * (d_weights[m, t] - average[t])
     return d_logits
+
+
+@kernel("f1")
+def log_first_share(logits: ndarray) -> tuple:
+    """The logarithm of the first entry of a softmax (1,), and its gradient."""
+    top, total = logits[0], 0.0
+    for logit in logits:
+        top = max(top, logit)
+    value, gradient = np.empty(1), np.empty(len(logits))
+    for k in range(len(logits)):
+        total += np.exp(logits[k] - top)
+    for k in range(len(logits)):
+        gradient[k] = (k == 0) - np.exp(logits[k] - top) / total
+    value[0] = logits[0] - top - np.log(total)
+    return value, gradient

@@ -29,12 +29,13 @@ def side_by_side(ar: np.ndarray) -> np.ndarray:
 class Coordinates:
     """The map between θ and a model's parameters, and the density of θ.
 
-    ``flat`` drops the prior. ``maximize`` takes the best thresholds in place of their sum; it
-    goes with ``flat`` unless it is given.
+    ``flat`` drops the prior. ``maximize`` says that the aim is a point estimate, which takes the
+    best thresholds in place of their sum; it goes with ``flat`` unless it is given.
     """
 
     def __init__(self, model: Specification, flat: bool, maximize: bool | None = None) -> None:
         self.model, self.flat = model, flat
+        self.maximize = flat if maximize is None else maximize
         self.pooled = model.prior.pooling and not flat
         regimes, d = model.regimes, len(model.names)
         self.own = [p for p in model.own_parameters if p.size]
@@ -55,7 +56,7 @@ class Coordinates:
         self.size = self.basis.shape[1]
         self.data = {
             **model.constants,
-            **model.transition._constants(model, flat if maximize is None else maximize),
+            **model.transition._constants(model, self.maximize),
             **self._prior_constants(),
             "layout": np.array(
                 [*shapes["ar"], model.levels_are_means, self.pooled], dtype=np.int64

@@ -59,7 +59,12 @@ def _draw(axes: Axes, curves: Curves, along: str, where: dict[Any, Any]) -> dict
         )
         opacity = float(np.clip(12 / max(len(lines), 1), 0.04, 0.4))
         segments: Any = np.stack(np.broadcast_arrays(x, lines), axis=-1)
-        axes.add_collection(LineCollection(segments, colors="0.25", linewidths=0.6, alpha=opacity))
+        cloud = LineCollection(segments, colors="0.25", linewidths=0.6, alpha=opacity)
+        # The view spans the middle 95%: a few rescaled near-zero shocks would flatten the rest.
+        axes.add_collection(cloud, autolim=False)
+        spare = len(lines) // 40
+        for edge in np.sort(lines, axis=0)[[spare, -1 - spare]]:
+            axes.update_datalim(np.column_stack([x, edge]))
         entries["each history"] = axes.plot([], [], color="0.6", linewidth=0.6)[0]
     if curves.observed is not None:
         past = _at(curves.observed, where)
@@ -98,7 +103,9 @@ def curve_grid(curves: Curves, title: str, responses: Any = None, recessions: An
         grid[i, 0].set_ylabel(response)
         grid[-1, j].set_xlabel("Horizon" if along == "horizon" else "")
     for axes in grid.flat:
-        finish_x(axes, estimate[along].values, recessions if along == "time" else None)
+        finish_x(
+            axes, estimate[along].values, recessions if along == "time" else None, len(columns)
+        )
     figure.align_ylabels()
     legend(figure, entries if len(entries) > 1 else {})
     return figure

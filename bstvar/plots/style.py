@@ -119,10 +119,10 @@ def _spans(recessions: Any, dated: bool) -> list[tuple[Any, Any]]:
         ) from None
 
 
-def finish_x(axes: Axes, x: np.ndarray, recessions: Any = None) -> None:
+def finish_x(axes: Axes, x: np.ndarray, recessions: Any = None, columns: int = 1) -> None:
     """Ticks that suit dates or whole numbers, and shading that leaves the limits as they are."""
     if dated := x.dtype.kind == "M":
-        locator = mdates.AutoDateLocator(minticks=3, maxticks=8)
+        locator = mdates.AutoDateLocator(minticks=2, maxticks=9 if columns == 1 else 5)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
     else:

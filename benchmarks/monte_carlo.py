@@ -22,14 +22,17 @@ def replication(number: int, periods: int, index: int) -> dict[str, Any]:
     seed = int(np.random.SeedSequence([number, periods, index]).generate_state(1)[0])
     model = bstvar.GSTVAR(simulate(number, periods, seed))
     truth, row = model.fix(**MODELS[number]), {"model": number, "T": periods}
-    for starts in (STARTS, 12 * STARTS):  # more only where the first found nothing sound
-        try:
-            fit = model.fit_ml(starts=starts, random_seed=seed, **QUIET)
-        except bstvar.EstimationError:
-            continue
-        error = (fit._draws.frame() - truth._draws.frame()).iloc[0]
-        return {**row, "gain": fit.loglik - truth.loglik, **error[PAPER.loc[number].index]}
-    return row
+    try:
+        fit = model.fit_ml(starts=STARTS, random_seed=seed, **QUIET)
+    except bstvar.EstimationError as failure:
+        fit = failure.fit  # kept: leaving out the hard samples would flatter the estimator
+    error = (fit._draws.frame() - truth._draws.frame()).iloc[0][PAPER.loc[number].index]
+    return {
+        **row,
+        "rejected": fit.solutions["reason"].iloc[0],
+        "gain": fit.loglik - truth.loglik,
+        **error,
+    }
 
 
 def compared(results: pd.DataFrame) -> pd.DataFrame:
@@ -52,12 +55,12 @@ def main() -> None:
     table = compared(results)
     table.to_csv(args.results / "monte_carlo.csv", float_format="%.4f")
     print(table.round(3).to_string())
-    cells, gains = table.groupby(["model", "T"]), results.groupby(["model", "T"])["gain"]
+    cells, samples = table.groupby(["model", "T"]), results.groupby(["model", "T"])
     overview = {
         "spreads within 20% (of 19)": cells["within 20%"].sum(),
         "median ratio": cells.apply(lambda t: (t["sd"] / t["paper's sd"]).median()),
-        "no sound fit": gains.size() - gains.count(),
-        "below the truth's likelihood": gains.apply(lambda gain: (gain < 0).sum()),
+        "no sound fit": samples["rejected"].apply(lambda reason: (reason != "").sum()),
+        "below the truth's likelihood": samples["gain"].apply(lambda gain: (gain < 0).sum()),
     }
     print(pd.DataFrame(overview).round(2).to_string())
 

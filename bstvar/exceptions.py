@@ -4,6 +4,7 @@ import sys
 import warnings
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
 
@@ -13,11 +14,15 @@ class InputError(ValueError):
 
 
 class EstimationError(ValueError):
-    """No sound estimate was found. ``solutions`` lists what the search rejected, and why."""
+    """No sound estimate was found.
 
-    def __init__(self, message: str, solutions: object = None) -> None:
+    ``solutions`` lists what the search rejected, and why. After ``fit_ml`` or ``find_MAP``, ``fit``
+    is the fit at the first of them, from which ``fit.solution(k)`` gives the others.
+    """
+
+    def __init__(self, message: str, solutions: Any = None, fit: Any = None) -> None:
         super().__init__(message)
-        self.solutions = solutions
+        self.solutions, self.fit = solutions, fit
 
 
 class BstvarWarning(UserWarning):

@@ -109,7 +109,11 @@ class STVAR(Specification):
             check.entropy(random_seed),
             Target(Coordinates(self, method == "ML", maximize=True)),
         )
-        return PointFit._found(search(target, starts, seed, workers, objection), method, seed)
+        found = search(target, starts, seed, workers, objection)
+        if soundness.wants_barrier(target.coordinates, [s.reason for s in found.solutions]):
+            target = Target(Coordinates(self, method == "ML", True, soundness.BARRIER))
+            found = search(target, starts, seed, workers, objection)
+        return PointFit._found(found, method, seed)
 
     @staticmethod
     def _warned(fit: PointFit) -> PointFit:

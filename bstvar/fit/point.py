@@ -59,7 +59,11 @@ class PointFit(Fit):
         candidates = Draws.of(
             found.target.model, [found.params(i) for i in range(len(found.solutions))]
         )
-        return cls(candidates, method, seed, found.table(), found.interrupted)
+        if found.solutions[0].value == -np.inf:
+            found.require_sound()
+        fit = cls(candidates, method, seed, found.table(), found.interrupted)
+        found.require_sound(fit)
+        return fit
 
     def solution(self, number: int) -> "PointFit":
         """The fit at another row of `solutions`, counted from 1."""
@@ -166,6 +170,11 @@ class PointFit(Fit):
         if not len(self.solutions):
             return []
         own, found = self.solutions.iloc[self._chosen], list(cautions(self._draws[0]))
+        if "constrained" in own:
+            found.append(
+                "The likelihood rises toward an unstable regime, so this is its maximum among "
+                "stable ones, and standard errors do not hold. Try allow_unstable=True."
+            )
         if self.interrupted:
             found.append(
                 f"The search was interrupted after {self.solutions['starts'].sum()} starts."

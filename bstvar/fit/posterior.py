@@ -80,6 +80,7 @@ class PosteriorFit(Fit):
         found = search(target, starts, seed, workers)
         if found.interrupted:
             raise KeyboardInterrupt
+        found.require_sound()
         posterior = sample_posterior(found, settings, retries, seed, workers, reference)
         fit = cls(posterior, seed)
         if not (result := fit.diagnose()).ok:

@@ -12,13 +12,21 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from bstvar._compat import with_pullback
 from bstvar.graph import linking
-from bstvar.kernels import conditional, coordinates, densities, partition, softmax, stationary
+from bstvar.kernels import (
+    conditional,
+    coordinates,
+    densities,
+    means,
+    partition,
+    softmax,
+    stationary,
+)
 from bstvar.kernels.jit import Kernel
 from bstvar.model.arithmetic import KernelMath
 
 _KERNELS = {
     kernel.name: kernel
-    for module in (conditional, coordinates, densities, partition, softmax, stationary)
+    for module in (conditional, coordinates, densities, means, partition, softmax, stationary)
     for kernel in vars(module).values()
     if isinstance(kernel, Kernel)
 }
@@ -35,6 +43,7 @@ _PULLBACKS: dict[str, Callable[..., Sequence[Any]]] = {
     "regime_parameters": lambda x, y, g: [
         KernelOp("regime_parameters_gradient")(*x, y[0], *y[3:], *g[:3])
     ],
+    "regime_mean": lambda x, y, g: [KernelOp("regime_mean_gradient")(x[0], y[0], g[0])],
     "log_prior": lambda x, y, g: [_scalar(g[0]) * y[1], _scalar(g[0]) * y[2]],
     "stationary_covariance": lambda x, y, g: KernelOp("stationary_covariance_gradient")(
         x[0], y[0], y[2], y[3], g[0]

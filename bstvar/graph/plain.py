@@ -7,7 +7,6 @@ it, and it serves back ends that cannot call them.
 from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 
 from bstvar.graph.ops import TensorMath
@@ -40,7 +39,7 @@ class PlainMath(TensorMath):
         """Ω_m = LL′ and, where the levels are means, φ_m = (I - Σ_i A_mi) μ_m."""
         level, ar, log_scale, tilt, rest = _parts(full, layout)
         _, d, k, levels_are_means, pooled = map(int, layout)
-        spread = pt.sigmoid(POOLING_SD * rest[:1]) if pooled else pt.ones(1)
+        spread = pt.sigmoid(POOLING_SD * rest[0])[None] if pooled else pt.ones(1)
         ar = spread * ar + (1 - spread) * ar.mean(axis=0)
         intercept = level - levels_are_means * (ar * level[:, None, np.arange(k) % d]).sum(axis=2)
         factor = pt.exp(log_scale)[:, :, None] * (np.eye(d) + tilt)
@@ -53,15 +52,22 @@ class PlainMath(TensorMath):
 
     def log_prior(self, *arrays: Any) -> Any:
         """Normal coordinates and log deviations, a power of |R|, and the variance factor."""
-        full, sigma, layout, (center, precision), (power, rate) = arrays
+        full, sigma, layout, normal, rates = arrays
+        center, precision, power, rate = normal[0], normal[1], rates[0], rates[1]
         level, ar, log_scale, tilt, rest = _parts(full, layout)
         widening = pt.log1p((tilt**2).sum(axis=2))  # sums to -log|R_m|
         log_sd = log_scale + 0.5 * widening
-        normal = pt.concatenate([part.ravel() for part in (level, ar, log_sd, tilt, rest)])
+        moved = pt.concatenate([part.ravel() for part in (level, ar, log_sd, tilt, rest)])
         has_prior = _parts(precision, layout)[2] > 0
         variances = pt.diagonal(sigma, axis1=1, axis2=2)[:, : int(layout[1])]
-        total = -0.5 * (precision * (normal - center) ** 2).sum()
+        total = -0.5 * (precision * (moved - center) ** 2).sum()
         return total - power * (has_prior * widening).sum() - rate * variances.sum()
+
+    def regime_mean(self, coef: Any) -> Any:
+        """μ_m = (I - Σ_i A_mi)⁻¹ φ_m."""
+        regimes, d, _ = coef.shape
+        long_run = pt.eye(d) - coef[:, :, 1:].reshape((regimes, d, -1, d)).sum(axis=2)
+        return pt.linalg.solve(long_run, coef[:, :, 0], b_ndim=1)
 
     def softmax(self, logits: Any) -> Any:
         return pt.special.softmax(logits, axis=0)
@@ -101,14 +107,10 @@ class PlainMath(TensorMath):
         cuts, impossible = pt.arange(cumulative.shape[1]), -1e30
         too_small = pt.where(cuts[None, :] - cuts[:, None] >= options[0], 0.0, impossible)
 
-        def add_regime(sums: Any, permitted: Any, before: Any) -> Any:
-            ways = (before - sums)[:, None] + sums[None, :] + too_small
+        before = pt.where(pt.eq(cuts, 0), np.float64(0), impossible)
+        for m in range((last := allowed.type.shape[0]) + 1):
+            ways = (before - cumulative[m])[:, None] + cumulative[m][None, :] + too_small
             top = ways.max(axis=0)
-            summed = top + pt.log(pt.exp(ways - top).sum(axis=0))
-            return pt.where(options[1] > 0, top, summed) + pt.maximum(permitted, impossible)
-
-        permitted = pt.concatenate([allowed, pt.zeros((1, cuts.shape[0]))])
-        start = pt.where(pt.eq(cuts, 0), np.float64(0), impossible)
-        return pytensor.scan(add_regime, [cumulative, permitted], [start], return_updates=False)[
-            -1, -1
-        ]
+            before = pt.where(options[1] > 0, top, top + pt.log(pt.exp(ways - top).sum(axis=0)))
+            before += pt.maximum(allowed[m], impossible) if m < last else 0.0
+        return before[-1]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bstvar._compat import convergence
-from bstvar._tables import Summary, Table
+from bstvar._tables import Summary, Table, number
 from bstvar.inference.soundness import least_observations
 from bstvar.model.draws import Draw, Draws
 
@@ -102,8 +102,8 @@ def diagnose(
             MOST_R_HAT,
             f"The chains disagree, most about {worst}. {longer}",
         ),
-        ("bulk ESS", mixing.ess_bulk, ">=", LEAST_ESS, f"Medians are imprecise. {longer}"),
-        ("tail ESS", mixing.ess_tail, ">=", LEAST_ESS, f"Bands are imprecise. {longer}"),
+        ("bulk ESS", mixing.ess_bulk, ">=", LEAST_ESS, "Medians are imprecise. Raise draws."),
+        ("tail ESS", mixing.ess_tail, ">=", LEAST_ESS, "Bands are imprecise. Raise draws."),
         (
             "divergent share",
             *(mixing.divergent, "<=", MOST_DIVERGENT),
@@ -142,6 +142,7 @@ def diagnose(
     result = Table.from_dict(rows, "index", columns=["value", "limit", "verdict", "advice"])
     result = result.rename_axis("check")
     failed = result[result["verdict"] != "ok"]
-    notes = [f"{name} failed. {advice}" for name, advice in failed["advice"].items()]
+    notes = [f"{name} is {number(row.value)}. {row.advice}" for name, row in failed.iterrows()]
+    notes = [note[0].upper() + note[1:] for note in notes]
     notes = [*(notes or ["All checks passed."]), about_modes]
     return Diagnosis("Diagnosis", notes, {"checks": result.drop(columns="advice")}, result)

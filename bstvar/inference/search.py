@@ -105,7 +105,7 @@ def polish(target: Target, solution: Solution) -> Solution:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """The outcome: ``solutions[0]`` is the best sound solution, polished."""
+    """The outcome: ``solutions[0]`` is the best sound solution, polished, if there is one."""
 
     target: Target
     solutions: list[Solution]
@@ -136,7 +136,19 @@ class Search:
                 }
             )
         table = pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="solution"))
+        if self.target.coordinates.barrier:
+            table.insert(len(table.columns) - 1, "constrained", True)
         return table.drop(columns="log_posterior") if self.target.coordinates.flat else table
+
+    def require_sound(self, fit: object = None) -> None:
+        """Raise if every solution was rejected. ``fit`` lets the user look at them anyway."""
+        if self.solutions[0].reason:
+            table = self.table()
+            counts = table.groupby([s.reason for s in self.solutions])["starts"].sum()
+            listed = "; ".join(f"{reason} ({count})" for reason, count in counts.items())
+            advice = soundness.advice(self.target.model, set(counts.index))
+            message = f"None of {counts.sum()} starts reached a sound solution: {listed}. {advice}"
+            raise EstimationError(message, table, fit)
 
 
 def search(
@@ -175,14 +187,4 @@ def search(
             if not best.reason:
                 return Search(target, [best, *solutions], interrupted)
             solutions = _distinct(target, [*solutions, best])
-    raise _nothing_sound(Search(target, solutions, interrupted))
-
-
-def _nothing_sound(failed: Search) -> EstimationError:
-    table = failed.table()
-    counts = table.groupby([s.reason for s in failed.solutions])["starts"].sum()
-    listed = "; ".join(f"{reason} ({count})" for reason, count in counts.items())
-    advice = soundness.advice(failed.target.model, set(counts.index))
-    return EstimationError(
-        f"None of {counts.sum()} starts reached a sound solution: {listed}. {advice}", table
-    )
+    return Search(target, solutions, interrupted)

@@ -24,6 +24,7 @@ SADDLE = "a saddle point, not a maximum"
 _SMALLEST_VARIANCE = 1e-4  # as a share of the linear VAR's, in any direction
 _LARGEST_ROOT = 0.9999
 _SMALLEST_SHARE = 1e-3
+BARRIER = 1e-4  # a search then ends a few hundredths below the log-likelihood on the boundary
 _NEAR_UNIT_ROOT = 0.999
 
 
@@ -52,9 +53,8 @@ def fault(coordinates: Coordinates, draw: Draw, slack: float = 1.0) -> str:
         relative = np.linalg.eigvalsh(whitener @ regimes.covariance @ whitener.T)
         if relative.min() < slack * _SMALLEST_VARIANCE:
             return SINGULAR
-    if not model.allow_unstable and units.root_moduli(regimes.coef).max() > 1 - slack**4 * (
-        1 - _LARGEST_ROOT
-    ):
+    walled = not (model.allow_unstable or coordinates.barrier)
+    if walled and units.root_moduli(regimes.coef).max() > 1 - slack**4 * (1 - _LARGEST_ROOT):
         return UNIT_ROOT
     if (
         np.min(regimes.own.get("alpha", 1.0)) < slack**4 * _SMALLEST_SHARE
@@ -75,13 +75,28 @@ def cautions(draw: Draw) -> Iterator[str]:
     yield from draw.model.transition._cautions(draw.weights())
 
 
+def wants_barrier(coordinates: Coordinates, reasons: list[str]) -> bool:
+    """Whether to look for the maximum on the boundary, as nothing inside it is sound.
+
+    Only relative-density weights degenerate there. With others it is a constrained maximum.
+    """
+    model = coordinates.model
+    return (
+        all(reasons)
+        and UNIT_ROOT in reasons
+        and model.regimes > 1
+        and not model.source.needs_densities
+    )
+
+
 def advice(model: Specification, reasons: set[str]) -> str:
     """What to try when no solution is sound."""
     cures = ["more starts", "find_MAP() or sample(), whose prior keeps estimates regular"]
     if reasons & {FEW, SINGULAR, VANISHING}:
         cures += ["fewer regimes or lags", "Restrictions(common='ar')"]
+    cures += ["Restrictions(common='covariance')"] * (SINGULAR in reasons)
     cures += ["require_stationary=False"] * (UNVERIFIED in reasons)
     if UNIT_ROOT in reasons:
         cures += ["differences of the trending series"]
-        cures += [] if model.source.needs_densities else ["allow_unstable=True"]
+        cures += [] if model.source.needs_densities else ["an STVAR with allow_unstable=True"]
     return f"Try {'; '.join(cures[:-1])}; or {cures[-1]}."

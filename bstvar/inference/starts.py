@@ -58,7 +58,7 @@ def rough_axes(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -
         rows = design
         if regimes.mean is not None and model.levels_are_means:
             rows = design[1:] - np.tile(regimes.mean[m], model.lags)[:, None]
-            long_run = np.eye(len(at)) - regimes.coef[m, :, 1:] @ model.constants["repeat"].T
+            long_run = np.eye(len(at)) - sum(np.hsplit(regimes.coef[m, :, 1:], model.lags))
             information[np.ix_(at[:, 0], at[:, 0])] += count * long_run.T @ precision @ long_run
             at = at[:, 1:]
         information[np.ix_(at.ravel(), at.ravel())] = np.kron(precision, (weights * rows) @ rows.T)

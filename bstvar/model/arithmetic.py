@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bstvar.kernels import conditional, coordinates, densities, partition, softmax, stationary
+from bstvar.kernels import (
+    conditional,
+    coordinates,
+    densities,
+    means,
+    partition,
+    softmax,
+    stationary,
+)
 
 
 class KernelMath:
@@ -30,6 +38,10 @@ class KernelMath:
     def regime_parameters(self, full: Any, layout: Any) -> tuple[Any, ...]:
         """coef, the covariances, the levels and the regimes' spread, from the coordinates."""
         return tuple(self.call(coordinates.regime_parameters, full, layout)[:4])
+
+    def regime_mean(self, coef: Any) -> Any:
+        """Each regime's mean, (M, d)."""
+        return self.call(means.regime_mean, coef)
 
     def log_prior(self, *arrays: Any) -> Any:
         """The log prior from the coordinates, Σ, the layout, and `priors.density_constants`."""

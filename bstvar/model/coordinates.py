@@ -30,11 +30,14 @@ class Coordinates:
     """The map between θ and a model's parameters, and the density of θ.
 
     ``flat`` drops the prior. ``maximize`` says that the aim is a point estimate, which takes the
-    best thresholds in place of their sum; it goes with ``flat`` unless it is given.
+    best thresholds in place of their sum; it goes with ``flat`` unless it is given. ``barrier``
+    times the stationary variances is subtracted, which lets a search slide along the unit circle.
     """
 
-    def __init__(self, model: Specification, flat: bool, maximize: bool | None = None) -> None:
-        self.model, self.flat = model, flat
+    def __init__(
+        self, model: Specification, flat: bool, maximize: bool | None = None, barrier: float = 0.0
+    ) -> None:
+        self.model, self.flat, self.barrier = model, flat, barrier
         self.maximize = flat if maximize is None else maximize
         self.pooled = model.prior.pooling and not flat
         regimes, d = model.regimes, len(model.names)
@@ -86,7 +89,7 @@ class Coordinates:
         k = index["ar"].shape[2]
         return {
             "normal": normal,
-            "rates": weight * np.array([power, prior["variance_rate"]]),
+            "rates": weight * np.array([power, prior["variance_rate"]]) + [0.0, self.barrier],
             "dirichlet": np.asarray(weight * prior["concentration"]),
             "no_covariances": np.empty((0, k, k)),
         }
@@ -145,7 +148,7 @@ class Coordinates:
             own[SPREAD] = math.only(spread)
         mean = level if model.levels_are_means else None
         if mean is None and model.source.needs_densities:
-            mean = likelihood.regime_mean(math, level, coef[:, :, 1:], data["repeat"])
+            mean = math.regime_mean(coef)
         if model.allow_unstable:
             return Regimes(coef, covariance, own, mean)
         stationary, wall = math.stationary_covariance(coef, covariance)

@@ -116,7 +116,7 @@ class Draws:
     ) -> xr.DataArray:
         """Label a stack: with chain and draw for a posterior, and with neither for a point fit."""
         lead = dict(zip(("chain", "draw"), map(np.arange, self.shape), strict=False))
-        values = values.reshape(*self.shape, *values.shape[1:])
+        values = values.reshape(self.shape + values.shape[1:])
         return xr.DataArray(values, lead | labels(self.model, dims, **coords), (*lead, *dims), name)
 
     def frame(self) -> pd.DataFrame:

@@ -28,12 +28,6 @@ class Regimes(NamedTuple):
     """-inf if a regime that must be stable is not, and otherwise 0."""
 
 
-def regime_mean(math: Any, intercept: Any, ar: Any, repeat: Any) -> Any:
-    """μ_m = (I - Σ_i A_mi)⁻¹ φ_m. ``repeat`` is p identity matrices side by side."""
-    long_run = math.eye(repeat.shape[0]) - ar @ repeat.T
-    return math.only(math.linalg.solve(long_run, intercept[..., None]), axis=-1)
-
-
 def transition_weights(model: "Specification", math: Any, regimes: Regimes, data: Data) -> Any:
     """α_mt, (M, T)."""
     params = {name: value[..., None] for name, value in regimes.own.items()}

@@ -114,7 +114,7 @@ class Specification:
 
     def _constants(self) -> dict[str, np.ndarray]:
         """Every array that the equations read. They are inputs of the graph, which is reused."""
-        sample, d = self.sample_data, len(self.names)
+        sample = self.sample_data
         return {
             "design": sample.design,
             "target": sample.target,
@@ -122,7 +122,6 @@ class Specification:
             "included": self.included,
             "log_units": np.asarray(np.log(sample.scale).sum()),
             "total_log_units": np.asarray(np.log(sample.scale).sum() * self.included.sum()),
-            "repeat": np.tile(np.eye(d), self.lags),
             **priors.constants(self.prior, sample),
             **self.transition._constants(self, maximize=False),
         }

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bstvar.model.arithmetic import NUMPY
-from bstvar.model.likelihood import Regimes, regime_mean
+from bstvar.model.likelihood import Regimes
 from bstvar.model.specification import REGIME_DIMS, Specification
 
 
@@ -38,13 +38,9 @@ def from_user(model: Specification, params: Mapping[str, Any]) -> Regimes:
 
 def with_moments(model: Specification, regimes: Regimes) -> Regimes:
     """Add each regime's mean and stationary covariance: NaN for an unstable regime."""
-    ar = regimes.coef[:, :, 1:]
     stationary, wall = NUMPY.stationary_covariance(regimes.coef, regimes.covariance)
     defined = (wall == 0) | (model.allow_unstable and model.levels_are_means)
-    mean = np.full(ar.shape[:2], np.nan)
-    mean[defined] = regime_mean(
-        NUMPY, regimes.coef[defined, :, 0], ar[defined], model.constants["repeat"]
-    )
+    mean = np.where(defined[:, None], NUMPY.regime_mean(regimes.coef), np.nan)
     stationary[wall < 0] = np.nan
     return regimes._replace(mean=mean, stationary=stationary)
 

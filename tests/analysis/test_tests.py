@@ -1,0 +1,67 @@
+"""Correlations, Wald and likelihood-ratio tests, and profiles."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tsa.api import VAR, pacf
+
+import bstvar
+from tests.helpers import QUIET, family
+
+
+@pytest.fixture(scope="module")
+def linear(us):
+    return bstvar.GSTVAR(us, 2, 1).fit_ml(**QUIET), VAR(us.values).fit(2)
+
+
+def test_the_papers_wald_tests(paper):
+    for equal, statistic, df in (("ar", 131.18, 64), (["ar", "intercept"], 149.07, 68)):
+        test = paper.wald_test(equal)
+        assert (test.statistic, test.df) == (pytest.approx(statistic, rel=0.01), df)
+
+
+def test_a_wald_test_of_granger_causality_is_statsmodels(linear):
+    fit, theirs = linear
+    test = fit.wald_test([{f"ar[1, {lag}, GDP, RATE]": 1} for lag in (1, 2)])
+    expected = (
+        theirs.test_causality(0, 2, kind="wald").test_statistic * theirs.nobs / theirs.df_resid
+    )
+    assert (test.statistic, test.df) == (pytest.approx(expected, rel=1e-5), 2)
+
+
+def test_correlations_are_statsmodels(linear, us):
+    fit, theirs = linear
+    assert_allclose(fit.residual_correlations(6).estimate, theirs.resid_acorr(6), atol=1e-6)
+    expected = theirs.test_whiteness(12, adjusted=True)
+    assert fit.portmanteau(12).p_value == pytest.approx(expected.pvalue, rel=1e-3)
+    ours = bstvar.GSTVAR(us[["CPI"]]).pacf(8).estimate.squeeze()
+    assert_allclose(ours, pacf(us["CPI"], 8, method="ywm")[1:], atol=1e-10)
+
+
+def test_the_likelihood_ratio_counts_restrictions_and_refuses_regimes(linear, us):
+    fit, theirs = linear
+    shorter = bstvar.GSTVAR(us.iloc[1:], 1, 1).fit_ml(**QUIET)
+    test, expected = fit.lr_test(shorter), 2 * (theirs.llf - VAR(us.values[1:]).fit(1).llf)
+    assert (test.statistic, test.df) == (pytest.approx(expected), 9)
+    with pytest.raises(bstvar.InputError, match="same observations"):
+        fit.lr_test(bstvar.GSTVAR(us, 1, 1).fit_ml(**QUIET))
+    with pytest.raises(bstvar.InputError, match="cannot compare numbers of regimes"):
+        fit.lr_test(bstvar.GSTVAR(us, 2, 2).fit_ml(**QUIET))
+
+
+def test_a_coefficients_profile_is_its_closed_form(linear):
+    fit, name = linear[0], "ar[1, 1, GDP, CPI]"
+    profile, (estimate, error) = (
+        fit.profile(name).estimate[0],
+        fit.summary()["parameters"].loc[name],
+    )
+    t = (profile["value"] - estimate) / error
+    assert_allclose(profile, fit.loglik - 100 * np.log1p(t**2 / 200), atol=1e-4)
+    assert_allclose(t[[0, -1]], [-3, 3], atol=1e-3)
+
+
+def test_a_thresholds_profile_peaks_at_its_estimate(us):
+    fit = family("threshold", us[["GDP", "CPI"]]).fit_ml(**QUIET)
+    profile = fit.profile().estimate[0]
+    assert float(profile.max()) == pytest.approx(fit.loglik, abs=1e-5)
+    assert profile["value"][np.argmax(profile.values)] == fit.params["thresholds"].item()

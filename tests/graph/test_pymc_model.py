@@ -1,0 +1,33 @@
+import numpy as np
+import pymc as pm
+import pytest
+
+import bstvar
+from tests.helpers import QUIET, short_run
+
+
+def test_pymc_finds_the_papers_optimum_from_nearby(paper):
+    near = paper.model.fix(**paper.params.assign(ar=0.995 * paper.params["ar"]))
+    assert near.loglik < paper.loglik - 10
+    found = pm.find_MAP(model=paper.model.build_model(flat=True, start=near), progressbar=False)
+    fit = paper.model.fix(**{name: found[name] for name in paper.params})
+    assert fit.loglik == pytest.approx(-88.4215, abs=1e-3)
+
+
+def test_the_model_starts_at_its_mode_and_takes_a_users_prior(us):
+    model = bstvar.GSTVAR(us, 1, 2)
+    built = model.build_model(start=model.find_MAP(starts=24, **QUIET))
+    assert built.named_vars_to_dims["ar"] == ("regime", "lag", "equation", "variable")
+    assert list(built.coords["equation"]) == list(us)
+    start = built.initial_point()
+    before = built.compile_logp(mode="FAST_COMPILE")(start)
+    assert np.abs(built.compile_dlogp(mode="FAST_COMPILE")(start)).max() < 0.5
+    with built:
+        pm.Potential("own", -built["alpha"].sum())
+    assert built.compile_logp(mode="FAST_COMPILE")(start) == pytest.approx(before - 1)
+
+
+def test_pymcs_own_sampler_agrees_with_nutpie(posterior):
+    fit = short_run(posterior.model, draws=150, tune=150, starts=48, nuts_sampler="pymc", cores=1)
+    ours, theirs = (f.params["covariance"].stack(n=("chain", "draw")) for f in (posterior, fit))
+    assert (abs(ours.median("n") - theirs.median("n")) < 0.75 * ours.std("n")).all()

@@ -1,0 +1,85 @@
+"""Models and values that several test modules use."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bstvar
+
+QUIET = {"random_seed": 1, "progressbar": False}
+
+
+@cache
+def reference(name):
+    return json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
+
+
+PEER_CASES = {case["name"]: case for case in reference("peer_cases")["cases"]}
+
+
+def peer_fit(name):
+    """A model of the R packages' on the US data, at their parameters."""
+    case, data = PEER_CASES[name], bstvar.datasets.us_macro()
+    if case["model"] == "GMVAR":
+        return bstvar.GMVAR(data, case["lags"], case["regimes"]).fix(**case["parameters"])
+    options = dict(case["weights"])
+    weights = getattr(bstvar, options.pop("kind"))(**options)
+    model = bstvar.STVAR(
+        data, case["lags"], case["regimes"], weights=weights, errors=case["errors"]
+    )
+    return model.fix(**case["parameters"])
+
+
+def noise(rows, variables, seed=0):
+    return np.random.default_rng(seed).standard_normal((rows, variables))
+
+
+def wave(index):
+    """Exogenous weights that cycle."""
+    first = 0.5 + 0.45 * np.sin(np.arange(len(index)) / 6)
+    return pd.DataFrame({"a": first, "b": 1 - first}, index)
+
+
+FAMILIES = [
+    "gstvar",
+    "student",
+    "gmvar",
+    "logistic",
+    "exponential",
+    "threshold",
+    "logit",
+    "trend",
+    "exogenous",
+]
+
+
+def family(name, data, lags=1, regimes=2, **settings):
+    """A model of one family. The switching variable is the second column, or the only one."""
+    data = pd.DataFrame(data).rename(columns=str)
+    if name in ("gstvar", "student", "gmvar"):
+        kind = bstvar.GMVAR if name == "gmvar" else bstvar.GSTVAR
+        return kind(
+            data, lags, regimes, errors="student" if name == "student" else "gaussian", **settings
+        )
+    switch, first = data.columns[min(1, data.shape[1] - 1)], data.index[0]
+    weights = {
+        "logistic": bstvar.Logistic(switch),
+        "exponential": bstvar.Exponential(switch),
+        "threshold": bstvar.Threshold(switch),
+        "logit": bstvar.MultinomialLogit([switch]),
+        "trend": bstvar.TimeTrend(),
+        "exogenous": bstvar.Exogenous(wave(pd.Index([first + i for i in range(len(data) + 40)]))),
+    }
+    return bstvar.STVAR(data, lags, regimes, weights=weights[name], **settings)
+
+
+def short_run(model, **options):
+    """A posterior too short to pass its diagnosis, which `sample` must say."""
+    with pytest.warns(bstvar.BstvarWarning, match="Do not rely on this posterior"):
+        return model.sample(
+            **{"draws": 40, "tune": 80, "chains": 2, "starts": 6, **QUIET, **options}
+        )

@@ -1,0 +1,77 @@
+"""Reports and exported tables, in which users' text stays text."""
+
+import csv
+import io
+from html.parser import HTMLParser
+
+import pytest
+
+import bstvar
+from tests.helpers import QUIET, peer_fit, short_run
+
+NAMES = ["<b>GDP</b>", "R&D_%|$x", "=1+1"]
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def fit(us):
+    return bstvar.GSTVAR(us.set_axis(NAMES, axis=1), 1, 2).fit_ml(**QUIET)
+
+
+@pytest.mark.parametrize("sampled", [False, True])
+def test_a_report_is_whole_and_self_contained(fit, tmp_path, sampled):
+    fit = short_run(fit.model, draws=10, starts=24) if sampled else fit
+    page = Page(fit.report(tmp_path / "r.html", shock=1, horizon=2, **QUIET).read_text("utf-8"))
+    assert (page.tags.count("h2"), page.tags.count("img")) == (8, 6)
+    assert not {"b", "script", "link"} & set(page.tags)
+    assert all(link.startswith(("#", "data:image/png")) for link in page.links)
+    assert all(word in page.text for word in [*NAMES, "Portmanteau", "seed of the fit", "pymc"])
+    assert ("R-hat" in page.text) == sampled
+
+
+def test_a_report_says_what_it_leaves_out(tmp_path):
+    params = peer_fit("gstvar_p1").params.assign(alpha=("regime", [1 - 1e-200, 1e-200]))
+    fit = peer_fit("gstvar_p1").model.fix(**params)
+    with pytest.warns(bstvar.BstvarWarning, match="regime 2 are left out"):
+        path = fit.report(tmp_path / "r.html", shock=1, horizon=1, **QUIET)
+    assert "Regime 2 has no history" in path.read_text("utf-8")
+
+
+def test_a_notebook_shows_names_as_text(fit):
+    page = Page(fit.summary()._repr_html_())
+    assert "b" not in page.tags
+    assert all(name in page.text for name in NAMES)
+
+
+def test_exports_escape_names(fit, tmp_path):
+    summary, tidy = fit.summary(), fit.girf(horizon=1, repetitions=2, **QUIET).summary()
+    for table in (summary, tidy, summary["moments"]):
+        latex, markdown = table.to_latex(), table.to_markdown()
+        assert r"R\&D\_\%\textbar{}\$x" in latex
+        assert r"\textless{}b\textgreater{}GDP" in latex
+        assert r"R&amp;D\_%\|\$x" in markdown
+        assert "<b>" not in markdown
+    for text in (
+        summary.to_csv(table="moments"),
+        tidy.to_csv(),
+        tidy.set_index("shock").T.to_csv(),
+    ):
+        cells = [cell for row in csv.reader(io.StringIO(text)) for cell in row]
+        assert "'=1+1" in cells
+        assert not any(cell.startswith("=") for cell in cells)
+    summary.to_csv(tmp_path / "p.csv")
+    rows = list(csv.DictReader(io.StringIO((tmp_path / "p.csv").read_text("utf-8"))))
+    assert [float(row["estimate"]) for row in rows] == summary["parameters"]["estimate"].tolist()

@@ -1,0 +1,61 @@
+import subprocess
+import sys
+
+import pytest
+
+import bstvar
+from bstvar.cli import main
+
+
+@pytest.fixture
+def table(us, tmp_path):
+    us.to_csv(path := tmp_path / "data.csv")
+    return path
+
+
+def test_help_imports_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "bstvar", "fit", "--help"]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--regimes" in run.stdout
+    assert "numpy" not in run.stderr
+
+
+@pytest.mark.parametrize("method", ["ml", "MAP", "nuts"])
+@pytest.mark.filterwarnings("default::bstvar.exceptions.BstvarWarning")
+def test_fit_saves_what_it_prints(table, capsys, method):
+    out = table.with_name("fit.nc")
+    flags = f"--columns GDP CPI --method {method} --draws 20 --chains 1 --starts 24 --seed 1"
+    assert main(["fit", str(table), "--out", str(out), *flags.split()]) == 0
+    shown, fit = capsys.readouterr(), bstvar.load(out)
+    assert fit.method == method.upper()
+    assert shown.out == f"{fit.summary()}\n"
+    assert ("bstvar: warning: Do not rely" in shown.err) == (method == "nuts")
+
+
+def test_report_writes_beside_the_fit(point, tmp_path):
+    point.save(tmp_path / "fit.nc")
+    assert main(["report", str(tmp_path / "fit.nc"), "--horizon", "1", "--shocks", "GDP"]) == 0
+    assert "given parameters" in (tmp_path / "fit.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("fit absent.csv --out f.nc", "absent.csv"),
+        ("fit data.csv --out f.nc --lags 0", "lags must be"),
+        ("fit data.csv --out f.nc --columns GNP", "GNP"),
+        ("fit data.csv --out f.nc --weights logistic", "--switch"),
+        ("fit data.csv --out data.csv", "would overwrite"),
+        ("fit data.csv --out absent/f.nc", "does not exist"),
+        ("fit gap.csv --out f.nc", "--interpolate"),
+        ("report data.csv", "not a saved bstvar fit"),
+    ],
+)
+def test_bad_input_gives_one_message(us, table, monkeypatch, capsys, command, message):
+    monkeypatch.chdir(table.parent)
+    us.drop(us.index[50]).to_csv("gap.csv")
+    assert main(command.split()) == 1
+    shown = capsys.readouterr()
+    assert (shown.out, shown.err.count("\n")) == ("", 1)
+    assert message in shown.err
+    assert sorted(path.name for path in table.parent.iterdir()) == ["data.csv", "gap.csv"]

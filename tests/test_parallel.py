@@ -1,0 +1,92 @@
+"""Searches on other processes, and interruptions."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ProcessPoolExecutor
+
+import joblib
+import pytest
+from distributed import Client, LocalCluster
+
+import bstvar
+from benchmarks.replications import replicate
+from bstvar.inference import search
+from tests.helpers import QUIET
+
+
+@pytest.fixture(scope="module")
+def local(us):
+    return bstvar.GSTVAR(us, 2, 2).fit_ml(starts=96, **QUIET)
+
+
+def assert_same(fit, local):
+    assert fit.params.identical(local.params)
+    assert fit.solutions.equals(local.solutions)
+
+
+def test_spawned_processes_give_the_local_result(local):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert_same(local.model.fit_ml(starts=96, executor=pool, **QUIET), local)
+
+
+def test_dask_gives_the_local_result_also_when_a_worker_is_killed(local):
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        with joblib.parallel_config(backend="dask"):
+            assert_same(local.model.fit_ml(starts=96, **QUIET), local)
+        executor, victim, futures = (
+            client.get_executor(pure=False),
+            cluster.workers[0].process.process,
+            [],
+        )
+
+        class Killing:
+            def submit(self, *args):
+                futures.append(executor.submit(*args))
+                if len(futures) == 40:
+                    futures[3].result()
+                    os.kill(victim.pid, signal.SIGKILL)
+                return futures[-1]
+
+        assert_same(local.model.fit_ml(starts=96, executor=Killing(), **QUIET), local)
+        assert not victim.is_alive()
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_ctrl_c_returns_what_the_search_has_and_leaves_no_threads(
+    local, monkeypatch, tmp_path, cores
+):
+    run = search._run
+
+    def interrupting(target, seed, indices):
+        if indices[0] == 40:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        return run(target, seed, indices)
+
+    monkeypatch.setattr(search, "_run", interrupting)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.warns(bstvar.BstvarWarning, match="interrupted after"):
+            fit = local.model.fit_ml(starts=100_000, cores=cores, **QUIET)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert 0 < fit.solutions["starts"].sum() < 100
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("bstvar")]
+    fit.save(tmp_path / "fit.nc")
+    assert bstvar.load(tmp_path / "fit.nc").interrupted
+
+
+def test_a_study_resumes_after_a_crash(tmp_path):
+    path, calls = tmp_path / "study.jsonl", []
+
+    def square(x):
+        calls.append(x)
+        return {"square": x * x}
+
+    replicate(square, [(1,), (2,)], path, cores=1)
+    path.write_text(path.read_text()[:-5])
+    for _ in range(2):
+        assert replicate(square, [(1,), (2,), (3,)], path, cores=1)["square"].tolist() == [1, 4, 9]
+    assert calls == [1, 2, 2, 3]

@@ -3,9 +3,10 @@
 The older is PyMC 5, PyTensor 2 and ArviZ 0.23; the newer is PyMC 6, PyTensor 3 and ArviZ 1.
 """
 
+import inspect
 import warnings
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, wraps
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,33 @@ def arviz() -> Any:
         # ArviZ 0.23 announces version 1 on import. Both are supported, so there is nothing to do.
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         import arviz as module
+    if not module.__version__.startswith("0."):
+        _allow_a_dimension_named_variable()
     return module
+
+
+def _allow_a_dimension_named_variable() -> None:
+    """Keep ArviZ 1's ``summary``, ``plot_rank`` and others working on our parameters.
+
+    They stack a dataset along xarray's default name for that, "variable", which is also one of our
+    dimensions. Only where the default would give an invalid array, these wrappers use another name.
+    """
+
+    def wrap(method: Any, argument: str) -> Any:
+        signature = inspect.signature(method)
+
+        @wraps(method)
+        def tolerant(dataset: xr.Dataset, *args: Any, **options: Any) -> Any:
+            clash = "variable" in dataset.dims
+            if clash and argument not in signature.bind(dataset, *args, **options).arguments:
+                options[argument] = "data_variable"
+            return method(dataset, *args, **options)
+
+        return tolerant
+
+    for name, argument in (("to_array", "dim"), ("to_stacked_array", "variable_dim")):
+        if hasattr(xr.Dataset, name):
+            setattr(xr.Dataset, name, wrap(getattr(xr.Dataset, name), argument))
 
 
 def _is_old() -> bool:

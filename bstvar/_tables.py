@@ -65,7 +65,10 @@ class Table(pd.DataFrame):
         return self._escaped(_latex).to_latex(*args, **options)
 
     def to_markdown(self, *args: Any, **options: Any) -> Any:
-        return self._escaped(_markdown).to_markdown(*args, **({"floatfmt": ".4g"} | options))
+        frame = self._escaped(_markdown)
+        if frame.index.nlevels > 1 and options.get("index", True):  # else printed as tuples
+            frame, options = frame.reset_index(), options | {"index": False}
+        return frame.to_markdown(*args, **({"floatfmt": ".4g"} | options))
 
 
 def table_html(table: pd.DataFrame) -> str:

@@ -83,3 +83,26 @@ def short_run(model, **options):
         return model.sample(
             **{"draws": 40, "tune": 80, "chains": 2, "starts": 6, **QUIET, **options}
         )
+
+
+TRUTH = {
+    "intercept": [[-0.3, -0.4], [0.6, 0.5]],
+    "ar": [[[[0.5, 0.1], [0.1, 0.3]]], [[[-0.2, 0.2], [0.0, 0.5]]]],
+    "covariance": [[[0.4, 0.1], [0.1, 0.5]], [[1.2, -0.3], [-0.3, 0.8]]],
+}
+OWN = {
+    "gstvar": {"alpha": [0.7, 0.3]},
+    "student": {"alpha": [0.7, 0.3], "df": 6.0},
+    "gmvar": {"alpha": [0.7, 0.3]},
+    "logistic": {"location": 0.1, "slope": 3.0},
+    "exponential": {"location": 0.1, "slope": 1.0},
+    "threshold": {"thresholds": [0.1]},
+    "logit": {"logit_coef": [[1.0, -3.0]]},
+}
+
+
+def simulated(name, periods):
+    """The true fit of a family's model, on data simulated from it."""
+    params = TRUTH | OWN.get(name, {})
+    path = family(name, noise(periods + 1, 2)).fix(**params).simulate(periods, **QUIET).frame()
+    return family(name, np.vstack([noise(1, 2), path])).fix(**params)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
 
 
@@ -12,14 +13,16 @@ def permuted(
     model: Specification, params: Mapping[str, np.ndarray], order: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The parameters with regime ``order[m]`` in place m."""
-    return {k: v[order] if "regime" in model.dims.get(k, ()) else v for k, v in params.items()}
-
-
-def by_alpha(model: Specification, params: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The order of decreasing α, which point fits report."""
     if not model.exchangeable:
-        return np.arange(model.regimes)
-    return np.argsort(-params["alpha"], kind="stable")
+        return dict(params)
+    moved = {k: v[order] if "regime" in model.dims.get(k, ()) else v for k, v in params.items()}
+    return moved | model.transition._permuted(params, order)
+
+
+def by_size(draw: Draw) -> np.ndarray:
+    """The order that point fits report: of decreasing α or, with no α, of decreasing weight."""
+    sizes = draw.regimes.own.get("alpha", draw.weights().sum(axis=1))
+    return np.argsort(-sizes, kind="stable")
 
 
 def by_agreement(model: Specification, weights: np.ndarray, reference: np.ndarray) -> np.ndarray:

@@ -124,9 +124,12 @@ def _more_care(
     """Smaller steps against divergences and longer chains against poor mixing, and their cost."""
     weighed = not (errors > MOST_SHARE_ERROR).any()
     longer = 1 if mixing.agrees and mixing.is_long_enough and weighed else 3
-    accept = settings.target_accept if mixing.is_smooth else 1 - (1 - settings.target_accept) / 5
-    changed = replace(settings, thin=settings.thin * longer, target_accept=accept)
-    return changed, longer * (1 if mixing.is_smooth else 2)
+    # Longer chains that still mix poorly, with a divergence or two, are sticking in a funnel.
+    rough = not mixing.is_smooth or (longer > 1 and settings.thin > 1 and mixing.divergent > 0)
+    accept = 1 - (1 - settings.target_accept) / 5 if rough else settings.target_accept
+    return replace(settings, thin=settings.thin * longer, target_accept=accept), longer * (
+        1 + rough
+    )
 
 
 def sample_posterior(

@@ -113,10 +113,8 @@ class Search:
 
     def params(self, index: int) -> dict[str, np.ndarray]:
         """A solution in the user's units, with its regimes ordered by α."""
-        params = self.target.coordinates.params(self.solutions[index].theta)
-        return labels.permuted(
-            self.target.model, params, labels.by_alpha(self.target.model, params)
-        )
+        draw = self.target.draw(self.solutions[index].theta)
+        return labels.permuted(self.target.model, draw.params(), labels.by_size(draw))
 
     def table(self) -> pd.DataFrame:
         rows = []

@@ -26,6 +26,7 @@ def test_the_demo_converges_by_arvizs_own_account(posterior):
     assert table[["ess_bulk", "ess_tail"]].min(axis=None) >= 400
     assert groups["sample_stats"]["diverging"].mean() <= 0.002
     assert posterior.diagnose().ok
+    assert az.plot_rank(posterior.idata, var_names=["covariance"]) is not None
 
 
 def test_the_pointwise_likelihood_is_in_the_users_units(posterior):

@@ -4,7 +4,9 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR
 
 import bstvar
-from tests.helpers import FAMILIES, QUIET, family, noise
+from bstvar.inference import labels
+from bstvar.inference.target import Target
+from tests.helpers import FAMILIES, QUIET, TRUTH, family, noise, peer_fit, simulated
 
 
 def test_the_search_finds_the_papers_optimum(weather):
@@ -64,32 +66,15 @@ def test_an_unstable_regime_is_held_back_or_allowed(us):
     free = family("trend", us, allow_unstable=True).fit_ml(**QUIET)
     assert held.solutions["largest_root"][1] < 1 < free.solutions["largest_root"][1]
     assert held.loglik < free.loglik
+    explosive = free.model.fix(**free.params.assign(ar=1.3 * free.params["ar"]))
     with pytest.warns(bstvar.BstvarWarning, match="paths explode"):
-        free.forecast(150, paths=200, **QUIET)
-
-
-TRUTH = {
-    "intercept": [[-0.3, -0.4], [0.6, 0.5]],
-    "ar": [[[[0.5, 0.1], [0.1, 0.3]]], [[[-0.2, 0.2], [0.0, 0.5]]]],
-    "covariance": [[[0.4, 0.1], [0.1, 0.5]], [[1.2, -0.3], [-0.3, 0.8]]],
-}
-OWN = {
-    "gstvar": {"alpha": [0.7, 0.3]},
-    "student": {"alpha": [0.7, 0.3], "df": 6.0},
-    "gmvar": {"alpha": [0.7, 0.3]},
-    "logistic": {"location": 0.1, "slope": 3.0},
-    "exponential": {"location": 0.1, "slope": 1.0},
-    "threshold": {"thresholds": [0.1]},
-    "logit": {"logit_coef": [[0.3, -3.0]]},
-}
+        explosive.forecast(40, paths=200, **QUIET)
 
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_ml_recovers_the_parameters_of_a_long_sample(name):
-    params = TRUTH | OWN.get(name, {})
-    path = family(name, noise(5001, 2)).fix(**params).simulate(5000, **QUIET).frame()
-    model = family(name, np.vstack([noise(1, 2), path]))
-    fit, truth = model.fit_ml(starts=16, **QUIET), model.fix(**params)
+    truth = simulated(name, 5000)
+    fit = truth.model.fit_ml(starts=16, **QUIET)
     assert 0 < 2 * (fit.loglik - truth.loglik) < 55  # χ² with about 20 degrees of freedom
     errors = fit.standard_errors().fillna(0.005)  # thresholds have none
     assert all(
@@ -97,11 +82,25 @@ def test_ml_recovers_the_parameters_of_a_long_sample(name):
     )
 
 
+def test_reordering_logit_regimes_changes_neither_likelihood_nor_prior():
+    fit = peer_fit("multinomial_logit")
+    target, params = Target.posterior(fit.model), fit._draws.values(0)
+    moved = labels.permuted(fit.model, params, np.array([2, 0, 1]))
+    assert_allclose(
+        fit.model.fix(**moved).transition_weights(),
+        fit.transition_weights()[:, [2, 0, 1]],
+        atol=1e-12,
+    )
+    before, after = (target.density(target.coordinates.theta(p))[0] for p in (params, moved))
+    assert after == pytest.approx(before, abs=1e-8)
+
+
 def test_a_slope_that_runs_off_is_a_warning():
-    path = family("threshold", noise(50, 2)).fix(**TRUTH, thresholds=[0.1]).simulate(600, **QUIET)
-    with pytest.warns(bstvar.BstvarWarning) as caught:
+    """The regimes are so far apart that any blend of them fits badly."""
+    params = TRUTH | {"intercept": [[-20, 0], [20, 0]], "ar": np.zeros((2, 1, 2, 2))}
+    path = family("threshold", noise(50, 2)).fix(**params, thresholds=[0.1]).simulate(300, **QUIET)
+    with pytest.warns(bstvar.BstvarWarning, match="running off to a threshold"):
         family("logistic", path.frame()).fit_ml(starts=24, **QUIET)
-    assert any("running off to a threshold" in str(w.message) for w in caught)
 
 
 def test_the_threshold_is_that_of_a_search_of_its_whole_grid(us):

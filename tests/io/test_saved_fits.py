@@ -9,7 +9,7 @@ import xarray as xr
 
 import bstvar
 from bstvar import _compat
-from tests.helpers import FAMILIES, QUIET, family, short_run
+from tests.helpers import FAMILIES, QUIET, short_run, simulated
 
 SAVED = Path(__file__).parents[1] / "saved"
 
@@ -26,9 +26,9 @@ def assert_reopens(fit, path):
 
 
 @pytest.mark.parametrize("name", FAMILIES)
-def test_every_family_and_kind_of_fit_reopens(us, tmp_path, name):
-    model = family(name, us[["GDP", "CPI"]])
-    fits = [model.fit_ml(**QUIET), model.find_MAP(starts=24, **QUIET), short_run(model)]
+def test_every_family_and_kind_of_fit_reopens(tmp_path, name):
+    model = simulated(name, 600).model
+    fits = [model.fit_ml(starts=24, **QUIET), model.find_MAP(starts=24, **QUIET), short_run(model)]
     for fit in [*fits, model.fix(**fits[0].params)]:
         loaded = assert_reopens(fit, tmp_path / "fit.nc")
         table = "modes" if fit.method == "NUTS" else "solutions"

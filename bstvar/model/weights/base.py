@@ -81,6 +81,10 @@ class Weights(ABC):
         params = {name: np.asarray(value)[..., None] for name, value in values.items()}
         return self.weights(NUMPY, params, model.source.observed), values
 
+    def _permuted(self, params: Values, order: np.ndarray) -> dict[str, np.ndarray]:
+        """Parameters that a reordering of the regimes changes, beyond their axis ``regime``."""
+        return {}
+
     def _cautions(self, weights: np.ndarray) -> list[str]:
         """Warnings about a maximum likelihood estimate whose weights are (M, T)."""
         return []

@@ -28,6 +28,17 @@ def spread(signal: np.ndarray) -> np.ndarray:
     return signal.std(axis=-1)
 
 
+def _running_off(weights: np.ndarray) -> list[str]:
+    between = int((weights.max(axis=0) < 0.99).sum())
+    if between > max(4, 0.02 * weights.shape[1]):
+        return []
+    return [
+        f"The logistic slope is running off to a threshold: only {between} observation(s) lie in "
+        "the transition, so the slope and its standard error mean little. Use Threshold weights, "
+        "fix the slope, or use the prior (find_MAP or sample)."
+    ]
+
+
 @dataclass(frozen=True, eq=False)
 class OneVariable(Weights):
     """Weights that follow one switching variable."""
@@ -63,14 +74,7 @@ class Logistic(OneVariable):
         return math.softmax(math.stack([math.zeros_like(index), index]))
 
     def _cautions(self, weights: np.ndarray) -> list[str]:
-        between = int((weights.max(axis=0) < 0.99).sum())
-        if between > max(4, 0.02 * weights.shape[1]):
-            return []
-        return [
-            f"The logistic slope is running off to a threshold: only {between} observation(s) lie "
-            "in the transition, so the slope and its standard error mean little. Use Threshold "
-            "weights, fix the slope, or use the prior (find_MAP or sample)."
-        ]
+        return _running_off(weights)
 
 
 class Exponential(OneVariable):
@@ -97,7 +101,7 @@ class MultinomialLogit(Weights):
     """Weights that are a softmax of linear indices, for any number of regimes.
 
     ``logit_coef[m]`` multiplies 1, the variables at lag 1, the same at lag 2, and so on. The
-    last regime's index is zero.
+    last regime's index is zero. A point fit orders the regimes by decreasing total weight.
 
     Parameters
     ----------
@@ -109,6 +113,7 @@ class MultinomialLogit(Weights):
 
     variables: Any
     lags: int = 1
+    exchangeable = True
 
     def switching(self) -> Sequence[tuple[Any, int]]:
         given = self.variables
@@ -127,13 +132,20 @@ class MultinomialLogit(Weights):
         block[0, 1:] = -signal.mean(axis=1) / sd
         terms = [f"{getattr(v, 'name', v)} lag {lag}" for v, lag in self.switching()]
         coords = {"logit_regime": range(1, regimes), "logit_term": ["constant", *terms]}
-        center, matrix = (
-            np.zeros((regimes - 1, len(block))),
-            np.kron(np.eye(regimes - 1), 2 * block),
-        )
+        # Each index is a difference from the last regime's. Correlating them as such differences
+        # makes the prior the same under any order of the regimes.
+        differences = np.linalg.cholesky((np.eye(regimes - 1) + 1) / 2)
+        center, matrix = np.zeros((regimes - 1, len(block))), np.kron(differences, 2 * block)
         return [Parameter("logit_coef", center, matrix, coords=coords)]
 
     def weights(self, math: Any, params: Values, signal: Any) -> Any:
         coef = params["logit_coef"]
         index = coef[:, 0] + (coef[:, 1:] * signal[None]).sum(axis=1)
         return math.softmax(math.concatenate([index, math.zeros_like(signal[0])[None]]))
+
+    def _cautions(self, weights: np.ndarray) -> list[str]:
+        return _running_off(weights)
+
+    def _permuted(self, params: Values, order: np.ndarray) -> dict[str, np.ndarray]:
+        every = np.pad(params["logit_coef"], [(0, 1), (0, 0)])[order]
+        return {"logit_coef": every[:-1] - every[-1]}

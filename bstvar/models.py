@@ -13,6 +13,7 @@ from bstvar.exceptions import InputError, warn
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit, prior_groups
 from bstvar.inference import nuts, soundness
+from bstvar.inference.adopted import adopt
 from bstvar.inference.curvature import curvature
 from bstvar.inference.search import search
 from bstvar.inference.target import Target
@@ -230,6 +231,10 @@ class STVAR(Specification):
         with one_blas_thread():
             axes = curvature(target.coordinates, target.density, origin).axes
         return pymc_model(target.coordinates, origin, axes, kernels)
+
+    def from_idata(self, idata: Any) -> PosteriorFit:
+        """The fit of draws that ``pm.sample`` took from `build_model`, perhaps with your own prior."""
+        return PosteriorFit(adopt(self, idata), None)._warned()
 
     def pacf(self, lags: int = 24) -> Correlations:
         """The partial autocorrelations of the data, as a guide to the order p."""

@@ -1,5 +1,6 @@
 """Out-of-sample log predictive densities of a posterior, by importance sampling and refits."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,14 +28,14 @@ class Scores(NamedTuple):
 class Refitter(NamedTuple):
     """Samples the posterior again with some terms of the likelihood left out."""
 
-    start: Draws
+    start: Callable[[], Draws]
     seed: int
     workers: Workers
 
     def pointwise(self, included: np.ndarray, number: int) -> np.ndarray:
         """The log-density of every date under each new draw, (T, draws)."""
         seed = check.entropy(check.stream(self.seed, 5, number))
-        return resample(self.start, included, seed, self.workers).map(Draw.pointwise).T
+        return resample(self.start(), included, seed, self.workers).map(Draw.pointwise).T
 
 
 def _log_mean(terms: np.ndarray) -> np.ndarray:

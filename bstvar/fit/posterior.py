@@ -49,7 +49,10 @@ class PosteriorFit(Fit):
     """
 
     def __init__(
-        self, posterior: Posterior, random_seed: int, more: dict[str, xr.Dataset] | None = None
+        self,
+        posterior: Posterior,
+        random_seed: int | None,
+        more: dict[str, xr.Dataset] | None = None,
     ) -> None:
         super().__init__(posterior.draws, "NUTS", random_seed)
         self._posterior, self.modes = posterior, Table(posterior.modes)
@@ -82,13 +85,15 @@ class PosteriorFit(Fit):
             raise KeyboardInterrupt
         found.require_sound()
         posterior = sample_posterior(found, settings, retries, seed, workers, reference)
-        fit = cls(posterior, seed)
-        if not (result := fit.diagnose()).ok:
+        return cls(posterior, seed)._warned()
+
+    def _warned(self) -> "PosteriorFit":
+        if not (result := self.diagnose()).ok:
             warn(
                 f"Do not rely on this posterior yet. {' '.join(result.notes[:-1])} See "
                 "fit.diagnose()."
             )
-        return fit
+        return self
 
     def diagnose(self) -> diagnosis.Diagnosis:
         """Check R-hat, ESS, divergences, energy, thin regimes, swapped labels and competing modes.
@@ -146,19 +151,27 @@ class PosteriorFit(Fit):
         """
         prior, seed = self.model.prior, check.entropy(options.get("random_seed"))
         levels = [prior.tightness * check.number("A factor", f, 0) for f in check.listed(factors)]
-        options |= {"random_seed": seed}
+        options, settings = options | {"random_seed": seed}, self._repeatable()
         girfs = {prior.tightness: self.girf(shock, horizon, **options)}
         workers = Workers(options.get("cores"), options.get("progressbar", True))
         reference = self._draws.thin(200).map(Draw.weights).mean(axis=0)
         for level in sorted(set(levels) - set(girfs)):
             model = self.model._replace({"prior": replace(prior, tightness=level)})
-            fit = self._sample(model, self._posterior.settings, None, 1, seed, workers, reference)
+            fit = self._sample(model, settings, None, 1, seed, workers, reference)
             girfs[level] = fit.girf(shock, horizon, **options)
         return side_by_side(dict(sorted(girfs.items())), "tightness")
 
-    @property
+    def _repeatable(self) -> nuts.Settings:
+        if self._posterior.settings is None:
+            raise InputError(
+                "These draws come from your own PyMC model, which bstvar cannot sample again. "
+                "Only compare(method='loo', refits=0) does without that."
+            )
+        return self._posterior.settings
+
     def _main_mode(self) -> Draws:
         """The draws of the heaviest mode, from which refits start."""
+        self._repeatable()
         own = self._posterior.stats["mode"].ravel() == self.modes["share"].idxmax()
         return Draws(self.model, {k: v[own] for k, v in self._draws.params.items()}, (1, own.sum()))
 
@@ -169,12 +182,13 @@ class PosteriorFit(Fit):
         return Table(pd.DataFrame(columns).join(self._posterior.convergence))
 
     def _notes(self, prob: float) -> list[str]:
-        run = self._posterior.settings
-        thinned = f", keeping 1 in {run.thin}" * (run.thin > 1)
+        source = "Draws from your own PyMC model"
+        if (run := self._posterior.settings) is not None:
+            source = f"{run.chains} chains of {run.draws:,} draws by {run.nuts_sampler}"
+            source += f", keeping 1 in {run.thin}" * (run.thin > 1)
+            source += f" (target_accept={run.target_accept:g}, random_seed={self.random_seed})"
         return [
-            f"{run.chains} chains of {run.draws:,} draws by {run.nuts_sampler}{thinned} "
-            f"(target_accept={run.target_accept:g}, random_seed={self.random_seed}). Estimates are "
-            f"medians, with {prob:.0%} intervals.",
+            f"{source}. Estimates are medians, with {prob:.0%} intervals.",
             *self.diagnose().notes,
         ]
 
@@ -189,8 +203,9 @@ class PosteriorFit(Fit):
         groups["posterior"] = groups.get("posterior", xr.Dataset()).assign(self.params)
         groups["sample_stats"] = groups.get("sample_stats", xr.Dataset()).assign(own)
         groups["modes"] = self.modes.to_xarray()
+        settings = self._posterior.settings
         return {
-            "settings": asdict(self._posterior.settings),
+            "settings": settings and asdict(settings),
             "parameters": list(self._draws.params),
         }, groups
 
@@ -199,6 +214,9 @@ class PosteriorFit(Fit):
         about, groups = saved.attributes, dict(saved.groups)
         draws = Draws.from_dataset(saved.model, groups["posterior"][about["parameters"]])
         stats = {str(name): values.values for name, values in groups["sample_stats"].items()}
-        modes, settings = groups.pop("modes").to_dataframe(), nuts.Settings(**about["settings"])
+        modes, settings = (
+            groups.pop("modes").to_dataframe(),
+            about["settings"] and nuts.Settings(**about["settings"]),
+        )
         posterior = Posterior(draws, stats, modes, settings, diagnosis.convergence_table(draws))
         return cls(posterior, about["random_seed"], groups)

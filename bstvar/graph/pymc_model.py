@@ -32,6 +32,8 @@ def pymc_model(
         z = pm.Flat(FREE, dims="coordinate")
         full = math.affine(z, coordinates.expand(origin), coordinates.basis @ axes)
         regimes = coordinates.regimes(math, full, data)
+        fixed = {name: pt.constant(value) for name, value in model.fixed.items()}
+        regimes = regimes._replace(own=regimes.own | fixed)
         for name, value in units.to_user(model, regimes).items():
             pm.Deterministic(name, value, dims=model.dims.get(name) or None)
         if all(p.name in regimes.own for p in model.own_parameters):  # not so for thresholds

@@ -69,6 +69,8 @@ class Diagnosis(Summary):
 
 def _about_modes(modes: pd.DataFrame) -> tuple[float, str]:
     """How far the modes' shares may be off, and how they were found."""
+    if "laplace_share" not in modes:
+        return 0.0, "No search for other modes was made."
     sampled = modes["share"].dropna()
     error = modes["laplace_share"].iloc[len(sampled) :].sum()
     if len(modes) == 1:

@@ -48,7 +48,12 @@ class Run(NamedTuple):
     stats: dict[str, np.ndarray]
     """Each (chains, draws)."""
     bfmi: float = np.nan
-    """The Bayesian fraction of missing information of the worst chain, before thinning."""
+    """The `energy_fraction` before thinning."""
+
+
+def energy_fraction(energy: np.ndarray) -> float:
+    """The Bayesian fraction of missing information (BFMI) of the worst chain."""
+    return float(((np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1)).min())
 
 
 Start = Callable[[int], np.ndarray]
@@ -172,5 +177,4 @@ def run(
             target, origin, axes, start, settings, seed, workers
         )
         kept = {name: np.asarray(values)[:, :: settings.thin] for name, values in stats.items()}
-        bfmi = ((np.diff(stats["energy"]) ** 2).mean(axis=1) / stats["energy"].var(axis=1)).min()
-        return Run(origin + z[:, :: settings.thin] @ axes.T, kept, float(bfmi))
+        return Run(origin + z[:, :: settings.thin] @ axes.T, kept, energy_fraction(stats["energy"]))

@@ -29,8 +29,8 @@ class Posterior(NamedTuple):
     stats: dict[str, np.ndarray]
     """Each (chains, draws)."""
     modes: pd.DataFrame
-    settings: nuts.Settings
-    """Those of the run that was kept."""
+    settings: nuts.Settings | None
+    """Those of the run that was kept, or None if the user ran the sampler."""
     convergence: pd.DataFrame
 
 

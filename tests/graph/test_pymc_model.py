@@ -3,6 +3,7 @@ import pymc as pm
 import pytest
 
 import bstvar
+from bstvar import _compat
 from tests.helpers import QUIET, short_run
 
 
@@ -31,3 +32,17 @@ def test_pymcs_own_sampler_agrees_with_nutpie(posterior):
     fit = short_run(posterior.model, draws=150, tune=150, starts=48, nuts_sampler="pymc", cores=1)
     ours, theirs = (f.params["covariance"].stack(n=("chain", "draw")) for f in (posterior, fit))
     assert (abs(ours.median("n") - theirs.median("n")) < 0.75 * ours.std("n")).all()
+
+
+def test_draws_from_pymc_become_a_fit_with_one_labelling(posterior, tmp_path):
+    groups = _compat.groups(posterior.idata)
+    swapped = groups["posterior"].copy(deep=True)
+    for values in swapped.values():
+        values.values[3] = values.values[3, :, ::-1].copy()
+    with pytest.warns(bstvar.BstvarWarning, match="swapped labels"):
+        fit = posterior.model.from_idata(_compat.inference_data(groups | {"posterior": swapped}))
+    assert (fit.params["alpha"] == posterior.params["alpha"]).mean() > 0.99
+    fit.save(tmp_path / "fit.nc")
+    assert "your own PyMC model" in repr(bstvar.load(tmp_path / "fit.nc").summary())
+    with pytest.raises(bstvar.InputError, match="cannot sample again"):
+        fit.prior_sensitivity()

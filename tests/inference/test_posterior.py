@@ -1,3 +1,5 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,7 +9,7 @@ from scipy import stats
 import bstvar
 from bstvar import _compat
 from bstvar.inference import bridge
-from tests.helpers import FAMILIES, QUIET, family, noise, short_run
+from tests.helpers import FAMILIES, QUIET, noise, short_run, simulated
 
 
 def test_the_demo_converges_by_arvizs_own_account(posterior):
@@ -65,9 +67,13 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(us):
 
 
 @pytest.mark.parametrize("name", FAMILIES[1:])
-def test_every_family_converges(us, name):
-    table = family(name, us[["GDP", "CPI"]]).sample(chains=2, starts=24, **QUIET).diagnose().table
-    assert (table["verdict"] == "ok").all()
+def test_every_family_converges_around_its_true_parameters(name):
+    truth = simulated(name, 500)
+    fit = truth.model.sample(chains=2, starts=12, **QUIET)
+    assert fit.diagnose().ok
+    draws = fit.params[["intercept", "ar", "covariance"]]
+    errors = abs(draws.mean(["chain", "draw"]) - truth.params) / draws.std(["chain", "draw"])
+    assert max(float(error.max()) for error in errors.values()) < 4
 
 
 def test_two_regimes_on_linear_data_fail_the_diagnosis():
@@ -87,8 +93,7 @@ def test_bridge_sampling_finds_a_known_mass():
 
 
 def test_modes_that_no_chain_crosses_get_their_true_shares():
-    """With the location fixed at zero, a sign flip that the data barely break gives two modes."""
-    from dataclasses import dataclass
+    """The location is the square of a parameter, whose two signs are two separate modes."""
 
     @dataclass(frozen=True)
     class Mirrored(bstvar.Weights):

@@ -1,0 +1,42 @@
+site_name: bstvar
+site_description: Smooth transition vector autoregressions, Bayesian and maximum likelihood
+theme:
+  name: readthedocs
+  highlightjs: false
+nav:
+  - index.md
+  - model.md
+  - estimation.md
+  - posterior.md
+  - structural.md
+  - checking.md
+  - data.md
+  - reports.md
+  - extending.md
+  - sstvars.md
+  - validation.md
+  - architecture.md
+  - api.md
+validation:
+  anchors: warn
+  omitted_files: warn
+markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.superfences
+extra_javascript:
+  - https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-mml-chtml.js
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false

@@ -1,0 +1,50 @@
+"""The examples of the README and the manual run. Blocks marked ``py`` are fragments."""
+
+import re
+import sys
+import types
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bstvar
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [
+    p
+    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if BLOCK.search(p.read_text("utf-8"))
+]
+
+pytestmark = pytest.mark.filterwarnings("default::bstvar.exceptions.BstvarWarning")
+
+
+@pytest.fixture
+def run(us, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    us.to_csv("macro.csv")
+
+    def run(page):
+        monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))
+        exec(compile("\n".join(BLOCK.findall(page.read_text("utf-8"))), page, "exec"), vars(module))
+        return module
+
+    return run
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "extending"], ids=lambda p: p.stem)
+def test_the_examples_run(run, page):
+    made = vars(run(page))
+    assert {"data", "fit"} & set(made)
+
+
+def test_the_users_own_weights_go_through_ml_nuts_a_girf_and_a_file(run):
+    example = run(ROOT / "docs" / "extending.md")
+    assert example.again.loglik == pytest.approx(example.ml.loglik, abs=1e-3)
+    assert example.posterior.diagnose().table.loc["R-hat", "value"] < 1.05
+    assert np.isfinite(example.girf.interval()).all()
+    assert abs(example.girf.estimate.sel(response="weight_1")).max() > 0.01
+    example.ml.save("fit.nc")
+    assert bstvar.load("fit.nc").loglik == example.ml.loglik

@@ -1,0 +1,32 @@
+import re
+from pathlib import Path
+
+import bstvar
+from bstvar import _api
+
+LAYERS = [
+    "kernels",
+    "model",
+    "graph",
+    "inference",
+    "plots",
+    "analysis",
+    "io",
+    "fit",
+    "models",
+    "selection",
+]
+
+
+def test_imports_run_one_way():
+    root = Path(bstvar.__file__).parent
+    for rank, layer in enumerate(LAYERS):
+        for path in [*root.glob(f"{layer}/**/*.py"), *root.glob(f"{layer}.py")]:
+            imported = set(re.findall(r"from bstvar\.(\w+)", path.read_text("utf-8")))
+            assert not imported & set(LAYERS[rank + 1 :]), path
+            assert layer != "kernels" or imported <= {"kernels"}, path
+
+
+def test_every_public_name_resolves():
+    assert set(_api.__all__) < set(bstvar.__all__)
+    assert all(getattr(bstvar, name) is not None for name in bstvar.__all__)

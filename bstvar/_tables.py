@@ -6,12 +6,12 @@ import re
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from bstvar import _checks as check
+from bstvar._atomic import replacing
 
 Destination = str | os.PathLike[str] | None
 
@@ -79,7 +79,8 @@ def table_html(table: pd.DataFrame) -> str:
 
 def _written(text: str, path: Destination) -> str:
     if path is not None:
-        Path(path).write_text(text, encoding="utf-8", newline="")
+        with replacing(path) as temporary:
+            temporary.write_text(text, encoding="utf-8", newline="")
     return text
 
 

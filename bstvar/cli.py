@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import bstvar
+from bstvar._atomic import destination
 from bstvar.exceptions import EstimationError, InputError
-from bstvar.io.atomic import destination
 
 _READING = ("interpolate", "date_column", "dayfirst", "sheet", "header", "decimal", "encoding")
 _SWITCHED = {"logistic": "Logistic", "exponential": "Exponential", "threshold": "Threshold"}

@@ -233,7 +233,7 @@ class STVAR(Specification):
         return pymc_model(target.coordinates, origin, axes, kernels)
 
     def from_idata(self, idata: Any) -> PosteriorFit:
-        """The fit of draws that ``pm.sample`` took from `build_model`, perhaps with your own prior."""
+        """The fit of draws that ``pm.sample`` took from `build_model` or your extension of it."""
         return PosteriorFit(adopt(self, idata), None)._warned()
 
     def pacf(self, lags: int = 24) -> Correlations:

@@ -251,6 +251,8 @@ class Girf(Simulated):
                 raise InputError("Pass the response to compare with, or use girf(regime=[1, 2]).")
             contrast = self.sel(regime=regimes[0]).compare(self.sel(regime=regimes[1]))
             return replace(contrast, title="Response in regime {} less regime {}".format(*regimes))
+        if not isinstance(other, Girf):
+            raise InputError("compare takes another result of fit.girf().")
         first, second = (g.draws.reset_coords(drop=True) for g in (self, other))
         alike = first.sizes == second.sizes and first.coords.equals(second.coords)
         if not alike or other.source is not self.source:

@@ -166,6 +166,7 @@ class Fit(Structural):
         progressbar: bool = True,
     ) -> Path:
         """Write one self-contained HTML page. The arguments are those of `girf` and `plot`."""
+        cores = None if cores is None else check.integer("cores", cores)
         options = {"identification": identification, "future": future, "cores": cores}
         options |= {"random_seed": check.entropy(random_seed), "progressbar": progressbar}
         return report.write(self, path, shock, horizon, recessions, options)

@@ -13,7 +13,7 @@ from bstvar._parallel import Workers
 from bstvar._tables import Summary, Table
 from bstvar.analysis import predictive
 from bstvar.analysis.girf import Girf, side_by_side
-from bstvar.exceptions import warn
+from bstvar.exceptions import InputError, warn
 from bstvar.fit.base import Fit
 from bstvar.inference import diagnosis, nuts
 from bstvar.inference.posterior import Posterior, sample_posterior

@@ -114,11 +114,9 @@ class Structural:
         shocks = check.positions(shock, structure.shock_names, "shock")
         names = [structure.shock_names[j] for j in shocks]
         scaling, workers = Scaling.of(model, names, scale, scale_to), Workers(cores, progressbar)
-        summed = (
-            check.positions(None if cumulative is True else cumulative, model.names)
-            if cumulative is not False
-            else []
-        )
+        summed = []
+        if cumulative is not False and cumulative is not None:
+            summed = check.positions(None if cumulative is True else cumulative, model.names)
         effort = _GIRF_EFFORT[self._draws.is_posterior]
         unit = size if scale is None else xr.DataArray(scaling.targets, {"shock": names})
         title = "Generalized impulse responses"

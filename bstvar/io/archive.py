@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bstvar._atomic import replacing
 from bstvar._version import __version__
 from bstvar.exceptions import InputError
 from bstvar.io import settings
-from bstvar.io.atomic import replacing
 from bstvar.model.specification import Specification
 
 FORMAT, FORMAT_VERSION = "bstvar fit", 1

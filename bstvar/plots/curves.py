@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from bstvar import _checks as check
+from bstvar.exceptions import InputError
 from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
 
 _HEADINGS = {"shock": "{} shock", "regime": "Regime {}", "tightness": "tightness {:g}"}
@@ -91,6 +92,8 @@ def curve_grid(curves: Curves, title: str, responses: Any = None, recessions: An
     """A row for each response, and a column for each shock and regime."""
     estimate = curves.estimate
     along = "horizon" if "horizon" in estimate.dims else "time"
+    if along not in estimate.dims:
+        raise InputError("A single horizon has no curve to draw. Select a list of horizons.")
     rows = _rows(estimate, responses)
     across = [dim for dim in estimate.dims if dim not in (along, "response", curves.overlay)]
     columns = list(product(*(estimate[dim].values.tolist() for dim in across)))

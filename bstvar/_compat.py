@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+UNUSED_REWRITES = ("local_usmm",)
+"""For sparse matrices. In PyTensor 2 it looks for a BLAS that we do not use, and warns of none."""
+
 
 def with_pullback(op_class: Any) -> Any:
     """Class decorator: PyTensor 2 knows an Op's ``pullback`` as ``L_op``."""

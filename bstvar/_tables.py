@@ -38,8 +38,8 @@ def _spreadsheet(text: str) -> str:
 
 
 def number(value: float) -> str:
-    """About four significant digits, with no exponent for numbers of ordinary size."""
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+    """Four significant digits, or two decimals for numbers as large as log-likelihoods."""
+    return f"{value:.2f}".removesuffix(".00") if 10 <= abs(value) < 1e7 else f"{value:.4g}"
 
 
 class Table(pd.DataFrame):

@@ -69,7 +69,10 @@ def correlations(draws: Draws, lags: int, standardized: bool, squared: bool) -> 
 
 
 def partial_autocorrelations(model: Specification, lags: int) -> Correlations:
-    """The last coefficient matrix of Yule-Walker VARs of each order, on standardized data."""
+    """The last coefficient matrix of Yule-Walker VARs of each order.
+
+    Each entry is scaled to a standard error of 1/√T under the shorter VAR, so one bound serves all.
+    """
     values, d = model.sample_data.values, len(model.names)
     lags = check.integer("lags", lags, 1, max(min((len(values) - 1) // (d + 1), 2000 // d), 1))
     moments = _covariances((values - values.mean(axis=0)) / values.std(axis=0), lags)
@@ -77,7 +80,12 @@ def partial_autocorrelations(model: Specification, lags: int) -> Correlations:
         [[moments[j - i] if j >= i else moments[i - j].T for j in range(lags)] for i in range(lags)]
     )
     right = np.hstack(list(moments[1:])).T
-    last = [np.linalg.solve(toeplitz[:n, :n], right[:n])[-d:].T for n in range(d, d * lags + 1, d)]
+    last, forward = [], moments[0]
+    for n in range(d, d * lags + 1, d):
+        inverse = np.linalg.inv(toeplitz[:n, :n])
+        coef = (inverse @ right[:n]).T
+        last.append(coef[:, -d:] / np.sqrt(np.outer(np.diag(forward), np.diag(inverse)[-d:])))
+        forward = moments[0] - coef @ right[:n]
     array = xr.DataArray([last], labels(model, _DIMS, lag=np.arange(1, lags + 1)), ("draw", *_DIMS))
     return Correlations(array, "Partial autocorrelations of the data", len(values))
 

@@ -17,6 +17,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.link.numba.linker import NumbaLinker
 
+from bstvar._compat import UNUSED_REWRITES
 from bstvar.graph.ops import TensorMath
 from bstvar.kernels.jit import compiling
 from bstvar.model.coordinates import Coordinates
@@ -60,7 +61,7 @@ def _compile(coordinates: Coordinates) -> tuple[Any, list[str]]:
         if alike and equal_computations([known.value], [value], known.inputs, inputs):
             return known.function, names
     gradient = pytensor.grad(value, z)
-    mode = Mode(_Linker(), get_mode("NUMBA").provided_optimizer)
+    mode = Mode(_Linker(), get_mode("NUMBA").provided_optimizer.excluding(*UNUSED_REWRITES))
     function = pytensor.function(inputs, [value, gradient], mode=mode).vm.jit_fn
     _FAMILIES.append(_Compiled(inputs, value, function))
     return function, names

@@ -20,6 +20,7 @@ def convergence_table(draws: Draws) -> pd.DataFrame:
     frame = draws.frame()
     moving = frame.loc[:, np.ptp(frame, axis=0) > 1e-12 * frame.abs().max()]
     found = convergence(moving.to_numpy().reshape(*draws.shape, -1))
+    found |= {name: np.floor(found[name]) for name in ("ess_bulk", "ess_tail")}
     return pd.DataFrame(found, moving.columns).reindex(frame.columns)
 
 

@@ -19,6 +19,7 @@ from bstvar.model import units
 from bstvar.model.draws import Draw
 
 _ROUND, _MOST_ROUNDS, _ENOUGH_HITS, _TASK = 96, 4, 3, 2
+_CHEAP = 3e4  # rows × parameters below which a second round takes about a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +163,10 @@ def search(
     """
     size = _ROUND if _splits_differ(target) else 6
     size, rounds = (size, _MOST_ROUNDS) if starts is None else (check.integer("starts", starts), 1)
+    cheap = (
+        target.coordinates.maximize
+        and target.model.included.size * target.coordinates.size < _CHEAP
+    )
     ends: list[Solution] = []
     interrupted = False
     with one_blas_thread():
@@ -172,7 +177,7 @@ def search(
                 for batch in workers.map(partial(_run, target, seed), tasks, "Searching"):
                     ends += batch
                 ends = _distinct(target, ends)
-                if not ends[0].reason and ends[0].starts >= _ENOUGH_HITS:
+                if not ends[0].reason and ends[0].starts >= _ENOUGH_HITS and (first or not cheap):
                     break
         except KeyboardInterrupt:
             if all(end.reason for end in ends):

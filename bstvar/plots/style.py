@@ -69,8 +69,13 @@ def styled(draw: Callable[_P, Figure]) -> Callable[_P, Figure]:
 
     @wraps(draw)
     def inner(*args: _P.args, **options: _P.kwargs) -> Figure:
-        with mpl.rc_context(_STYLE):
+        # Not rc_context: it would also undo what a notebook's backend sets at the first figure.
+        before: Any = {name: mpl.rcParams[name] for name in _STYLE}
+        mpl.rcParams.update(_STYLE)
+        try:
             return draw(*args, **options)
+        finally:
+            mpl.rcParams.update(before)
 
     return inner
 

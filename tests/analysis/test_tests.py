@@ -38,6 +38,12 @@ def test_correlations_are_statsmodels(linear, us):
     assert_allclose(ours, pacf(us["CPI"], 8, method="ywm")[1:], atol=1e-10)
 
 
+def test_partial_correlations_beyond_the_order_have_the_spread_that_the_bounds_assume(linear):
+    data = linear[0].simulate(4000, **QUIET).frame()
+    beyond = bstvar.GSTVAR(data).pacf(42).estimate.sel(lag=slice(3, None))
+    assert_allclose(beyond.std("lag") * np.sqrt(4000), 1, atol=0.4)
+
+
 def test_the_likelihood_ratio_counts_restrictions_and_refuses_regimes(linear, us):
     fit, theirs = linear
     shorter = bstvar.GSTVAR(us.iloc[1:], 1, 1).fit_ml(**QUIET)

@@ -67,13 +67,13 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(us):
 
 
 @pytest.mark.parametrize("name", FAMILIES[1:])
-def test_every_family_converges_around_its_true_parameters(name):
-    truth = simulated(name, 500)
-    fit = truth.model.sample(chains=2, starts=12, **QUIET)
+def test_every_family_converges_around_its_ml_estimate(name):
+    model = simulated(name, 500).model
+    fit, ml = model.sample(chains=2, starts=12, **QUIET), model.fit_ml(starts=24, **QUIET)
     assert fit.diagnose().ok
     draws = fit.params[["intercept", "ar", "covariance"]]
-    errors = abs(draws.mean(["chain", "draw"]) - truth.params) / draws.std(["chain", "draw"])
-    assert max(float(error.max()) for error in errors.values()) < 4
+    gaps = abs(draws.mean(["chain", "draw"]) - ml.params) / draws.std(["chain", "draw"])
+    assert max(float(gap.max()) for gap in gaps.values()) < 2
 
 
 def test_two_regimes_on_linear_data_fail_the_diagnosis():

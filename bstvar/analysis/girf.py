@@ -224,6 +224,12 @@ class Girf(Simulated):
     source: object
     """The draws that it was computed from, by which two results are known to pair up."""
 
+    def sel(self, **indexers: Any) -> "Girf":
+        part = super().sel(**indexers)
+        if isinstance(self.unit, xr.DataArray) and "shock" in indexers:
+            part = replace(part, unit=self.unit.sel(shock=indexers["shock"], drop=True))
+        return part
+
     def plot(self, prob: float = 0.9, shotgun: bool | None = None, **options: Any) -> Figure:
         """Draw the responses, with shocks and regimes side by side.
 

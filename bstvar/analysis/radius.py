@@ -14,7 +14,7 @@ from scipy.special import logsumexp, softmax
 
 from bstvar._parallel import checkpoint
 
-_MOST_PRODUCTS = 256  # of one length, for the first lower bound
+_FEW_PRODUCTS, _MOST_PRODUCTS = 8, 256  # of one length, for the lower bound
 _MOST_FLOATS = 2**23  # in the products that branch and bound holds at once
 _SHARPNESS = (30, 300, 3e3, 3e4, 3e5)
 
@@ -50,9 +50,9 @@ def _extended(products: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return (products[:, None] @ matrices).reshape(-1, *matrices.shape[1:])
 
 
-def _try_products(matrices: np.ndarray, bounds: Bounds) -> None:
+def _try_products(matrices: np.ndarray, bounds: Bounds, most: int) -> None:
     products, length = matrices, 1
-    while len(products) * len(matrices) <= _MOST_PRODUCTS and not bounds.done:
+    while len(products) * len(matrices) <= most and not bounds.done:
         products, length = _extended(products, matrices), length + 1
         bounds.lower = max(bounds.lower, _radii(products).max() ** (1 / length))
 
@@ -139,7 +139,9 @@ def joint_spectral_radius(
     if len(matrices) == 1:
         return lower, lower
     bounds = Bounds(lower, _norms(matrices).max(), tolerance, time.monotonic() + seconds, decide)
-    _try_products(matrices, bounds)
+    _try_products(matrices, bounds, _FEW_PRODUCTS)  # a verdict seldom needs more
     if not bounds.done:
-        _branch_and_bound(*_fit_norm(matrices, bounds), bounds)
+        fitted = _fit_norm(matrices, bounds)
+        _try_products(matrices, bounds, _MOST_PRODUCTS)
+        _branch_and_bound(*fitted, bounds)
     return float(bounds.lower), float(max(bounds.upper, bounds.lower))

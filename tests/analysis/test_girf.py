@@ -166,6 +166,17 @@ def test_a_posterior_compares_regimes_and_signs(posterior):
     assert {"estimate", "lower", "upper", "probability_stronger"} <= set(signs.summary())
 
 
+def test_a_selected_part_of_a_scaled_response_compares_as_that_part(point):
+    girf = point.girf(
+        horizon=2, regime=[1, 2], scale=dict.fromkeys(NAMES, 1.0), repetitions=2, **QUIET
+    )
+    assert (
+        girf.sel(shock="CPI")
+        .compare()
+        .estimate.equals(girf.compare().estimate.sel(shock="CPI", drop=True))
+    )
+
+
 def test_posterior_shares_sum_to_one_in_every_draw(posterior):
     shares = posterior.gfevd(4, draws=5, repetitions=10, **QUIET).draws
     assert_allclose(shares.sel(response=NAMES).sum("shock"), 1)

@@ -16,7 +16,7 @@ _SCRIPT = """
 data <- as.matrix(read.table("data.txt"))
 fit <- sstvars::STVAR(data, p = 4, M = 2, params = scan("params.txt", quiet = TRUE),
                       weight_function = "relative_dens")
-seconds <- system.time(sstvars::calc_gradient(fit))[["elapsed"]]
+seconds <- system.time(sstvars::get_gradient(fit))[["elapsed"]]
 cat(sprintf("%.8f %f", fit$loglik, seconds))
 """
 

@@ -19,6 +19,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import bstvar
 from benchmarks import peer
@@ -94,14 +95,25 @@ def posterior(path: str | None) -> Lines:
             f"sample, seed {seed}: {seconds:.0f} s, {value['bulk ESS'] / seconds:.0f} bulk ESS/s "
             f"(target 30); {value.head(4).round(4).to_dict()}"
         )
-    for options in ({"shock": "ACI", **RUN}, {"regime": [1, 2], **FIGURE}):
-        girf, seconds = timed(partial(fit.girf, **options))
-        spread = girf.draws.std("draw")
-        ratio = (girf.mcse / spread).where(spread > 1e-9)
-        yield (
-            f"posterior girf({options}): {seconds:.1f} s (target 30); Monte Carlo error / "
-            f"posterior sd at most {float(ratio.max()):.3f} (target 0.1)"
-        )
+
+
+def bands(path: str | None) -> Lines:
+    fit = paper_model(path).sample(**RUN)
+    runs = [timed(partial(fit.girf, "ACI", random_seed=s, progressbar=False)) for s in range(4)]
+    yield f"posterior girf('ACI'): {np.median([s for _, s in runs]):.0f} s (target 30)"
+    first = runs[0][0]
+    spread = first.draws.std("draw").where(lambda sd: sd > 1e-9)
+    errors = {
+        "the bands' ends, over 4 seeds": xr.concat([g.interval() for g, _ in runs], "seed")
+        .var("seed", ddof=1)
+        .mean("bound")
+        ** 0.5,
+        "a single draw": first.mcse,
+    }
+    for name, error in errors.items():
+        ratio = error / spread
+        yield f"  Monte Carlo error of {name}, in posterior standard deviations (target 0.1):"
+        yield f"    median {float(ratio.median()):.3f}, largest {float(ratio.max()):.3f}"
 
 
 def startup(path: str | None) -> Lines:
@@ -176,7 +188,7 @@ def large(path: str | None) -> Lines:
 
 PARTS = {
     part.__name__: part
-    for part in (gradient, search, structural, posterior, startup, scaling, large)
+    for part in (gradient, search, structural, posterior, bands, startup, scaling, large)
 }
 
 

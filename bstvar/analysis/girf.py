@@ -86,8 +86,8 @@ def average(
         values[responses.draw], defined = mean, ~np.isnan(by_history)
         variance += np.where(np.isnan(mean), 0, noise)
         used += ~np.isnan(mean)
-        totals[responses.chosen.places] += np.where(defined, by_history, 0)
-        counts[responses.chosen.places] += defined
+        np.add.at(totals, responses.chosen.places, np.where(defined, by_history, 0))
+        np.add.at(counts, responses.chosen.places, 1.0 * defined)
     coords = {
         "shock": [structure.shock_names[j] for j in shocks],
         "horizon": np.arange(horizon + 1),

@@ -61,6 +61,11 @@ class Chosen(NamedTuple):
     available: int
     """How many they were sampled from."""
 
+    def repeated(self, times: int) -> "Chosen":
+        index = np.tile(np.arange(len(self.places)), times)
+        values = None if self.values is None else self.values[index]
+        return Chosen(self.places[index], self.sizes[index], values, times * self.available)
+
 
 @dataclass(frozen=True, eq=False)
 class Histories:

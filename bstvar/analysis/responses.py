@@ -29,6 +29,8 @@ class Effort(NamedTuple):
 
     shared: int
     most: int
+    batched: int = 0
+    """Few histories are simulated up to four times over, within this many repetitions in all."""
 
 
 class Responses(NamedTuple):
@@ -143,6 +145,8 @@ def simulate_responses(
     counts = [len(one.places) for one in chosen if len(one.places)]
     if repetitions is None:
         repetitions = int(np.clip(effort.shared / np.mean(counts), 4, effort.most))
+        batches = int(np.clip(effort.batched // (repetitions * max(counts)), 1, 4))
+        chosen = [one.repeated(batches) for one in chosen]
     pairs = -(-check.integer("repetitions", repetitions) // 2)
     if (steps := 2.0 * pairs * sum(counts) * (1 + len(shocks)) * (horizon + 1)) > _MOST_STEPS:
         raise InputError(

@@ -21,9 +21,13 @@ from bstvar.model.draws import Draws
 from bstvar.model.sample import MAX_ROWS
 
 # For a point fit and for a posterior. Shares of rarely moving weights depend on the number of
-# repetitions, so a GFEVD takes the 2,500 of Lanne and Virolainen whichever histories it uses.
+# repetitions, so a GFEVD takes the 2,500 of Lanne and Virolainen whichever histories it uses,
+# and lowers the noise by averaging batches of that size.
 _GIRF_EFFORT = (Effort(shared=250_000, most=20_000), Effort(shared=16_000, most=20_000))
-_GFEVD_EFFORT = (Effort(shared=2_500_000, most=2_500), Effort(shared=30_000, most=2_500))
+_GFEVD_EFFORT = (
+    Effort(shared=2_500_000, most=2_500, batched=1_200_000),
+    Effort(shared=30_000, most=2_500),
+)
 _GFEVD_HISTORIES = 100
 
 

@@ -70,9 +70,13 @@ def test_the_gfevd_is_the_papers_table(paper):
     shares = paper.gfevd(36, size="data", **QUIET).by_history.sel(
         shock="ACI", horizon=[0, 3, 6, 12, 24, 36]
     )
-    groups = [slice(None), *(paper.transition_weights() > 0.75).values.T]
+    rare = paper.gfevd(36, regime=1, size="data", **QUIET).estimate.sel(
+        shock="ACI", horizon=shares["horizon"]
+    )
+    common = shares[(paper.transition_weights() > 0.75).values[:, 1]]
+    groups = [shares.mean("history"), rare, common.mean("history")]
     for name, expected in PAPER_SHARES.items():
-        ours = [100 * shares[group].sel(response=name).mean("history") for group in groups]
+        ours = [100 * group.sel(response=name) for group in groups]
         assert_allclose(ours, expected, atol=1.5 if name == "weight_1" else 1.0, err_msg=name)
 
 

@@ -9,15 +9,16 @@ demo: $(VENV)/.core
 	$(BIN)/bstvar demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist worksteal -m "not examples"
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-docs: $(VENV)/.docs
+docs: $(VENV)/.docs $(VENV)/.test
 	$(BIN)/mkdocs build --strict
+	$(BIN)/pytest -n 2 -m examples tests/test_docs.py
 
 notebooks: $(VENV)/.docs
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter nbconvert --execute --inplace \

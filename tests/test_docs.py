@@ -34,6 +34,7 @@ def run(us, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "extending"], ids=lambda p: p.stem)
 def test_the_examples_run(run, page):
     made = vars(run(page))

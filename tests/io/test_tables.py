@@ -249,7 +249,8 @@ def test_fred_md_and_qd_are_read_without_their_codes(read, codes, months, first,
 
 
 @given(
-    st.lists(st.tuples(*[st.floats(-900, 1e12)] * 2), min_size=2, max_size=12),
+    # From -99 down lie the codes for missing values, which rightly get a warning.
+    st.lists(st.tuples(*[st.floats(-98, 1e12)] * 2), min_size=2, max_size=12),
     st.sampled_from([(",", "."), ("\t", "."), (";", ","), ("\t", ",")]),
     st.booleans(),
 )

@@ -78,7 +78,7 @@ class PlainMath(TensorMath):
         regimes, d, k = ar.shape
         power = pt.concatenate([ar, pt.broadcast_to(pt.eye(k - d, k), (regimes, k - d, k))], axis=1)
         total = pt.eye(k, d) @ covariance @ pt.eye(d, k)
-        for _ in range(32):
+        for _ in range(28):  # enough for a root of 1 - 1e-7; Python mode adds at most 32 terms
             total = total + power @ total @ power.mT
             power = power @ power
         stable = (power**2).sum(axis=(1, 2)) < 1e-16

@@ -1,6 +1,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from pytensor.compile.mode import Mode
 
 import bstvar
 from bstvar import _compat
@@ -26,6 +27,12 @@ def test_the_model_starts_at_its_mode_and_takes_a_users_prior(us):
     with built:
         pm.Potential("own", -built["alpha"].sum())
     assert built.compile_logp(mode="FAST_COMPILE")(start) == pytest.approx(before - 1)
+
+
+def test_the_model_without_kernels_has_the_same_gradient(point):
+    models = [point.model.build_model(start=point, kernels=kernels) for kernels in (True, False)]
+    ours, plain = (m.compile_dlogp(mode=Mode("py", None))(m.initial_point()) for m in models)
+    np.testing.assert_allclose(ours, plain, atol=1e-8)
 
 
 def test_pymcs_own_sampler_agrees_with_nutpie(posterior):

@@ -31,10 +31,14 @@ def adopt(model: Specification, idata: Any) -> Posterior:
     checked_params(model, given.values(0))
     weights = given.map(Draw.weights)
     reference = weights[: given.shape[1]].mean(axis=0)
-    orders = np.array([labels.by_agreement(model, path, reference) for path in weights])
-    values = [labels.permuted(model, given.values(i), order) for i, order in enumerate(orders)]
-    draws = Draws.of(model, values, given.shape)
-    stats["relabelled"] = (np.diff(orders) < 0).any(axis=1).reshape(given.shape)
+    pairs = (
+        labels.matched(model, given.values(i), path, reference) for i, path in enumerate(weights)
+    )
+    values, swapped = zip(*pairs, strict=True)
+    draws, stats["relabelled"] = (
+        Draws.of(model, values, given.shape),
+        np.reshape(swapped, given.shape),
+    )
     whole = {"share": 1.0, "bfmi": energy_fraction(stats["energy"])}
     modes = pd.DataFrame(whole, pd.RangeIndex(1, 2, name="mode"))
     return Posterior(draws, stats, modes, None, convergence_table(draws))

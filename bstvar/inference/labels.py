@@ -30,3 +30,14 @@ def by_agreement(model: Specification, weights: np.ndarray, reference: np.ndarra
     if not model.exchangeable:
         return np.arange(model.regimes)
     return linear_sum_assignment(reference @ weights.T, maximize=True)[1]
+
+
+def matched(
+    model: Specification,
+    params: Mapping[str, np.ndarray],
+    weights: np.ndarray,
+    reference: np.ndarray,
+) -> tuple[dict[str, np.ndarray], bool]:
+    """Parameters whose weights are (M, T), labelled like a reference, and whether labels moved."""
+    order = by_agreement(model, weights, reference)
+    return permuted(model, params, order), bool((np.diff(order) < 0).any())

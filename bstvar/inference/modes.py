@@ -28,8 +28,8 @@ def find_modes(found: Search, reference: np.ndarray) -> list[Mode]:
     target, top, modes = found.target, found.solutions[0].value, list[Mode]()
     near = [s for s in found.solutions if not s.reason and s.value > top - _HEIGHT_RANGE]
     for solution in near[:_MOST_WEIGHED]:
-        order = labels.by_agreement(target.model, target.draw(solution.theta).weights(), reference)
-        params = labels.permuted(target.model, target.coordinates.params(solution.theta), order)
+        draw = target.draw(solution.theta)
+        params, _ = labels.matched(target.model, draw.params(), draw.weights(), reference)
         solution = polish(target, replace(solution, theta=target.coordinates.theta(params)))
         local = solution.curvature
         assert local is not None

@@ -58,9 +58,11 @@ class _Sampler:
         for theta in run.theta.reshape(-1, run.theta.shape[2]):
             checkpoint()
             draw = target.draw(theta, self.rng)
-            order = labels.by_agreement(target.model, draw.weights(), self.reference)
-            values.append(labels.permuted(target.model, draw.params(), order))
-            swapped.append((np.diff(order) < 0).any())
+            params, moved = labels.matched(
+                target.model, draw.params(), draw.weights(), self.reference
+            )
+            values.append(params)
+            swapped.append(moved)
         shape = run.theta.shape[:2]
         return Draws.of(target.model, values, shape), np.reshape(swapped, shape)
 

@@ -3,10 +3,10 @@
 import os
 
 from bstvar.analysis.identification import Heteroskedastic, Identification, Recursive
+from bstvar.data.files.reader import read_data
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit
 from bstvar.io import archive
-from bstvar.io.tables import read_data
 from bstvar.model.parameters import Parameter
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions

@@ -125,7 +125,7 @@ def _weights(args: argparse.Namespace) -> Any:
 
 
 def _fit(args: argparse.Namespace) -> int:
-    from bstvar.io.tables import read_data
+    from bstvar.data.files.reader import read_data
 
     _check_output(args.out, args.data)
     data = read_data(args.data, args.columns, **{name: getattr(args, name) for name in _READING})

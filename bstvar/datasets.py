@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bstvar.data.files.reader import read_data
 from bstvar.exceptions import InputError
-from bstvar.io.tables import read_data
 
 _URL = (
     "https://raw.githubusercontent.com/saviviro/sstvars/"

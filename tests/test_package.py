@@ -6,6 +6,7 @@ from bstvar import _api
 
 LAYERS = [
     "kernels",
+    "data",
     "model",
     "graph",
     "inference",

@@ -16,9 +16,9 @@ from bstvar.analysis.identification import Identification, Structure
 from bstvar.analysis.linear import regime_responses
 from bstvar.analysis.responses import MAX_HORIZON, Effort, simulate_responses
 from bstvar.analysis.result import Result
+from bstvar.data.observations import MAX_ROWS
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
-from bstvar.model.sample import MAX_ROWS
 
 # For a point fit and for a posterior. Shares of rarely moving weights depend on the number of
 # repetitions, so a GFEVD takes the 2,500 of Lanne and Virolainen whichever histories it uses,

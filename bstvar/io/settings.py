@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bstvar.data.timeline import ordinals, regular_index
 from bstvar.exceptions import InputError
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions
-from bstvar.model.timeline import ordinals, regular_index
 from bstvar.model.weights.base import Weights
 
 

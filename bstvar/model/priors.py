@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bstvar import _checks as check
+from bstvar.data.observations import Sample
 from bstvar.exceptions import InputError
-from bstvar.model.sample import Sample
 
 
 def _per_variable(name: str, value: Any, sample: Sample, default: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bstvar import _checks as check
+from bstvar.data.observations import Sample
 from bstvar.exceptions import InputError
-from bstvar.model.sample import Sample
 
 
 class PathState(Protocol):

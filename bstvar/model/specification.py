@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bstvar import _checks as check
+from bstvar.data.observations import MAX_LAGS, MAX_REGIMES, Sample, as_frame
 from bstvar.exceptions import InputError
 from bstvar.model import priors
 from bstvar.model.errors import ERRORS
 from bstvar.model.mixing import Blend
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions, selection
-from bstvar.model.sample import MAX_LAGS, MAX_REGIMES, Sample, as_frame
 from bstvar.model.weights.base import Weights
 from bstvar.model.weights.known import OneRegime
 from bstvar.model.weights.relative_density import RelativeDensity

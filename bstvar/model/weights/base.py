@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from bstvar.data.observations import Sample
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.mixing import Density
 from bstvar.model.parameters import Parameter
-from bstvar.model.sample import Sample
 from bstvar.model.signals import Densities, Observed
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bstvar.data.observations import Sample
 from bstvar.exceptions import InputError
 from bstvar.model.parameters import Parameter
-from bstvar.model.sample import Sample
 from bstvar.model.signals import Observed, Ramp
 from bstvar.model.weights.base import Values, Weights
 from bstvar.model.weights.smooth import require_two_regimes

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from bstvar.data.observations import Sample
 from bstvar.model.parameters import Parameter, Simplex
-from bstvar.model.sample import Sample
 from bstvar.model.signals import Densities
 from bstvar.model.weights.base import Values, Weights
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bstvar import _checks as check
+from bstvar.data.observations import Sample
 from bstvar.exceptions import InputError
 from bstvar.kernels.partition import partition
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.mixing import Density, by_regime
 from bstvar.model.parameters import Cuts, Parameter
-from bstvar.model.sample import Sample
 from bstvar.model.weights.base import Values
 from bstvar.model.weights.smooth import OneVariable, spread
 

@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
+from bstvar.data.cells import Grid, Row, clean, collect, text
+from bstvar.data.numbers import is_missing, is_number
+from bstvar.data.spellings import spell
 from bstvar.exceptions import InputError, warn
-from bstvar.io.cells import Grid, Row, clean, collect, text
-from bstvar.io.numbers import is_missing, is_number
-from bstvar.io.spellings import spell
 
 # UTF-32's mark starts with UTF-16's, so it comes first.
 _MARKS = [

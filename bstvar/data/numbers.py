@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+from bstvar.data.cells import Cell, Row, shown
 from bstvar.exceptions import InputError, warn
-from bstvar.io.cells import Cell, Row, shown
 
 _MISSING = frozenset(
     {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "nd"}

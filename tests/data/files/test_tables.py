@@ -8,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
+from bstvar.data import cells
+from bstvar.data.files import formats as files
+from bstvar.data.files.reader import read_data
 from bstvar.exceptions import BstvarWarning, InputError
-from bstvar.io import cells, files
-from bstvar.io.tables import read_data
 
 HEAD = "date,GDP,CPI\n"
 ROWS = "1961-11-01,1.5,4\n1961-12-01,-2.25,5\n1962-01-01,3,6\n"

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bstvar.data.files.reader import read_data
 from bstvar.exceptions import BstvarWarning, InputError
-from bstvar.io.tables import read_data
 
 
 @pytest.fixture(scope="module")

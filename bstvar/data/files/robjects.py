@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bstvar.data.cells import Cell, Grid, Row, clean, collect
 from bstvar.exceptions import InputError
-from bstvar.io.cells import Cell, Grid, Row, clean, collect
 
 _CLASSES = ("ts", "zoo", "data.frame", "factor", "Date", "POSIXct", "yearmon", "yearqtr")
 

@@ -11,11 +11,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from bstvar.data.cells import Grid, key, listing
+from bstvar.data.files.delimited import read_text
+from bstvar.data.files.robjects import read_r
+from bstvar.data.files.workbooks import read_xls, read_xlsx
 from bstvar.exceptions import InputError
-from bstvar.io.cells import Grid, key, listing
-from bstvar.io.delimited import read_text
-from bstvar.io.robjects import read_r
-from bstvar.io.workbooks import read_xls, read_xlsx
 
 MAX_BYTES = 20_000_000
 MAX_UNPACKED_BYTES = 100_000_000

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import dropwhile
 
+from bstvar.data.cells import Cell, Grid, Row, key, listing, shown, text
+from bstvar.data.numbers import is_missing, is_number
+from bstvar.data.spellings import spell
 from bstvar.exceptions import InputError
-from bstvar.io.cells import Cell, Grid, Row, key, listing, shown, text
-from bstvar.io.numbers import is_missing, is_number
-from bstvar.io.spellings import spell
 
 DATE_NAMES = frozenset(
     {"date", "dates", "observation_date", "observationdate", "sasdate", "datetime", "datum"}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bstvar.data.timeline import Timeline
 from bstvar.exceptions import InputError
-from bstvar.model.timeline import Timeline
 
 MAX_VARIABLES, MAX_LAGS, MAX_REGIMES = 30, 60, 8
 MAX_ROWS, MAX_PARAMETERS = 1_000_000, 5_000

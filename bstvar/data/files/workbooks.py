@@ -7,7 +7,7 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from bstvar.io.cells import Cell, Grid, Row, clean, collect
+from bstvar.data.cells import Cell, Grid, Row, clean, collect
 
 # Sheets are read on demand, so that a huge sheet does not bar the small one beside it.
 Sheets = dict[str, Callable[[], Grid]]

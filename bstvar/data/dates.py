@@ -8,10 +8,10 @@ from itertools import pairwise
 
 import pandas as pd
 
+from bstvar.data.cells import Cell, shown
+from bstvar.data.numbers import to_number
+from bstvar.data.spellings import Spelled, spell
 from bstvar.exceptions import InputError, warn
-from bstvar.io.cells import Cell, shown
-from bstvar.io.numbers import to_number
-from bstvar.io.spellings import Spelled, spell
 
 NO_DATES = "or pass date_column='none' to take the rows in the file's order, without dates"
 

@@ -5,8 +5,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from bstvar.data.files.reader import read_data
 from bstvar.exceptions import BstvarWarning, InputError
-from bstvar.io.tables import read_data
 
 SAMPLES = Path(__file__).parent / "samples"
 MONTHS = pd.period_range("1961-11", periods=3, freq="M")

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from bstvar.data.cells import Grid, key, listing
+from bstvar.data.files.date_columns import Timeline, find_timeline
+from bstvar.data.files.formats import read_grids
+from bstvar.data.files.gaps import complete_sample
+from bstvar.data.files.layout import Table, find_table
+from bstvar.data.numbers import decimal_mark, is_number, read_numbers
 from bstvar.exceptions import InputError, warn
-from bstvar.io.cells import Grid, key, listing
-from bstvar.io.files import read_grids
-from bstvar.io.gaps import complete_sample
-from bstvar.io.layout import Table, find_table
-from bstvar.io.numbers import decimal_mark, is_number, read_numbers
-from bstvar.io.timeline import Timeline, find_timeline
 
 
 def read_data(

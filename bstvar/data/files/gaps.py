@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from bstvar.data.cells import listing
+from bstvar.data.dates import NO_DATES, absent
 from bstvar.exceptions import InputError, warn
-from bstvar.io.cells import listing
-from bstvar.io.dates import NO_DATES, absent
 
 
 def complete_sample(frame: pd.DataFrame, lines: list[int], interpolate: bool) -> pd.DataFrame:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from bstvar.data.cells import Cell, Row, key, shown, text
+from bstvar.data.dates import NO_DATES, absent, read_dates
+from bstvar.data.files.layout import DATE_NAMES, Table
+from bstvar.data.numbers import is_missing, is_number, to_number
+from bstvar.data.spellings import month_number
 from bstvar.exceptions import InputError
-from bstvar.io.cells import Cell, Row, key, shown, text
-from bstvar.io.dates import NO_DATES, absent, read_dates
-from bstvar.io.layout import DATE_NAMES, Table
-from bstvar.io.numbers import is_missing, is_number, to_number
-from bstvar.io.spellings import month_number
 
 _YEAR = re.compile(r"(1[89]|20)\d\d")
 _YEARS = ("year", "yr", "yyyy")

@@ -1,10 +1,10 @@
-"""The spellings of a single date. What one cell cannot settle is left to `bstvar.io.dates`."""
+"""The spellings of a single date. What one cell cannot settle is left to `bstvar.data.dates`."""
 
 import re
 import unicodedata
 from typing import NamedTuple
 
-from bstvar.io.cells import Cell
+from bstvar.data.cells import Cell
 
 # Not taken from `calendar`, whose names follow the locale of the machine.
 _MONTHS = (

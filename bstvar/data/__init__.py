@@ -1,0 +1,1 @@
+"""A user's data: dates, labels, and the observations that a model explains."""

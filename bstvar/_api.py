@@ -6,7 +6,6 @@ from bstvar.analysis.identification import Heteroskedastic, Identification, Recu
 from bstvar.data.files.reader import read_data
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit
-from bstvar.io import archive
 from bstvar.model.parameters import Parameter
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions
@@ -16,6 +15,7 @@ from bstvar.model.weights.relative_density import RelativeDensity
 from bstvar.model.weights.smooth import Exponential, Logistic, MultinomialLogit
 from bstvar.model.weights.threshold import Threshold
 from bstvar.models import GMVAR, GSTVAR, STVAR
+from bstvar.output import archive
 from bstvar.selection import compare, select_order
 
 __all__ = [

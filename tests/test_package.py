@@ -12,7 +12,7 @@ LAYERS = [
     "inference",
     "plots",
     "analysis",
-    "io",
+    "output",
     "fit",
     "models",
     "selection",

@@ -22,8 +22,8 @@ from bstvar.analysis.residuals import (
 from bstvar.analysis.result import Result, stacked
 from bstvar.analysis.stationarity import Stationarity, moments_table, regime_moments, stationarity
 from bstvar.fit.structural import Structural
-from bstvar.io import archive, report
 from bstvar.model.draws import Draw, Draws
+from bstvar.output import archive, report
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 

@@ -16,9 +16,9 @@ from bstvar.fit.base import Fit
 from bstvar.inference.curvature import parameter_covariance
 from bstvar.inference.search import Search
 from bstvar.inference.soundness import cautions
-from bstvar.io.archive import Archive
 from bstvar.model.coordinates import Coordinates
 from bstvar.model.draws import Draws
+from bstvar.output.archive import Archive
 
 _COLUMNS = ["loglik", "starts", "sound", "fewest_observations", "largest_root", "reason"]
 

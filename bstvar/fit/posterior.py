@@ -20,9 +20,9 @@ from bstvar.inference.posterior import Posterior, sample_posterior
 from bstvar.inference.prior import sample_prior
 from bstvar.inference.search import search
 from bstvar.inference.target import Target
-from bstvar.io.archive import Archive
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.specification import Specification
+from bstvar.output.archive import Archive
 
 
 def prior_groups(

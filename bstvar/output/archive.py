@@ -18,8 +18,8 @@ import xarray as xr
 from bstvar._atomic import replacing
 from bstvar._version import __version__
 from bstvar.exceptions import InputError
-from bstvar.io import settings
 from bstvar.model.specification import Specification
+from bstvar.output import settings
 
 FORMAT, FORMAT_VERSION = "bstvar fit", 1
 MAX_BYTES = 8 * 2**30

@@ -1,1 +1,0 @@
-"""Tables and dates in; fits and reports out."""

@@ -2,21 +2,21 @@
 
 import os
 
-from bstvar.analysis.identification import Heteroskedastic, Identification, Recursive
 from bstvar.data.files.reader import read_data
+from bstvar.estimators import GMVAR, GSTVAR, STVAR
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit
 from bstvar.model.parameters import Parameter
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions
 from bstvar.model.weights.base import Weights
-from bstvar.model.weights.known import Exogenous, TimeTrend
+from bstvar.model.weights.exogenous import Exogenous, TimeTrend
 from bstvar.model.weights.relative_density import RelativeDensity
 from bstvar.model.weights.smooth import Exponential, Logistic, MultinomialLogit
 from bstvar.model.weights.threshold import Threshold
-from bstvar.models import GMVAR, GSTVAR, STVAR
 from bstvar.output import archive
 from bstvar.selection import compare, select_order
+from bstvar.structural.identification import Heteroskedastic, Identification, Recursive
 
 __all__ = [
     "GMVAR", "GSTVAR", "STVAR", "Exogenous", "Exponential", "Heteroskedastic", "Identification",

@@ -11,13 +11,13 @@ import pandas as pd
 from bstvar import _checks as check
 from bstvar._parallel import Workers
 from bstvar._tables import Table
-from bstvar.analysis.crossvalidation import MOST_K, Refitter, leave_future_out, leave_one_out
+from bstvar.checking.crossvalidation import MOST_K, Refitter, leave_future_out, leave_one_out
 from bstvar.data.observations import as_frame
 from bstvar.data.timeline import regular_index
+from bstvar.estimators import STVAR
 from bstvar.exceptions import EstimationError, InputError, warn
 from bstvar.fit.posterior import PosteriorFit
 from bstvar.model.draws import Draw
-from bstvar.models import STVAR
 
 
 class _WithFits(Table):

@@ -11,10 +11,12 @@ LAYERS = [
     "graph",
     "inference",
     "plots",
-    "analysis",
+    "results",
+    "structural",
+    "checking",
     "output",
     "fit",
-    "models",
+    "estimators",
     "selection",
 ]
 

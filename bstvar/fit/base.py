@@ -9,9 +9,8 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._tables import Summary, Table
-from bstvar.analysis import history
-from bstvar.analysis.hypotheses import ChiSquaredTest
-from bstvar.analysis.residuals import (
+from bstvar.checking.hypotheses import ChiSquaredTest
+from bstvar.checking.residuals import (
     Correlations,
     Quantiles,
     correlations,
@@ -19,13 +18,14 @@ from bstvar.analysis.residuals import (
     residual_quantiles,
     residuals,
 )
-from bstvar.analysis.result import Result, stacked
-from bstvar.analysis.stationarity import Stationarity, moments_table, regime_moments, stationarity
+from bstvar.checking.stationarity import Stationarity, moments_table, regime_moments, stationarity
 from bstvar.fit.structural import Structural
 from bstvar.model.draws import Draw, Draws
 from bstvar.output import archive, report
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
+from bstvar.results import Result, stacked
+from bstvar.structural import counterfactual as history
 
 _TITLES = {
     "ML": "maximum likelihood",

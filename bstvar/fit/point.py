@@ -9,8 +9,8 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._tables import Summary, Table
-from bstvar.analysis import hypotheses, profiles
-from bstvar.analysis.stationarity import quick_verdict
+from bstvar.checking import hypotheses, profiles
+from bstvar.checking.stationarity import quick_verdict
 from bstvar.exceptions import InputError
 from bstvar.fit.base import Fit
 from bstvar.inference.curvature import parameter_covariance

@@ -11,8 +11,6 @@ from bstvar import _checks as check
 from bstvar import _compat
 from bstvar._parallel import Workers
 from bstvar._tables import Summary, Table
-from bstvar.analysis import predictive
-from bstvar.analysis.girf import Girf, side_by_side
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.base import Fit
 from bstvar.inference import diagnosis, nuts
@@ -23,6 +21,8 @@ from bstvar.inference.target import Target
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.specification import Specification
 from bstvar.output.archive import Archive
+from bstvar.structural import predictive
+from bstvar.structural.girf import Girf, side_by_side
 
 
 def prior_groups(

@@ -7,18 +7,18 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._parallel import Workers
-from bstvar.analysis import forecast as forecasts
-from bstvar.analysis import history
-from bstvar.analysis.gfevd import Gfevd, shares
-from bstvar.analysis.girf import Girf, Scaling, average, side_by_side
-from bstvar.analysis.histories import Histories, given_histories, sample_position
-from bstvar.analysis.identification import Identification, Structure
-from bstvar.analysis.linear import regime_responses
-from bstvar.analysis.responses import MAX_HORIZON, Effort, simulate_responses
-from bstvar.analysis.result import Result
 from bstvar.data.observations import MAX_ROWS
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
+from bstvar.results import Result
+from bstvar.structural import counterfactual as history
+from bstvar.structural import forecast as forecasts
+from bstvar.structural.gfevd import Gfevd, shares
+from bstvar.structural.girf import Girf, Scaling, average, side_by_side
+from bstvar.structural.histories import Histories, given_histories, sample_position
+from bstvar.structural.identification import Identification, Structure
+from bstvar.structural.linear import regime_responses
+from bstvar.structural.responses import MAX_HORIZON, Effort, simulate_responses
 
 # For a point fit and for a posterior. Shares of rarely moving weights depend on the number of
 # repetitions, so a GFEVD takes the 2,500 of Lanne and Virolainen whichever histories it uses,

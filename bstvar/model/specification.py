@@ -16,7 +16,7 @@ from bstvar.model.mixing import Blend
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions, selection
 from bstvar.model.weights.base import Weights
-from bstvar.model.weights.known import OneRegime
+from bstvar.model.weights.exogenous import OneRegime
 from bstvar.model.weights.relative_density import RelativeDensity
 
 REGIME_DIMS = {

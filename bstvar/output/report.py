@@ -16,10 +16,10 @@ from markupsafe import Markup
 from bstvar import _checks as check
 from bstvar._atomic import destination, replacing
 from bstvar._tables import table_html
-from bstvar.analysis.girf import side_by_side
-from bstvar.analysis.identification import Recursive
 from bstvar.exceptions import BstvarWarning, InputError, warn
 from bstvar.plots.style import Figure
+from bstvar.structural.girf import side_by_side
+from bstvar.structural.identification import Recursive
 
 _MOST_GRID = 8  # variables, beyond which a grid of correlations is unreadable
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bstvar.analysis.identification import Impact
 from bstvar.exceptions import InputError, warn
 from bstvar.kernels.conditional import advance
 from bstvar.kernels.densities import density_forms, quadratic_forms
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
+from bstvar.structural.identification import Impact
 
 _LANES = 504  # paths in a block: long loops, within the second-level cache
 _FAR = 25.0  # standard deviations of the data

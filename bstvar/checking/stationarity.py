@@ -9,12 +9,12 @@ import pandas as pd
 
 from bstvar._parallel import one_blas_thread
 from bstvar._tables import Table
-from bstvar.analysis.radius import joint_spectral_radius
-from bstvar.analysis.result import Result, stacked
+from bstvar.checking.radius import joint_spectral_radius
 from bstvar.model import units
 from bstvar.model.draws import Draw, Draws
 from bstvar.plots.checks import unit_circle
 from bstvar.plots.style import Figure
+from bstvar.results import Result, stacked
 
 VERIFIED, NOT_VERIFIED, UNDECIDED = "verified", "not verified", "undecided"
 

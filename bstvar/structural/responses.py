@@ -13,11 +13,11 @@ import numpy as np
 
 from bstvar import _checks as check
 from bstvar._parallel import Workers, checkpoint, one_blas_thread
-from bstvar.analysis.histories import Chosen, Histories
-from bstvar.analysis.identification import Structure
-from bstvar.analysis.paths import Paths, tiling, warn_if_exploded
 from bstvar.exceptions import InputError, warn
 from bstvar.kernels.responses import difference_moments
+from bstvar.structural.histories import Chosen, Histories
+from bstvar.structural.identification import Structure
+from bstvar.structural.paths import Paths, tiling, warn_if_exploded
 
 MAX_HORIZON = 2000
 _PAIRS = 4096  # simulated at once: enough to dwarf Python's overhead, few enough for the cache

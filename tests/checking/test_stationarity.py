@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bstvar
-from bstvar.analysis.radius import joint_spectral_radius
+from bstvar.checking.radius import joint_spectral_radius
 from tests.helpers import QUIET, family, noise
 
 SHEARS = np.array([[[1.0, 1], [0, 1]], [[1, 0], [1, 1]]])

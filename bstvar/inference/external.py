@@ -11,8 +11,8 @@ from bstvar.inference import labels
 from bstvar.inference.diagnosis import convergence_table
 from bstvar.inference.nuts import energy_fraction
 from bstvar.inference.posterior import Posterior
+from bstvar.model.admissible import checked_params
 from bstvar.model.draws import Draw, Draws
-from bstvar.model.given import checked_params
 from bstvar.model.specification import Specification
 
 

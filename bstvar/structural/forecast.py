@@ -11,13 +11,13 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._parallel import Workers, checkpoint
-from bstvar.analysis.identification import Structure
-from bstvar.analysis.paths import Paths, outside_path, warn_if_exploded
-from bstvar.analysis.result import Result, bounds, stacked
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
+from bstvar.results import Result, bounds, stacked
+from bstvar.structural.identification import Structure
+from bstvar.structural.paths import Paths, outside_path, warn_if_exploded
 
 _PATHS_PER_TASK = 4096
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bstvar.analysis.girf import Simulated, sampling_variance
-from bstvar.analysis.responses import Responses
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
+from bstvar.structural.girf import Simulated, sampling_variance
+from bstvar.structural.responses import Responses
 
 
 def shares(responses: Responses) -> tuple[Responses, np.ndarray, np.ndarray, np.ndarray]:

@@ -11,11 +11,11 @@ from scipy import stats
 
 from bstvar import _checks as check
 from bstvar._tables import Table
-from bstvar.analysis.result import Result
 from bstvar.exceptions import InputError
 from bstvar.model.specification import REGIME_DIMS, Specification
 from bstvar.plots.checks import null_distribution
 from bstvar.plots.style import Figure
+from bstvar.results import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

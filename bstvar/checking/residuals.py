@@ -8,12 +8,12 @@ import xarray as xr
 from scipy import stats
 
 from bstvar import _checks as check
-from bstvar.analysis.hypotheses import ChiSquaredTest
-from bstvar.analysis.result import Result, stacked
+from bstvar.checking.hypotheses import ChiSquaredTest
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.specification import Specification
 from bstvar.plots.checks import correlogram, residual_panels
 from bstvar.plots.style import Figure
+from bstvar.results import Result, stacked
 
 _DIMS = ("lag", "equation", "variable")
 

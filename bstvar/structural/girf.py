@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 
 from bstvar import _checks as check
-from bstvar.analysis.histories import Histories
-from bstvar.analysis.identification import Structure
-from bstvar.analysis.responses import Responses
-from bstvar.analysis.result import Result, stacked
 from bstvar.exceptions import InputError
 from bstvar.model.draws import labels
 from bstvar.model.specification import Specification
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
+from bstvar.results import Result, stacked
+from bstvar.structural.histories import Histories
+from bstvar.structural.identification import Structure
+from bstvar.structural.responses import Responses
 
 DIMS = ("shock", "horizon", "response")
 

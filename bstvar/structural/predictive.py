@@ -5,11 +5,11 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._parallel import Workers, checkpoint
-from bstvar.analysis.forecast import random_paths
-from bstvar.analysis.identification import Structure
-from bstvar.analysis.paths import Paths, outside_path
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.specification import Specification
+from bstvar.structural.forecast import random_paths
+from bstvar.structural.identification import Structure
+from bstvar.structural.paths import Paths, outside_path
 
 OBSERVED = "y"
 _DIMS = ("time", "variable")

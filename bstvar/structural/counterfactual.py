@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from bstvar import _checks as check
-from bstvar.analysis.forecast import Intervention, start_paths, unroll
-from bstvar.analysis.identification import Structure
-from bstvar.analysis.paths import outside_path, warn_if_exploded
-from bstvar.analysis.result import Result, quantiles, stacked
 from bstvar.model.draws import Draws
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
+from bstvar.results import Result, quantiles, stacked
+from bstvar.structural.forecast import Intervention, start_paths, unroll
+from bstvar.structural.identification import Structure
+from bstvar.structural.paths import outside_path, warn_if_exploded
 
 _BASELINE = ("intercepts", "initial values")
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bstvar import _checks as check
-from bstvar.analysis.identification import Structure
-from bstvar.analysis.result import Result, stacked
+from bstvar.results import Result, stacked
+from bstvar.structural.identification import Structure
 
 
 def regime_responses(structure: Structure, shocks: list[int], horizon: int, size: float) -> Result:

@@ -6,24 +6,24 @@ from typing import Any
 from bstvar import _checks as check
 from bstvar import _compat
 from bstvar._parallel import Workers, one_blas_thread
-from bstvar.analysis.predictive import observed_group
-from bstvar.analysis.residuals import Correlations, partial_autocorrelations
-from bstvar.analysis.stationarity import NOT_VERIFIED, VERIFIED, quick_verdict
+from bstvar.checking.residuals import Correlations, partial_autocorrelations
+from bstvar.checking.stationarity import NOT_VERIFIED, VERIFIED, quick_verdict
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit, prior_groups
 from bstvar.inference import nuts, soundness
-from bstvar.inference.adopted import adopt
 from bstvar.inference.curvature import curvature
+from bstvar.inference.external import adopt
 from bstvar.inference.search import search
 from bstvar.inference.target import Target
+from bstvar.model.admissible import checked_params
 from bstvar.model.coordinates import Coordinates
 from bstvar.model.draws import Draw, Draws
-from bstvar.model.given import checked_params
 from bstvar.model.mixing import Mixture
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions
 from bstvar.model.specification import Specification
+from bstvar.structural.predictive import observed_group
 
 
 class STVAR(Specification):

@@ -9,7 +9,6 @@ from scipy import stats
 
 from bstvar import _checks as check
 from bstvar._parallel import one_blas_thread
-from bstvar.analysis.result import Result
 from bstvar.exceptions import InputError
 from bstvar.inference.curvature import jacobian
 from bstvar.inference.profile import grid_profile, smooth_profile
@@ -18,6 +17,7 @@ from bstvar.model.coordinates import Coordinates
 from bstvar.model.draws import Draws
 from bstvar.plots.checks import profiles
 from bstvar.plots.style import Figure
+from bstvar.results import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

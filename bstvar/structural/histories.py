@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bstvar import _checks as check
-from bstvar.analysis.identification import Impact
-from bstvar.analysis.paths import outside_path
 from bstvar.exceptions import InputError, warn
 from bstvar.model import units
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
+from bstvar.structural.identification import Impact
+from bstvar.structural.paths import outside_path
 
 _STATIONARY_DRAWS = 500
 

@@ -1,0 +1,1 @@
+"""Whether a model fits: residuals, tests, stationarity and cross-validation."""

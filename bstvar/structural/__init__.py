@@ -1,0 +1,1 @@
+"""What shocks do: responses, decompositions and forecasts, each written once for all fits."""

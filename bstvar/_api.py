@@ -16,7 +16,9 @@ from bstvar.model.weights.smooth import Exponential, Logistic, MultinomialLogit
 from bstvar.model.weights.threshold import Threshold
 from bstvar.output import archive
 from bstvar.selection import compare, select_order
-from bstvar.structural.identification import Heteroskedastic, Identification, Recursive
+from bstvar.structural.identification.base import Identification
+from bstvar.structural.identification.heteroskedastic import Heteroskedastic
+from bstvar.structural.identification.recursive import Recursive
 
 __all__ = [
     "GMVAR", "GSTVAR", "STVAR", "Exogenous", "Exponential", "Heteroskedastic", "Identification",

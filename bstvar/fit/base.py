@@ -25,7 +25,7 @@ from bstvar.output import archive, report
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
-from bstvar.structural import counterfactual as history
+from bstvar.structural.observed import observed_draws
 
 _TITLES = {
     "ML": "maximum likelihood",
@@ -84,7 +84,7 @@ class Fit(Structural):
 
     def plot(self, prob: float = 0.9, responses: Any = None, recessions: Any = None) -> Figure:
         """Draw the data and the weights. ``recessions`` is True (NBER) or pairs of dates."""
-        series = history.observed_draws(self._draws.thin(400))
+        series = observed_draws(self._draws.thin(400))
         curves: Curves = Result(series, "")._curves(prob)
         return curve_grid(curves, "Data and transition weights", responses, recessions)
 

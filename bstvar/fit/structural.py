@@ -11,13 +11,16 @@ from bstvar.data.observations import MAX_ROWS
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
 from bstvar.results import Result
-from bstvar.structural import counterfactual as history
 from bstvar.structural import forecast as forecasts
+from bstvar.structural.counterfactual import Counterfactual, counterfactual
+from bstvar.structural.decomposition import Decomposition, historical_decomposition
 from bstvar.structural.gfevd import Gfevd, shares
 from bstvar.structural.girf import Girf, Scaling, average, side_by_side
 from bstvar.structural.histories import Histories, given_histories, sample_position
-from bstvar.structural.identification import Identification, Structure
+from bstvar.structural.identification.base import Identification
+from bstvar.structural.identification.structure import Structure
 from bstvar.structural.linear import regime_responses
+from bstvar.structural.observed import observed
 from bstvar.structural.responses import MAX_HORIZON, Effort, simulate_responses
 
 # For a point fit and for a posterior. Shares of rarely moving weights depend on the number of
@@ -219,14 +222,14 @@ class Structural:
 
     def historical_decomposition(
         self, *, identification: Identification | None = None, draws: int | None = 500
-    ) -> history.Decomposition:
+    ) -> Decomposition:
         """The data as the sum of each shock's part, the intercepts' and the initial values'.
 
         The weights are held at the path that history produced. For what would have happened
         without a shock, weights included, use `counterfactual`.
         """
         self._draws.model.mixing.require_shocks("A historical decomposition")
-        return history.historical_decomposition(Structure.of(self._draws, identification, draws))
+        return historical_decomposition(Structure.of(self._draws, identification, draws))
 
     def counterfactual(
         self,
@@ -238,7 +241,7 @@ class Structural:
         end: Any = None,
         identification: Identification | None = None,
         draws: int | None = 500,
-    ) -> history.Counterfactual:
+    ) -> Counterfactual:
         """Rerun history with its own shocks but for an intervention. The weights respond to it.
 
         Parameters
@@ -262,7 +265,7 @@ class Structural:
             raise InputError(f"end ({end}) comes before start ({start}).")
         structure = Structure.of(self._draws, identification, draws)
         plan = forecasts.Intervention.of(structure, last - first + 1, switch_off, hold, instrument)
-        return history.counterfactual(structure, first, plan)
+        return counterfactual(structure, first, plan)
 
     def forecast(
         self,
@@ -301,7 +304,7 @@ class Structural:
         )
         time = sample.timeline.coordinate(end + np.arange(horizon))
         return forecasts.Forecast.of(
-            structure.draws, "Forecast", values, time, history.observed(self._draws)
+            structure.draws, "Forecast", values, time, observed(self._draws)
         )
 
     def simulate(

@@ -19,7 +19,7 @@ from bstvar._tables import table_html
 from bstvar.exceptions import BstvarWarning, InputError, warn
 from bstvar.plots.style import Figure
 from bstvar.structural.girf import side_by_side
-from bstvar.structural.identification import Recursive
+from bstvar.structural.identification.recursive import Recursive
 
 _MOST_GRID = 8  # variables, beyond which a grid of correlations is unreadable
 

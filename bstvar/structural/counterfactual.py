@@ -1,4 +1,4 @@
-"""What the shocks did in the sample: the historical decomposition and counterfactuals."""
+"""History rerun with its own shocks, but for an intervention."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,71 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar.model.draws import Draws
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
-from bstvar.results import Result, quantiles, stacked
+from bstvar.results import Result
 from bstvar.structural.forecast import Intervention, start_paths, unroll
-from bstvar.structural.identification import Structure
+from bstvar.structural.identification.structure import Structure
+from bstvar.structural.observed import observed, observed_draws
 from bstvar.structural.paths import outside_path, warn_if_exploded
-
-_BASELINE = ("intercepts", "initial values")
-
-
-def observed_draws(draws: Draws) -> xr.DataArray:
-    """The data and each draw's weights."""
-    sample = draws.model.sample_data
-    data = sample.values[sample.lags :]
-    return stacked(
-        draws, draws.map(lambda draw: np.hstack([data, draw.weights().T])), ("time", "response")
-    )
-
-
-def observed(draws: Draws) -> xr.DataArray:
-    """The data and the (median) weights, over ``time`` and ``response``."""
-    return quantiles(observed_draws(draws.thin(200)), [0.5]).isel(bound=0)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Decomposition(Result):
-    """The data as a sum over ``component``: each shock, the intercepts and the initial values."""
-
-    @property
-    def estimate(self) -> xr.DataArray:
-        """The point fit's value, or the posterior mean: unlike medians, means add up."""
-        return self.draws.mean("draw")
-
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
-        """Draw each shock's part of each variable. Options: ``responses``, ``recessions``."""
-        shocks = self.draws.isel(component=slice(-len(_BASELINE))).rename(component="shock")
-        return curve_grid(Decomposition(shocks, self.title)._curves(prob), self.title, **options)
-
-
-def historical_decomposition(structure: Structure) -> Decomposition:
-    """Given the weights that history produced, the model is linear, so its parts add up."""
-    draws, model = structure.draws, structure.draws.model
-    sample, d = model.sample_data, len(model.names)
-    periods = len(sample.explained)
-    check.memory(3.0 * len(draws) * periods * d * (d + 2), "Use fewer draws.")
-    parts = np.zeros((len(draws), periods, d, d + 2))
-    weights = np.empty((len(draws), periods, model.regimes))
-    for i, (draw, impact) in enumerate(zip(draws, structure.impacts, strict=True)):
-        matrices = impact.matrix(draw.innovations()[1]) * sample.scale[:, None]
-        weights[i] = draw.weights().T
-        parts[i, :, :, :d] = matrices * impact.shocks(draw)[:, None, :]
-    parts[..., d] = weights @ draws.params["intercept"]
-    ar = draws.params["ar"].transpose(0, 1, 3, 2, 4).reshape(len(draws), model.regimes, -1)
-    lagged = np.zeros((len(draws), d * model.lags, d + 2))
-    lagged[..., -1] = sample.histories(sample.explained[:1]).ravel()
-    for t in range(periods):
-        parts[:, t] += (weights[:, t, None] @ ar).reshape(len(draws), d, -1) @ lagged
-        lagged = np.concatenate([parts[:, t], lagged[:, :-d]], axis=1)
-    coords = {"response": list(model.names), "component": [*structure.shock_names, *_BASELINE]}
-    return Decomposition(
-        stacked(draws, parts, ("time", "response", "component"), **coords),
-        "Historical decomposition",
-    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -16,7 +16,7 @@ from bstvar.model.draws import Draws
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result, bounds, stacked
-from bstvar.structural.identification import Structure
+from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths import Paths, outside_path, warn_if_exploded
 
 _PATHS_PER_TASK = 4096

@@ -15,7 +15,7 @@ from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
 from bstvar.structural.histories import Histories
-from bstvar.structural.identification import Structure
+from bstvar.structural.identification.structure import Structure
 from bstvar.structural.responses import Responses
 
 DIMS = ("shock", "horizon", "response")

@@ -11,7 +11,7 @@ from bstvar.exceptions import InputError, warn
 from bstvar.model import units
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
-from bstvar.structural.identification import Impact
+from bstvar.structural.identification.structure import Impact
 from bstvar.structural.paths import outside_path
 
 _STATIONARY_DRAWS = 500

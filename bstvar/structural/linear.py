@@ -4,7 +4,7 @@ import numpy as np
 
 from bstvar import _checks as check
 from bstvar.results import Result, stacked
-from bstvar.structural.identification import Structure
+from bstvar.structural.identification.structure import Structure
 
 
 def regime_responses(structure: Structure, shocks: list[int], horizon: int, size: float) -> Result:

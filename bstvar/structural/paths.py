@@ -11,7 +11,7 @@ from bstvar.kernels.densities import density_forms, quadratic_forms
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
-from bstvar.structural.identification import Impact
+from bstvar.structural.identification.structure import Impact
 
 _LANES = 504  # paths in a block: long loops, within the second-level cache
 _FAR = 25.0  # standard deviations of the data

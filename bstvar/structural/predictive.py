@@ -8,7 +8,7 @@ from bstvar._parallel import Workers, checkpoint
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.specification import Specification
 from bstvar.structural.forecast import random_paths
-from bstvar.structural.identification import Structure
+from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths import Paths, outside_path
 
 OBSERVED = "y"

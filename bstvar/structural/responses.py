@@ -16,7 +16,7 @@ from bstvar._parallel import Workers, checkpoint, one_blas_thread
 from bstvar.exceptions import InputError, warn
 from bstvar.kernels.responses import difference_moments
 from bstvar.structural.histories import Chosen, Histories
-from bstvar.structural.identification import Structure
+from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths import Paths, tiling, warn_if_exploded
 
 MAX_HORIZON = 2000

@@ -1,0 +1,21 @@
+"""The data beside the fitted weights, as the backdrop of forecasts and counterfactuals."""
+
+import numpy as np
+import xarray as xr
+
+from bstvar.model.draws import Draws
+from bstvar.results import quantiles, stacked
+
+
+def observed_draws(draws: Draws) -> xr.DataArray:
+    """The data and each draw's weights."""
+    sample = draws.model.sample_data
+    data = sample.values[sample.lags :]
+    return stacked(
+        draws, draws.map(lambda draw: np.hstack([data, draw.weights().T])), ("time", "response")
+    )
+
+
+def observed(draws: Draws) -> xr.DataArray:
+    """The data and the (median) weights, over ``time`` and ``response``."""
+    return quantiles(observed_draws(draws.thin(200)), [0.5]).isel(bound=0)

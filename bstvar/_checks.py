@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bstvar._types import Seed
 from bstvar.exceptions import InputError
 
 MAX_RESULT_BYTES = 4 * 2**30
@@ -85,7 +86,7 @@ def positions(chosen: Any, names: Sequence[str], what: str = "variable") -> list
     return found
 
 
-def entropy(random_seed: Any) -> int:
+def entropy(random_seed: Seed) -> int:
     """The integer from which a call derives all its random streams."""
     if random_seed is None or isinstance(random_seed, np.random.Generator):
         return int(np.random.default_rng(random_seed).integers(2**31))

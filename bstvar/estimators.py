@@ -6,6 +6,7 @@ from typing import Any
 from bstvar import _checks as check
 from bstvar import _compat
 from bstvar._parallel import Workers, one_blas_thread
+from bstvar._types import Seed
 from bstvar.checking.residuals import Correlations, partial_autocorrelations
 from bstvar.checking.stationarity import NOT_VERIFIED, VERIFIED, quick_verdict
 from bstvar.exceptions import InputError, warn
@@ -55,7 +56,7 @@ class STVAR(Specification):
         *,
         starts: int | None = None,
         require_stationary: bool = False,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
         executor: Executor | None = None,
@@ -91,7 +92,7 @@ class STVAR(Specification):
         *,
         starts: int | None = None,
         require_stationary: bool = False,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
         executor: Executor | None = None,
@@ -101,7 +102,7 @@ class STVAR(Specification):
         return self._warned(self._maximize("MAP", starts, require_stationary, random_seed, workers))
 
     def _maximize(
-        self, method: str, starts: int | None, stationary: bool, random_seed: Any, workers: Workers
+        self, method: str, starts: int | None, stationary: bool, random_seed: Seed, workers: Workers
     ) -> PointFit:
         def objection(draw: Draw) -> str:
             return soundness.UNVERIFIED if stationary and quick_verdict(draw) != VERIFIED else ""
@@ -137,7 +138,7 @@ class STVAR(Specification):
         nuts_sampler: str = "nutpie",
         starts: int | None = None,
         retries: int = 2,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
     ) -> PosteriorFit:
@@ -187,7 +188,7 @@ class STVAR(Specification):
         draws: int = 500,
         *,
         paths: bool = False,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
     ) -> Any:

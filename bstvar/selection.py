@@ -11,6 +11,7 @@ import pandas as pd
 from bstvar import _checks as check
 from bstvar._parallel import Workers
 from bstvar._tables import Table
+from bstvar._types import Date, Seed
 from bstvar.checking.crossvalidation import MOST_K, Refitter, leave_future_out, leave_one_out
 from bstvar.data.observations import as_frame
 from bstvar.data.timeline import regular_index
@@ -34,7 +35,7 @@ def select_order(
     common_sample: bool = False,
     model: type[STVAR] = STVAR,
     starts: int | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
     cores: int | None = None,
     progressbar: bool = True,
     executor: Executor | None = None,
@@ -133,9 +134,9 @@ def compare(
     fits: Any,
     method: str = "loo",
     *,
-    start: Any = None,
+    start: Date | None = None,
     refits: int | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
     cores: int | None = None,
     progressbar: bool = True,
 ) -> Table:
@@ -167,7 +168,7 @@ def compare(
     frames = [fit.model.data.iloc[fit.model.lags :] for fit in fits.values()]
     dates = _common_dates(frames)
     if start is not None:
-        timeline = next(iter(fits.values())).model.sample_data.timeline
+        timeline = next(iter(fits.values())).model.observations.timeline
         if (first := timeline.labels([timeline.position(start)])[0]) not in dates[:-1]:
             raise InputError(f"start ({start}) must lie from {dates[0]} to {dates[-2]}.")
         dates = dates[dates >= first]

@@ -40,7 +40,7 @@ def profile(
 ) -> Profile:
     model, names = draws.model, list(draws.frame().columns)
     blocks = [name.partition("[")[0] for name in names]
-    free = {p.name: p for p in model.own_parameters if p.name not in model.fixed}
+    free = {p.name: p for p in model.auxiliary_parameters if p.name not in model.fixed}
     chosen: list[int] = []
     for name in check.listed((list(free) or "intercept") if parameters is None else parameters):
         whole = [i for i, block in enumerate(blocks) if block == name]

@@ -20,7 +20,7 @@ _DIMS = ("lag", "equation", "variable")
 
 def residuals(draw: Draw, standardized: bool) -> np.ndarray:
     """u_t in the user's units, or Ω_t^(-1/2) u_t with the symmetric root: (T, d)."""
-    scale = draw.model.sample_data.scale
+    scale = draw.model.observations.scale
     errors, covariance = draw.innovations()
     if not standardized:
         return errors * scale
@@ -73,7 +73,7 @@ def partial_autocorrelations(model: Specification, lags: int) -> Correlations:
 
     Each entry is scaled to a standard error of 1/√T under the shorter VAR, so one bound serves all.
     """
-    values, d = model.sample_data.values, len(model.names)
+    values, d = model.observations.values, len(model.names)
     lags = check.integer("lags", lags, 1, max(min((len(values) - 1) // (d + 1), 2000 // d), 1))
     moments = _covariances((values - values.mean(axis=0)) / values.std(axis=0), lags)
     toeplitz = np.block(

@@ -49,7 +49,7 @@ def quick_verdict(draw: Draw) -> str:
 
 def regime_moments(draws: Draws) -> dict[str, Result]:
     """Each regime's ``mean``, ``sd`` and ``roots``, as if the process never left it."""
-    model, sample, d = draws.model, draws.model.sample_data, len(draws.model.names)
+    model, sample, d = draws.model, draws.model.observations, len(draws.model.names)
 
     def moments(draw: Draw) -> np.ndarray:
         regimes = units.with_moments(model, draw.regimes)

@@ -74,7 +74,7 @@ def _first_dependent(rows: np.ndarray) -> tuple[int, np.ndarray] | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Observations:
     """N rows of d variables. The first p rows are initial values and the other T are explained.
 
     All numerical work is done on ``(values - center) / scale``.
@@ -88,7 +88,7 @@ class Sample:
     scale: np.ndarray
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, lags: int, regimes: int) -> "Sample":
+    def of(cls, frame: pd.DataFrame, lags: int, regimes: int) -> "Observations":
         """Check a frame, and standardize it by its own means and standard deviations."""
         rows, d = frame.shape
         if not 1 <= d <= MAX_VARIABLES or rows > MAX_ROWS:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._tables import Summary, Table
+from bstvar._types import Future, Names, Recessions, Seed
 from bstvar.checking.hypotheses import ChiSquaredTest
 from bstvar.checking.residuals import (
     Correlations,
@@ -25,6 +26,7 @@ from bstvar.output import archive, report
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
+from bstvar.structural.identification.base import Identification
 from bstvar.structural.observed import observed_draws
 
 _TITLES = {
@@ -82,7 +84,9 @@ class Fit(Structural):
         values = self._draws.map(lambda draw: residuals(draw, standardized))
         return self._draws.label(values, ("time", "variable"), "residual")
 
-    def plot(self, prob: float = 0.9, responses: Any = None, recessions: Any = None) -> Figure:
+    def plot(
+        self, prob: float = 0.9, responses: Names | None = None, recessions: Recessions = None
+    ) -> Figure:
         """Draw the data and the weights. ``recessions`` is True (NBER) or pairs of dates."""
         series = observed_draws(self._draws.thin(400))
         curves: Curves = Result(series, "")._curves(prob)
@@ -156,12 +160,12 @@ class Fit(Structural):
         self,
         path: str | os.PathLike[str],
         *,
-        shock: Any = None,
+        shock: Names | None = None,
         horizon: int = 24,
-        identification: Any = None,
-        future: Any = None,
-        recessions: Any = None,
-        random_seed: Any = None,
+        identification: Identification | None = None,
+        future: Future = None,
+        recessions: Recessions = None,
+        random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
     ) -> Path:

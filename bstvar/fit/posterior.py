@@ -11,6 +11,7 @@ from bstvar import _checks as check
 from bstvar import _compat
 from bstvar._parallel import Workers
 from bstvar._tables import Summary, Table
+from bstvar._types import Names, Seed
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.base import Fit
 from bstvar.inference import diagnosis, nuts
@@ -26,7 +27,7 @@ from bstvar.structural.girf import Girf, side_by_side
 
 
 def prior_groups(
-    model: Specification, draws: int, paths: bool, random_seed: Any, workers: Workers
+    model: Specification, draws: int, paths: bool, random_seed: Seed, workers: Workers
 ) -> dict[str, xr.Dataset]:
     """The groups ``prior`` and ``prior_predictive``."""
     seed = check.entropy(random_seed)
@@ -107,7 +108,7 @@ class PosteriorFit(Fit):
         self,
         *,
         paths: bool = False,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
     ) -> Any:
@@ -126,7 +127,7 @@ class PosteriorFit(Fit):
         draws: int = 500,
         *,
         paths: bool = False,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
     ) -> Any:
@@ -138,7 +139,7 @@ class PosteriorFit(Fit):
 
     def prior_sensitivity(
         self,
-        shock: Any = None,
+        shock: Names | None = None,
         horizon: int = 24,
         *,
         factors: Sequence[float] = (0.5, 2.0),

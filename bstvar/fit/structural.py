@@ -1,5 +1,6 @@
 """The structural analyses and forecasts that every fit offers."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._parallel import Workers
+from bstvar._types import Date, Dates, Future, Name, Names, Seed, Values
 from bstvar.data.observations import MAX_ROWS
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
@@ -34,7 +36,7 @@ _GFEVD_EFFORT = (
 _GFEVD_HISTORIES = 100
 
 
-def _by_regime(regime: Any, compute: Any) -> Any:
+def _by_regime(regime: Names | None, compute: Any) -> Any:
     regimes = check.listed(regime)
     if regimes == [regime] and not isinstance(regime, list):
         return compute(regime)
@@ -50,23 +52,23 @@ class Structural:
 
     def girf(
         self,
-        shock: Any = None,
+        shock: Names | None = None,
         horizon: int = 24,
         *,
-        regime: Any = None,
+        regime: Names | None = None,
         threshold: float = 0.75,
-        dates: Any = None,
-        histories: Any = None,
+        dates: Dates | None = None,
+        histories: Values | None = None,
         size: float | str = 1.0,
-        scale: Any = None,
+        scale: Mapping[Name, float] | None = None,
         scale_to: str = "impact",
-        cumulative: Any = False,
+        cumulative: bool | Names | None = False,
         identification: Identification | None = None,
-        future: Any = None,
+        future: Future = None,
         repetitions: int | None = None,
         history_count: int | None = None,
         draws: int | None = 500,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
     ) -> Girf:
@@ -148,17 +150,17 @@ class Structural:
         self,
         horizon: int = 24,
         *,
-        regime: Any = None,
+        regime: Names | None = None,
         threshold: float = 0.75,
-        dates: Any = None,
-        histories: Any = None,
+        dates: Dates | None = None,
+        histories: Values | None = None,
         size: float | str = 1.0,
         identification: Identification | None = None,
-        future: Any = None,
+        future: Future = None,
         repetitions: int | None = None,
         history_count: int | None = None,
         draws: int | None = 100,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
     ) -> Gfevd:
@@ -196,7 +198,7 @@ class Structural:
 
     def linear_irf(
         self,
-        shock: Any = None,
+        shock: Names | None = None,
         horizon: int = 24,
         *,
         size: float = 1.0,
@@ -234,11 +236,11 @@ class Structural:
     def counterfactual(
         self,
         *,
-        switch_off: Any = None,
-        hold: Any = None,
-        instrument: Any = None,
-        start: Any = None,
-        end: Any = None,
+        switch_off: Names | None = None,
+        hold: Mapping[Name, Values] | None = None,
+        instrument: Names | None = None,
+        start: Date | None = None,
+        end: Date | None = None,
         identification: Identification | None = None,
         draws: int | None = 500,
     ) -> Counterfactual:
@@ -260,7 +262,7 @@ class Structural:
         model = self._draws.model
         model.mixing.require_shocks("A counterfactual history")
         first = model.lags if start is None else sample_position(model, start)
-        last = len(model.sample_data.values) - 1 if end is None else sample_position(model, end)
+        last = len(model.observations.values) - 1 if end is None else sample_position(model, end)
         if last < first:
             raise InputError(f"end ({end}) comes before start ({start}).")
         structure = Structure.of(self._draws, identification, draws)
@@ -271,14 +273,14 @@ class Structural:
         self,
         horizon: int = 12,
         *,
-        switch_off: Any = None,
-        hold: Any = None,
-        instrument: Any = None,
+        switch_off: Names | None = None,
+        hold: Mapping[Name, Values] | None = None,
+        instrument: Names | None = None,
         identification: Identification | None = None,
-        future: Any = None,
+        future: Future = None,
         paths: int = 20_000,
         draws: int | None = 1000,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
     ) -> forecasts.Forecast:
@@ -289,7 +291,7 @@ class Structural:
         """
         structure, sample = (
             Structure.of(self._draws, identification, draws),
-            self._draws.model.sample_data,
+            self._draws.model.observations,
         )
         horizon, end = check.integer("horizon", horizon, 1, MAX_HORIZON), len(sample.values)
         pairs = -(-check.integer("paths", paths) // (2 * len(structure.draws)))
@@ -312,10 +314,10 @@ class Structural:
         periods: int,
         *,
         paths: int = 1,
-        initial: Any = None,
+        initial: Values | None = None,
         burn: int = 0,
-        future: Any = None,
-        random_seed: Any = None,
+        future: Future = None,
+        random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
     ) -> forecasts.Forecast:
@@ -342,7 +344,7 @@ class Structural:
             check.integer("burn", burn, 0, MAX_ROWS),
         )
         structure = Structure.of(self._draws, None, paths)
-        rows = model.sample_data.values[: model.lags] if initial is None else initial
+        rows = model.observations.values[: model.lags] if initial is None else initial
         values = forecasts.random_paths(
             *(structure, given_histories(model, rows, "initial")[0], model.lags, burn + periods),
             *(

@@ -11,6 +11,7 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from bstvar._compat import with_pullback
+from bstvar._types import Tensor
 from bstvar.graph import linking
 from bstvar.kernels import (
     conditional,
@@ -22,7 +23,7 @@ from bstvar.kernels import (
     stationary,
 )
 from bstvar.kernels.jit import Kernel
-from bstvar.model.arithmetic import KernelMath
+from bstvar.model.arithmetic import Math
 
 _KERNELS = {
     kernel.name: kernel
@@ -108,7 +109,7 @@ def _numba_version(op: KernelOp, node: Apply | None = None, **_: Any) -> tuple[A
     return linking.caller(_KERNELS[op.kernel])
 
 
-class TensorMath(KernelMath):
+class TensorMath(Math):
     """Builds the equations as a PyTensor graph whose heavy parts are kernels."""
 
     module = pt
@@ -116,7 +117,7 @@ class TensorMath(KernelMath):
     def call(self, kernel: Kernel, *arrays: Any) -> Any:
         return KernelOp(kernel.name)(*arrays)
 
-    def log_membership(self, z: Any, levels: Any, slopes: Any) -> Any:
+    def log_membership(self, z: Tensor, levels: Tensor, slopes: Tensor) -> Tensor:
         """log softmax(levels + slopes · z)[0]: how far z belongs to the first of some modes."""
         return self.only(self.call(softmax.log_first_share, self.affine(z, levels, slopes))[0])
 

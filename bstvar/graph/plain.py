@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from bstvar._types import Tensor
 from bstvar.graph.ops import TensorMath
 from bstvar.kernels.coordinates import POOLING_SD
 
 
-def _gaussian_terms(covariance: Any, residual: Any) -> tuple[Any, Any]:
+def _gaussian_terms(covariance: Tensor, residual: Any) -> tuple[Any, Any]:
     """log|Ω| and u′Ω⁻¹u, over leading axes."""
     factor = pt.linalg.cholesky(covariance)
     white = pt.linalg.solve_triangular(factor, residual, lower=True, b_ndim=1)
     return 2 * pt.log(pt.diagonal(factor, axis1=-2, axis2=-1)).sum(axis=-1), (white**2).sum(axis=-1)
 
 
-def _parts(full: Any, layout: np.ndarray) -> list[Any]:
+def _parts(full: Tensor, layout: np.ndarray) -> list[Any]:
     """The levels, AR matrices, log scales, tilts and the remainder of a vector."""
     regimes, d, k = map(int, layout[:3])
     parts, start = [], 0
@@ -32,10 +33,10 @@ def _parts(full: Any, layout: np.ndarray) -> list[Any]:
 class PlainMath(TensorMath):
     """Builds the equations as a PyTensor graph with no Op of bstvar's."""
 
-    def affine(self, x: Any, offset: Any, matrix: Any) -> Any:
+    def affine(self, x: Tensor, offset: Tensor, matrix: Tensor) -> Tensor:
         return offset + pt.dot(matrix, x)
 
-    def regime_parameters(self, full: Any, layout: np.ndarray) -> tuple[Any, ...]:
+    def regime_parameters(self, full: Tensor, layout: np.ndarray) -> tuple[Any, ...]:
         """Ω_m = LL′ and, where the levels are means, φ_m = (I - Σ_i A_mi) μ_m."""
         level, ar, log_scale, tilt, rest = _parts(full, layout)
         _, d, k, levels_are_means, pooled = map(int, layout)
@@ -63,16 +64,16 @@ class PlainMath(TensorMath):
         total = -0.5 * (precision * (moved - center) ** 2).sum()
         return total - power * (has_prior * widening).sum() - rate * variances.sum()
 
-    def regime_mean(self, coef: Any) -> Any:
+    def regime_mean(self, coef: Tensor) -> Tensor:
         """μ_m = (I - Σ_i A_mi)⁻¹ φ_m."""
         regimes, d, _ = coef.shape
         long_run = pt.eye(d) - coef[:, :, 1:].reshape((regimes, d, -1, d)).sum(axis=2)
         return pt.linalg.solve(long_run, coef[:, :, 0], b_ndim=1)
 
-    def softmax(self, logits: Any) -> Any:
+    def softmax(self, logits: Tensor) -> Tensor:
         return pt.special.softmax(logits, axis=0)
 
-    def stationary_covariance(self, coef: Any, covariance: Any) -> tuple[Any, Any]:
+    def stationary_covariance(self, coef: Tensor, covariance: Tensor) -> tuple[Any, Any]:
         """Σ = Σ_n FⁿQF′ⁿ, summed by doubling. The regime is stable if Fⁿ vanishes."""
         ar = coef[:, :, 1:]
         regimes, d, k = ar.shape
@@ -84,7 +85,7 @@ class PlainMath(TensorMath):
         stable = (power**2).sum(axis=(1, 2)) < 1e-16
         return pt.where(stable[:, None, None], total, pt.eye(k)), pt.where(stable, 0.0, -np.inf)
 
-    def relative_log_density(self, mean: Any, sigma: Any, design: Any) -> Any:
+    def relative_log_density(self, mean: Tensor, sigma: Tensor, design: Tensor) -> Tensor:
         """log n_dp(y_t-1, ..., y_t-p; 1_p ⊗ μ_m, Σ_m), less the same for the last regime."""
         stacked_mean = mean[:, pt.arange(sigma.shape[1]) % mean.shape[1]]
         log_det, distance = _gaussian_terms(sigma[:, None], design[1:].T - stacked_mean[:, None, :])

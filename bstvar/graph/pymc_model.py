@@ -33,10 +33,12 @@ def pymc_model(
         full = math.affine(z, coordinates.expand(origin), coordinates.basis @ axes)
         regimes = coordinates.regimes(math, full, data)
         fixed = {name: pt.constant(value) for name, value in model.fixed.items()}
-        regimes = regimes._replace(own=regimes.own | fixed)
+        regimes = regimes._replace(auxiliary=regimes.auxiliary | fixed)
         for name, value in units.to_user(model, regimes).items():
             pm.Deterministic(name, value, dims=model.dims.get(name) or None)
-        if all(p.name in regimes.own for p in model.own_parameters):  # not so for thresholds
+        if all(
+            p.name in regimes.auxiliary for p in model.auxiliary_parameters
+        ):  # not so for thresholds
             weights = likelihood.transition_weights(model, math, regimes, data)
             pm.Deterministic("weights", weights.T, dims=("time", "regime"))
         terms = {"loglik": likelihood.log_likelihood(model, math, regimes, data)}

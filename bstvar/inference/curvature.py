@@ -83,7 +83,7 @@ def parameter_covariance(coordinates: Coordinates, theta: np.ndarray) -> np.ndar
             "standard error. These values are not a maximum, or the data do not identify them."
         )
     params = coordinates.params(theta)
-    loose = {p.name for p in model.own_parameters if not p.size and p.name not in model.fixed}
+    loose = {p.name for p in model.auxiliary_parameters if not p.size and p.name not in model.fixed}
     undefined |= flatten(
         coordinates, {k: np.full(np.shape(v), k in loose) for k, v in params.items()}
     )

@@ -21,7 +21,7 @@ def permuted(
 
 def by_size(draw: Draw) -> np.ndarray:
     """The order that point fits report: of decreasing α or, with no α, of decreasing weight."""
-    sizes = draw.regimes.own.get("alpha", draw.weights().sum(axis=1))
+    sizes = draw.regimes.auxiliary.get("alpha", draw.weights().sum(axis=1))
     return np.argsort(-sizes, kind="stable")
 
 

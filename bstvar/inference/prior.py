@@ -84,8 +84,8 @@ def _by_rejection(
             kept = proposals[passed[:, m] if apart else passed.all(axis=1)][: count - filled[m]]
             full[filled[m] : filled[m] + len(kept), at] = kept[:, at]
             filled[m] += len(kept)
-    for p in coordinates.own:
-        full[:, index[f"own_{p.name}"]] = [p.draw(rng, model.constants) for _ in range(count)]
+    for p in coordinates.auxiliary:
+        full[:, index[f"auxiliary_{p.name}"]] = [p.draw(rng, model.constants) for _ in range(count)]
     return full[:, coordinates.free]
 
 

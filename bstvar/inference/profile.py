@@ -44,7 +44,7 @@ def smooth_profile(
 def grid_profile(draws: Draws, name: str, index: int, points: int, flat: bool) -> np.ndarray:
     """The same for a threshold, over quantiles of the switching variable. Other ones stay put."""
     model, values = draws.model, draws.values(0)
-    signal, edges = model.source.observed[0], np.r_[-np.inf, values[name], np.inf]
+    signal, edges = model.signal.observed[0], np.r_[-np.inf, values[name], np.inf]
     between = signal[(signal > edges[index]) & (signal <= edges[index + 2])]
     grid = np.sort(
         np.r_[np.quantile(between, np.linspace(0.15, 0.85, points - 1)), edges[index + 1]]
@@ -58,7 +58,7 @@ def grid_profile(draws: Draws, name: str, index: int, points: int, flat: bool) -
         target = Target(Coordinates(held, flat, maximize=True))
         split = Draws.of(held, [values | fixed])[0].weights()
         theta = from_split(
-            target.coordinates, split, {p.name: values[p.name] for p in held.own_parameters}
+            target.coordinates, split, {p.name: values[p.name] for p in held.auxiliary_parameters}
         )
         local = target.density.around(theta, rough_axes(target.coordinates, theta, split))
         heights.append(climb(local, len(theta)).value)

@@ -48,7 +48,7 @@ def ascend(target: Target, theta: np.ndarray, axes: np.ndarray) -> Solution:
 
 def _splits_differ(target: Target) -> bool:
     model = target.model
-    of_weights = set(model.own_parameters) - set(model.distribution.parameters)
+    of_weights = set(model.auxiliary_parameters) - set(model.distribution.parameters)
     return any(p.name not in model.fixed for p in of_weights)
 
 

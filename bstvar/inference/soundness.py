@@ -49,7 +49,7 @@ def fault(coordinates: Coordinates, draw: Draw, slack: float = 1.0) -> str:
         least = least_observations(model) if coordinates.flat else 1.0 + len(model.names)
         if not draw.weights().sum(axis=1).min() >= slack * least:
             return FEW
-        whitener = model.sample_data.linear_whitener
+        whitener = model.observations.linear_whitener
         relative = np.linalg.eigvalsh(whitener @ regimes.covariance @ whitener.T)
         if relative.min() < slack * _SMALLEST_VARIANCE:
             return SINGULAR
@@ -57,7 +57,7 @@ def fault(coordinates: Coordinates, draw: Draw, slack: float = 1.0) -> str:
     if walled and units.root_moduli(regimes.coef).max() > 1 - slack**4 * (1 - _LARGEST_ROOT):
         return UNIT_ROOT
     if (
-        np.min(regimes.own.get("alpha", 1.0)) < slack**4 * _SMALLEST_SHARE
+        np.min(regimes.auxiliary.get("alpha", 1.0)) < slack**4 * _SMALLEST_SHARE
         and "alpha" not in model.fixed
     ):
         return VANISHING
@@ -85,7 +85,7 @@ def wants_barrier(coordinates: Coordinates, reasons: list[str]) -> bool:
         all(reasons)
         and UNIT_ROOT in reasons
         and model.regimes > 1
-        and not model.source.needs_densities
+        and not model.signal.needs_densities
     )
 
 
@@ -98,5 +98,5 @@ def advice(model: Specification, reasons: set[str]) -> str:
     cures += ["require_stationary=False"] * (UNVERIFIED in reasons)
     if UNIT_ROOT in reasons:
         cures += ["differences of the trending series"]
-        cures += [] if model.source.needs_densities else ["an STVAR with allow_unstable=True"]
+        cures += [] if model.signal.needs_densities else ["an STVAR with allow_unstable=True"]
     return f"Try {'; '.join(cures[:-1])}; or {cures[-1]}."

@@ -20,7 +20,7 @@ def _padded(split: np.ndarray) -> np.ndarray:
 def from_split(coordinates: Coordinates, split: np.ndarray, own: Mapping[str, Any]) -> np.ndarray:
     """θ from a split of the sample (M, T) and values of the weights' and errors' parameters."""
     model = coordinates.model
-    sample, d = model.sample_data, len(model.names)
+    sample, d = model.observations, len(model.names)
     split = _padded(split * (model.included > 0))
     weighted = split[:, None, :] * sample.design
     coef = np.linalg.solve(weighted @ sample.design.T, weighted @ sample.target.T).mT
@@ -28,7 +28,7 @@ def from_split(coordinates: Coordinates, split: np.ndarray, own: Mapping[str, An
     count = split.sum(axis=1)
     covariance = (split[:, None, :] * residuals) @ residuals.mT / count[:, None, None]
     mean, lagged_mean = split @ sample.target.T / count[:, None], weighted[:, 1:].sum(axis=2)
-    own = {p.name: p.center for p in model.own_parameters} | dict(own) | model.fixed
+    own = {p.name: p.center for p in model.auxiliary_parameters} | dict(own) | model.fixed
 
     ar, lag = coef[:, :, 1:], np.repeat(np.arange(1, model.lags + 1), d)
     theta = np.zeros(coordinates.size)
@@ -50,7 +50,7 @@ def from_split(coordinates: Coordinates, split: np.ndarray, own: Mapping[str, An
 def rough_axes(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -> np.ndarray:
     """A square root of the covariance of θ if the split were known: BFGS's first metric."""
     model, index = coordinates.model, coordinates.index
-    regimes, design = coordinates.at(theta), model.sample_data.design
+    regimes, design = coordinates.at(theta), model.observations.design
     information = np.diag(np.full(len(coordinates.free), 0.02 * split.shape[1]))
     for m, weights in enumerate(_padded(split)):
         count, precision = weights.sum(), np.linalg.inv(regimes.covariance[m])

@@ -29,7 +29,7 @@ def _check_stability(model: Specification, ar: np.ndarray) -> None:
     if roots.max() >= 1 - 1e-8 and not model.allow_unstable:
         cure = (
             "."
-            if model.source.needs_densities
+            if model.signal.needs_densities
             else ", or build the model with allow_unstable=True."
         )
         raise InputError(
@@ -57,7 +57,7 @@ def checked_params(model: Specification, given: Mapping[str, Any]) -> dict[str, 
         if set(getattr(value, "dims", ())) == set(dims):
             value = value.transpose(*dims)
         params[name] = check.array(name, value, shape, ", ".join(dims))
-    params |= {p.name: p.checked(given[p.name]) for p in model.own_parameters}
+    params |= {p.name: p.checked(given[p.name]) for p in model.auxiliary_parameters}
     _check_covariances(params["covariance"])
     _check_stability(model, params["ar"])
     if str(model.restrictions):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bstvar._types import Tensor
 from bstvar.kernels import (
     conditional,
     coordinates,
@@ -20,7 +21,7 @@ from bstvar.kernels import (
 )
 
 
-class KernelMath:
+class Math:
     """The heavy operations as calls of kernels. Other names are those of ``module``."""
 
     module: Any
@@ -31,15 +32,15 @@ class KernelMath:
     def __getattr__(self, name: str) -> Any:
         return getattr(self.module, name)
 
-    def affine(self, x: Any, offset: Any, matrix: Any) -> Any:
+    def affine(self, x: Tensor, offset: Tensor, matrix: Tensor) -> Tensor:
         """offset + matrix · x."""
         return self.call(coordinates.affine, x, offset, matrix)
 
-    def regime_parameters(self, full: Any, layout: Any) -> tuple[Any, ...]:
+    def regime_parameters(self, full: Tensor, layout: Tensor) -> tuple[Any, ...]:
         """coef, the covariances, the levels and the regimes' spread, from the coordinates."""
         return tuple(self.call(coordinates.regime_parameters, full, layout)[:4])
 
-    def regime_mean(self, coef: Any) -> Any:
+    def regime_mean(self, coef: Tensor) -> Tensor:
         """Each regime's mean, (M, d)."""
         return self.call(means.regime_mean, coef)
 
@@ -47,17 +48,17 @@ class KernelMath:
         """The log prior from the coordinates, Σ, the layout, and `priors.density_constants`."""
         return self.only(self.call(coordinates.log_prior, *arrays)[0])
 
-    def softmax(self, logits: Any) -> Any:
+    def softmax(self, logits: Tensor) -> Tensor:
         """Softmax over the first axis."""
         if logits.ndim == 2:
             return self.call(softmax.softmax, logits)
         return self.softmax(logits.reshape((logits.shape[0], -1))).reshape(logits.shape)
 
-    def stationary_covariance(self, coef: Any, covariance: Any) -> tuple[Any, Any]:
+    def stationary_covariance(self, coef: Tensor, covariance: Tensor) -> tuple[Any, Any]:
         """Σ_m (M, k, k), and the wall (M,): 0 for a stable regime and -inf for another."""
         return tuple(self.call(stationary.stationary_covariance, coef, covariance)[:2])
 
-    def relative_log_density(self, mean: Any, sigma: Any, design: Any) -> Any:
+    def relative_log_density(self, mean: Tensor, sigma: Tensor, design: Tensor) -> Tensor:
         """Each regime's stationary log-density of each history, less the last regime's: (M, T)."""
         forms = self.call(densities.density_forms, mean, sigma)[0]
         values = self.call(densities.quadratic_forms, forms[None], design[None])
@@ -76,7 +77,7 @@ class KernelMath:
         return self.module.squeeze(values, axis=axis)
 
 
-class NumpyMath(KernelMath):
+class NumpyMath(Math):
     """Evaluates equations on NumPy arrays."""
 
     module = np

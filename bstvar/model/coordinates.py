@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from bstvar._types import Tensor
 from bstvar.kernels.coordinates import POOLING_SD
 from bstvar.model import likelihood, units
-from bstvar.model.arithmetic import NUMPY
+from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.draws import Draw
 from bstvar.model.likelihood import Data, Regimes
 from bstvar.model.specification import Specification
@@ -41,14 +42,14 @@ class Coordinates:
         self.maximize = flat if maximize is None else maximize
         self.pooled = model.prior.pooling and not flat
         regimes, d = model.regimes, len(model.names)
-        self.own = [p for p in model.own_parameters if p.size]
+        self.auxiliary = [p for p in model.auxiliary_parameters if p.size]
         shapes: dict[str, tuple[int, ...]] = {
             "level": (regimes, d),
             "ar": (regimes, d, d * model.lags),
             "log_scale": (regimes, d),
             "tilt": (regimes, d, d),
             SPREAD: (1,),
-            **{f"own_{p.name}": (p.size,) for p in self.own},
+            **{f"auxiliary_{p.name}": (p.size,) for p in self.auxiliary},
         }
         ends = np.cumsum([np.prod(shape) for shape in shapes.values()])
         self.index = {
@@ -65,11 +66,11 @@ class Coordinates:
                 [*shapes["ar"], model.levels_are_means, self.pooled], dtype=np.int64
             ),
         }
-        for p in self.own:
+        for p in self.auxiliary:
             self.data[f"center_{p.name}"] = np.array(p.center, dtype=float).ravel()
             self.data[f"origin_{p.name}"] = np.zeros(np.size(p.center))
             self.data[f"matrix_{p.name}"] = np.zeros((np.size(p.center), len(self.free)))
-            self.data[f"matrix_{p.name}"][:, self.index[f"own_{p.name}"]] = p.matrix
+            self.data[f"matrix_{p.name}"][:, self.index[f"auxiliary_{p.name}"]] = p.matrix
 
     def _prior_constants(self) -> dict[str, np.ndarray]:
         """The prior as the kernel reads it. A flat one has the same graph, with factors of zero."""
@@ -79,8 +80,8 @@ class Coordinates:
         center[index["log_scale"]] = prior["shock_center"]
         precision[index["log_scale"]] = prior["shock_spread"] ** -2
         precision[index["level"]], precision[index[SPREAD]] = prior["level_sd"] ** -2, 1.0
-        for p in self.own:
-            precision[index[f"own_{p.name}"]] = p.precision
+        for p in self.auxiliary:
+            precision[index[f"auxiliary_{p.name}"]] = p.precision
         weight = 0.0 if self.flat else 1.0
         precision *= weight * self.free
         # An LKJ correlation matrix R has density |R|^(η - 1), and the Jacobian of these
@@ -112,32 +113,32 @@ class Coordinates:
             tie(index[block][1:], rows[index[block][0]])
         if "intercept" in common or model.zeros["intercept"].any():
             # The standardized intercept at which the intercept in the user's units is zero.
-            origin = model.sample_data.center / model.sample_data.scale
+            origin = model.observations.center / model.observations.scale
             zero = np.einsum("mikn,k->min", rows[index["ar"]], np.tile(origin, model.lags))
             zero[..., -1] -= origin
             if "intercept" in common:
                 tie(index["level"][1:], rows[index["level"][0]] - zero[0] + zero[1:])
             tie(index["level"][model.zeros["intercept"]], zero[model.zeros["intercept"]])
-        for p in self.own:
+        for p in self.auxiliary:
             if p.name in model.fixed:
-                tie(index[f"own_{p.name}"], 0.0)
-                rows[index[f"own_{p.name}"], -1] = p.coordinates(model.fixed[p.name])
+                tie(index[f"auxiliary_{p.name}"], 0.0)
+                rows[index[f"auxiliary_{p.name}"], -1] = p.coordinates(model.fixed[p.name])
         return rows[:, -1].copy(), np.ascontiguousarray(rows[:, :-1][:, free]), free
 
     @property
     def parameter_count(self) -> int:
         """The number of free parameters, for information criteria."""
-        loose = [p for p in self.model.own_parameters if p.name not in self.model.fixed]
+        loose = [p for p in self.model.auxiliary_parameters if p.name not in self.model.fixed]
         return self.size - self.pooled + sum(p.degrees_of_freedom - p.size for p in loose)
 
     def expand(self, theta: np.ndarray) -> np.ndarray:
         """The full vector."""
         return NUMPY.affine(theta, self.offset, self.basis)
 
-    def regimes(self, math: Any, full: Any, data: Data) -> Regimes:
+    def regimes(self, math: Math, full: Tensor, data: Data) -> Regimes:
         """The parameters at a full vector of coordinates."""
         model, own = self.model, {}
-        for p in self.own:
+        for p in self.auxiliary:
             shift = math.affine(full, data[f"origin_{p.name}"], data[f"matrix_{p.name}"])
             value, shape = p.link(math, shift, data[f"center_{p.name}"]), np.shape(p.center)
             own[p.name] = (
@@ -147,20 +148,23 @@ class Coordinates:
         if self.pooled:
             own[SPREAD] = math.only(spread)
         mean = level if model.levels_are_means else None
-        if mean is None and model.source.needs_densities:
+        if mean is None and model.signal.needs_densities:
             mean = math.regime_mean(coef)
         if model.allow_unstable:
             return Regimes(coef, covariance, own, mean)
         stationary, wall = math.stationary_covariance(coef, covariance)
         return Regimes(coef, covariance, own, mean, stationary, wall.sum())
 
-    def log_prior(self, math: Any, full: Any, regimes: Regimes, data: Data) -> Any:
+    def log_prior(self, math: Math, full: Tensor, regimes: Regimes, data: Data) -> Tensor:
         """The log prior density of θ inside the stable region, up to a constant."""
         sigma = data["no_covariances"] if regimes.stationary is None else regimes.stationary
         total = math.log_prior(full, sigma, data["layout"], data["normal"], data["rates"])
-        return sum((p.extra_log_prior(math, regimes.own[p.name], data) for p in self.own), total)
+        return sum(
+            (p.extra_log_prior(math, regimes.auxiliary[p.name], data) for p in self.auxiliary),
+            total,
+        )
 
-    def log_density(self, math: Any, full: Any, data: Data) -> Any:
+    def log_density(self, math: Math, full: Tensor, data: Data) -> Tensor:
         """The log-likelihood plus the log prior."""
         regimes = self.regimes(math, full, data)
         total = likelihood.log_likelihood(self.model, math, regimes, data)
@@ -172,19 +176,21 @@ class Coordinates:
         regimes = self.regimes(NUMPY, self.expand(theta), self.data)
         density = likelihood.conditional_density(model, NUMPY, regimes, self.data)
         recovered = model.transition._recover(density, self.data, rng)
-        return regimes._replace(own=regimes.own | recovered | model.fixed)
+        return regimes._replace(auxiliary=regimes.auxiliary | recovered | model.fixed)
 
     def params(self, theta: np.ndarray, rng: np.random.Generator | None = None) -> dict[str, Any]:
         """The parameters at θ, in the user's units."""
         return Draw(self.model, self.at(theta, rng)).params()
 
-    def full(self, level: Any, ar: Any, covariance: Any, own: Mapping[str, Any]) -> np.ndarray:
+    def full(self, level: Any, ar: Any, covariance: Tensor, own: Mapping[str, Any]) -> np.ndarray:
         """The full vector of standardized parameters, which need not meet the restrictions."""
         factor = np.linalg.cholesky(covariance)
         scale = np.diagonal(factor, axis1=1, axis2=2)
         blocks = {"level": level, "ar": ar, "log_scale": np.log(scale)}
         blocks["tilt"] = np.tril(factor / scale[:, :, None], -1)
-        blocks |= {f"own_{p.name}": p.coordinates(np.asarray(own[p.name])) for p in self.own}
+        blocks |= {
+            f"auxiliary_{p.name}": p.coordinates(np.asarray(own[p.name])) for p in self.auxiliary
+        }
         blocks[SPREAD] = np.zeros(1)
         if self.pooled:
             spread = own.get(SPREAD, 0.7)
@@ -201,4 +207,6 @@ class Coordinates:
         """The inverse of `params`."""
         regimes = units.from_user(self.model, params)
         level = regimes.mean if self.model.levels_are_means else regimes.coef[:, :, 0]
-        return self.full(level, regimes.coef[:, :, 1:], regimes.covariance, regimes.own)[self.free]
+        return self.full(level, regimes.coef[:, :, 1:], regimes.covariance, regimes.auxiliary)[
+            self.free
+        ]

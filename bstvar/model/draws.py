@@ -40,7 +40,7 @@ class Draw:
 
     def innovations(self) -> tuple[np.ndarray, np.ndarray]:
         """y_t less its conditional mean, (T, d), and its conditional covariance, (T, d, d)."""
-        sample, weights = self.model.sample_data, self.weights()
+        sample, weights = self.model.observations, self.weights()
         means = self.regimes.coef @ sample.design
         mean = (weights[:, None] * means).sum(axis=0)
         covariance = np.tensordot(weights, self.regimes.covariance, axes=(0, 0))
@@ -139,7 +139,7 @@ class Draws:
 
 def labels(model: Specification, dims: Sequence[str], **given: Any) -> dict[str, Any]:
     """Coordinates for these dimensions: the given ones, or else the model's."""
-    sample = model.sample_data
+    sample = model.observations
     known = model.coords | {"response": list(model.responses)} | given
     if "time" in dims and "time" not in given:
         known["time"] = sample.timeline.coordinate(sample.explained)

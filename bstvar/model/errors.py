@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from bstvar._types import Tensor
+from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter
 
-Values = Mapping[str, Any]
+Params = Mapping[str, Any]
 
 
 class Gaussian:
@@ -17,21 +19,23 @@ class Gaussian:
     label = "Gaussian"
     parameters: tuple[Parameter, ...] = ()
 
-    def log_density(self, math: Any, values: Values, log_det: Any, distance: Any, d: Any) -> Any:
+    def log_density(
+        self, math: Math, values: Params, log_det: Tensor, distance: Tensor, d: Any
+    ) -> Tensor:
         """The log-density of u_t, from log|Ω_t| and u_t′Ω_t⁻¹u_t."""
         return -0.5 * (d * np.log(2 * np.pi) + log_det + distance)
 
-    def draw(self, rng: np.random.Generator, values: Values, shape: tuple[int, ...]) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, values: Params, shape: tuple[int, ...]) -> np.ndarray:
         """Shocks, with the d components on the first axis."""
         return rng.standard_normal(shape)
 
-    def given(self, values: Values, shocks: np.ndarray, index: int, size: Any) -> np.ndarray:
+    def given(self, values: Params, shocks: np.ndarray, index: int, size: Any) -> np.ndarray:
         """Turn draws of e into draws of e given that one component equals ``size``."""
         shocks = shocks.copy()
         shocks[index] = size
         return shocks
 
-    def quantile(self, values: Values, probability: np.ndarray) -> np.ndarray:
+    def quantile(self, values: Params, probability: np.ndarray) -> np.ndarray:
         """Quantiles of one component."""
         return stats.norm.ppf(probability)
 
@@ -42,24 +46,26 @@ class Student(Gaussian):
     label = "Student t"
     parameters = (Parameter("df", center=8.0, scale=1.0, lower=2.0),)
 
-    def log_density(self, math: Any, values: Values, log_det: Any, distance: Any, d: Any) -> Any:
+    def log_density(
+        self, math: Math, values: Params, log_det: Tensor, distance: Tensor, d: Any
+    ) -> Tensor:
         df = values["df"]
         constant = math.gammaln(0.5 * (df + d)) - math.gammaln(0.5 * df)
         constant = constant - 0.5 * d * math.log(np.pi * (df - 2))
         return constant - 0.5 * (log_det + (df + d) * math.log1p(distance / (df - 2)))
 
-    def draw(self, rng: np.random.Generator, values: Values, shape: tuple[int, ...]) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, values: Params, shape: tuple[int, ...]) -> np.ndarray:
         df = values["df"]
         return rng.standard_normal(shape) * np.sqrt((df - 2) / rng.chisquare(df, shape[1:]))
 
-    def given(self, values: Values, shocks: np.ndarray, index: int, size: Any) -> np.ndarray:
+    def given(self, values: Params, shocks: np.ndarray, index: int, size: Any) -> np.ndarray:
         # Given e_j, the others are t with df + 1 and a squared scale proportional to
         # df - 2 + e_j². Rescaling moves a draw from one such conditional to another.
         spare = values["df"] - 2
         rescaled = shocks * np.sqrt((spare + size**2) / (spare + shocks[index] ** 2))
         return super().given(values, rescaled, index, size)
 
-    def quantile(self, values: Values, probability: np.ndarray) -> np.ndarray:
+    def quantile(self, values: Params, probability: np.ndarray) -> np.ndarray:
         df = values["df"]
         return stats.t.ppf(probability, df) * np.sqrt((df - 2) / df)
 

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from bstvar._types import Tensor
 from bstvar.exceptions import InputError
+from bstvar.model.arithmetic import Math
 
 Density = Callable[[Any], Any]
 """Maps K paths of weights (K, M, T) to the conditional log-densities (K, T)."""
 
 
-def by_regime(math: Any, density: Density, regimes: Any, periods: Any) -> Any:
+def by_regime(math: Math, density: Density, regimes: Any, periods: Any) -> Tensor:
     """The log-density of every observation under every regime alone, (M, T)."""
     return density(math.eye(regimes)[:, :, None] * math.ones((periods,)))
 
@@ -21,7 +23,7 @@ class Blend:
 
     needs_joint_radius = True
 
-    def log_density(self, math: Any, density: Density, weights: Any) -> Any:
+    def log_density(self, math: Math, density: Density, weights: Tensor) -> Tensor:
         """log f(y_t | past), (T,)."""
         return math.only(density(weights[None]))
 
@@ -46,7 +48,7 @@ class Mixture(Blend):
 
     needs_joint_radius = False
 
-    def log_density(self, math: Any, density: Density, weights: Any) -> Any:
+    def log_density(self, math: Math, density: Density, weights: Tensor) -> Tensor:
         terms = by_regime(math, density, weights.shape[0], weights.shape[1])
         terms = terms + math.log(weights + 1e-300)
         top = terms.max(axis=0)

@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bstvar import _checks as check
+from bstvar._types import Tensor
 from bstvar.exceptions import InputError
-from bstvar.model.arithmetic import NUMPY
+from bstvar.model.arithmetic import NUMPY, Math
 
 _LOG_RANGE = 12.0  # a parameter that runs off to 0 or infinity meets a plateau, not an overflow
 
@@ -66,7 +67,7 @@ class Parameter:
     def degrees_of_freedom(self) -> int:
         return self.size
 
-    def link(self, math: Any, shift: Any, center: Any) -> Any:
+    def link(self, math: Math, shift: Tensor, center: Tensor) -> Tensor:
         """The flattened parameter, from ``matrix · u``.
 
         Constants are arguments: graphs are reused.
@@ -91,7 +92,7 @@ class Parameter:
         ratio = (value - self.lower) / (center - self.lower)
         return np.linalg.solve(self.matrix, np.log(ratio).ravel())
 
-    def extra_log_prior(self, math: Any, value: Any, data: Mapping[str, Any]) -> Any:
+    def extra_log_prior(self, math: Math, value: Any, data: Mapping[str, Any]) -> Tensor:
         """The log prior density of the coordinates, beyond the normal one of `precision`."""
         return 0.0
 
@@ -117,13 +118,13 @@ class Simplex(Parameter):
         coords = {"regime": range(1, regimes + 1)}
         return cls(name, np.full(regimes, 1 / regimes), np.eye(regimes)[:, :-1], 0.0, coords)
 
-    def link(self, math: Any, shift: Any, center: Any) -> Any:
+    def link(self, math: Math, shift: Tensor, center: Tensor) -> Tensor:
         return math.only(math.softmax(shift[:, None]), axis=1)
 
     def coordinates(self, value: np.ndarray) -> np.ndarray:
         return np.log(value[:-1] / value[-1])
 
-    def extra_log_prior(self, math: Any, value: Any, data: Mapping[str, Any]) -> Any:
+    def extra_log_prior(self, math: Math, value: Any, data: Mapping[str, Any]) -> Tensor:
         # A symmetric Dirichlet density, times the Jacobian of the logits.
         return data["dirichlet"] * math.log(value).sum()
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bstvar import _checks as check
-from bstvar.data.observations import Sample
+from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 
 
-def _per_variable(name: str, value: Any, sample: Sample, default: np.ndarray) -> np.ndarray:
+def _per_variable(name: str, value: Any, sample: Observations, default: np.ndarray) -> np.ndarray:
     """One number for each variable, from None, a number, a sequence or a mapping by name."""
     result = np.array(default, dtype=float)
     if isinstance(value, Mapping | pd.Series):
@@ -100,7 +100,7 @@ class Minnesota:
         return f"Minnesota({', '.join(f'{k}={v!r}' for k, v in changed.items())})"
 
 
-def standardized(prior: Minnesota, sample: Sample) -> Sample:
+def standardized(prior: Minnesota, sample: Observations) -> Observations:
     """The sample, under the prior's centre and scale."""
     center = _per_variable("center", prior.center, sample, sample.center)
     return replace(
@@ -108,7 +108,7 @@ def standardized(prior: Minnesota, sample: Sample) -> Sample:
     )
 
 
-def constants(prior: Minnesota, sample: Sample) -> dict[str, np.ndarray]:
+def constants(prior: Minnesota, sample: Observations) -> dict[str, np.ndarray]:
     """The arrays that state the prior of one regime."""
     d, lags = len(sample.names), sample.lags
     centred = sample.values - sample.values.mean(axis=0)

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bstvar import _checks as check
-from bstvar.data.observations import Sample
+from bstvar._types import Future, Tensor
+from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
+from bstvar.model.arithmetic import Math
 
 
 class PathState(Protocol):
@@ -26,13 +28,13 @@ class Densities:
     needs_densities = True
     observed = np.empty((0, 0))
 
-    def in_sample(self, math: Any, regimes: Any, data: Mapping[str, Any]) -> Any:
+    def in_sample(self, math: Math, regimes: Any, data: Mapping[str, Any]) -> Tensor:
         return math.relative_log_density(regimes.mean, regimes.stationary, data["design"])
 
     def on_paths(self, paths: PathState) -> np.ndarray:
         return paths.relative_log_density()
 
-    def outside(self, periods: int, future: Any = None) -> np.ndarray:
+    def outside(self, periods: int, future: Future = None) -> np.ndarray:
         return Observed.nothing_outside(periods, future)
 
 
@@ -60,7 +62,7 @@ class Observed:
 
     needs_densities = False
 
-    def __init__(self, sample: Sample, switching: Sequence[tuple[Any, int]]) -> None:
+    def __init__(self, sample: Observations, switching: Sequence[tuple[Any, int]]) -> None:
         self.sample = sample
         self.rows = [self._row(variable, lag) for variable, lag in switching]
         self._outside = [row for row in self.rows if not isinstance(row, _Column)]
@@ -95,7 +97,7 @@ class Observed:
         lag = check.integer(name, lag, 1, self.sample.lags)
         return _Column(check.position(variable, self.sample.names), lag)
 
-    def in_sample(self, math: Any, regimes: Any, data: Mapping[str, Any]) -> Any:
+    def in_sample(self, math: Math, regimes: Any, data: Mapping[str, Any]) -> Tensor:
         return data["signal"]
 
     def on_paths(self, paths: PathState) -> np.ndarray:
@@ -110,12 +112,12 @@ class Observed:
         )
 
     @staticmethod
-    def nothing_outside(periods: int, future: Any) -> np.ndarray:
+    def nothing_outside(periods: int, future: Future) -> np.ndarray:
         if future is not None:
             raise InputError("These weights use no outside series, so leave out future=.")
         return np.empty((0, periods))
 
-    def outside(self, periods: int, future: Any = None) -> np.ndarray:
+    def outside(self, periods: int, future: Future = None) -> np.ndarray:
         """The outside signals at positions 0 to ``periods`` - 1, NaN where they are not known.
 
         ``future`` continues the outside series past the sample's end, a column for each.
@@ -139,7 +141,7 @@ class Observed:
             np.copyto(later[: len(given)], given, where=np.isfinite(given))
         return result
 
-    def _future(self, future: Any, names: list[Any], count: int) -> np.ndarray:
+    def _future(self, future: Future, names: list[Any], count: int) -> np.ndarray:
         if future is None:
             return np.empty((0, len(names)))
         if isinstance(future, pd.DataFrame) and set(names) <= set(future.columns):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bstvar import _checks as check
-from bstvar.data.observations import MAX_LAGS, MAX_REGIMES, Sample, as_frame
+from bstvar.data.observations import MAX_LAGS, MAX_REGIMES, Observations, as_frame
 from bstvar.exceptions import InputError
 from bstvar.model import priors
 from bstvar.model.errors import ERRORS
@@ -58,8 +58,8 @@ class Specification:
         self.restrictions = _instance("restrictions", restrictions, Restrictions, Restrictions())
         self.allow_unstable = bool(allow_unstable)
 
-        sample = Sample.of(as_frame(data), self.lags, self.regimes)
-        self.sample_data = priors.standardized(self.prior, sample)
+        sample = Observations.of(as_frame(data), self.lags, self.regimes)
+        self.observations = priors.standardized(self.prior, sample)
         self.names = sample.names
         self.responses = (*self.names, *(f"weight_{m + 1}" for m in range(self.regimes)))
         if clash := set(self.names) & set(self.responses[len(self.names) :]):
@@ -68,29 +68,33 @@ class Specification:
 
         self.distribution = ERRORS[self.errors]
         self.transition = self.weights if self.regimes > 1 else OneRegime()
-        self.source = self.transition._source(self.sample_data)
-        if self.allow_unstable and self.source.needs_densities:
+        self.signal = self.transition._source(self.observations)
+        if self.allow_unstable and self.signal.needs_densities:
             raise InputError(
                 "Relative-density weights use each regime's stationary distribution, so regimes "
                 "must be stable. Drop allow_unstable, or choose other weights."
             )
-        own = self.transition.parameters(self.source.observed, self.regimes)
-        self.own_parameters = (*own, *self.distribution.parameters)
-        self.dims = REGIME_DIMS | {p.name: tuple(p.coords) for p in self.own_parameters}
-        if len(self.dims) < len(REGIME_DIMS) + len(self.own_parameters):
+        own = self.transition.parameters(self.signal.observed, self.regimes)
+        self.auxiliary_parameters = (*own, *self.distribution.parameters)
+        self.dims = REGIME_DIMS | {p.name: tuple(p.coords) for p in self.auxiliary_parameters}
+        if len(self.dims) < len(REGIME_DIMS) + len(self.auxiliary_parameters):
             raise InputError(f"The parameters' names must all differ: {list(self.dims)}.")
         self.coords: dict[str, list[Any]] = {
             "regime": list(range(1, self.regimes + 1)),
             "lag": list(range(1, self.lags + 1)),
             "equation": list(self.names),
             "variable": list(self.names),
-            **{dim: list(labels) for p in self.own_parameters for dim, labels in p.coords.items()},
+            **{
+                dim: list(labels)
+                for p in self.auxiliary_parameters
+                for dim, labels in p.coords.items()
+            },
         }
         self._bind_restrictions()
         self.constants = self._constants()
 
     def _bind_restrictions(self) -> None:
-        rules, own = self.restrictions, {p.name: p for p in self.own_parameters}
+        rules, own = self.restrictions, {p.name: p for p in self.auxiliary_parameters}
         for name in rules.fixed:
             if name not in own:
                 raise InputError(
@@ -108,17 +112,17 @@ class Specification:
                 "Minnesota(pooling=True) needs two or more regimes with free intercepts, AR "
                 "matrices of their own and the same zeros. Drop the pooling or the restriction."
             )
-        self.levels_are_means = "mean" in rules.common or (self.source.needs_densities and not tied)
+        self.levels_are_means = "mean" in rules.common or (self.signal.needs_densities and not tied)
         pinned = any(np.ptp(value) > 0 for value in self.fixed.values())
         self.exchangeable = self.transition.exchangeable and alike and not pinned
 
     def _constants(self) -> dict[str, np.ndarray]:
         """Every array that the equations read. They are inputs of the graph, which is reused."""
-        sample = self.sample_data
+        sample = self.observations
         return {
             "design": sample.design,
             "target": sample.target,
-            "signal": self.source.observed,
+            "signal": self.signal.observed,
             "included": self.included,
             "log_units": np.asarray(np.log(sample.scale).sum()),
             "total_log_units": np.asarray(np.log(sample.scale).sum() * self.included.sum()),
@@ -129,7 +133,7 @@ class Specification:
     @property
     def data(self) -> pd.DataFrame:
         """A copy of the data."""
-        return self.sample_data.frame
+        return self.observations.frame
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -157,7 +161,7 @@ class Specification:
         return model
 
     def __repr__(self) -> str:
-        dates = self.sample_data.timeline.index
+        dates = self.observations.timeline.index
         parts = [f"lags={self.lags}", f"regimes={self.regimes}"]
         parts += [f"{self.weights} weights"] * (self.regimes > 1)
         parts += [f"{self.distribution.label} errors", str(self.restrictions)]

@@ -12,27 +12,27 @@ from bstvar.model.specification import REGIME_DIMS, Specification
 
 def to_user(model: Specification, regimes: Regimes) -> dict[str, Any]:
     """Named parameters in the user's units, from arrays or from tensors."""
-    center, scale = model.sample_data.center, model.sample_data.scale
+    center, scale = model.observations.center, model.observations.scale
     d = len(scale)
     ar = regimes.coef[:, :, 1:].reshape((model.regimes, d, model.lags, d)).transpose(0, 2, 1, 3)
     ar = ar * (scale[:, None] / scale)
     intercept = center + scale * regimes.coef[:, :, 0] - (ar * center).sum(axis=(1, 3))
     covariance = regimes.covariance * np.outer(scale, scale)
-    return {"intercept": intercept, "ar": ar, "covariance": covariance, **regimes.own}
+    return {"intercept": intercept, "ar": ar, "covariance": covariance, **regimes.auxiliary}
 
 
 def from_user(model: Specification, params: Mapping[str, Any]) -> Regimes:
     """The inverse of `to_user`, with the stationary moments where the model needs them."""
-    center, scale = model.sample_data.center, model.sample_data.scale
+    center, scale = model.observations.center, model.observations.scale
     intercept = (params["intercept"] - center + (params["ar"] @ center).sum(axis=1)) / scale
     ar = (params["ar"] * (scale / scale[:, None])).transpose(0, 2, 1, 3)
     ar = ar.reshape(model.regimes, len(scale), -1)
     regimes = Regimes(
         coef=np.concatenate([intercept[:, :, None], ar], axis=2),
         covariance=params["covariance"] / np.outer(scale, scale),
-        own={name: np.asarray(v) for name, v in params.items() if name not in REGIME_DIMS},
+        auxiliary={name: np.asarray(v) for name, v in params.items() if name not in REGIME_DIMS},
     )
-    needed = model.source.needs_densities or model.levels_are_means
+    needed = model.signal.needs_densities or model.levels_are_means
     return with_moments(model, regimes) if needed else regimes
 
 

@@ -16,6 +16,7 @@ from markupsafe import Markup
 from bstvar import _checks as check
 from bstvar._atomic import destination, replacing
 from bstvar._tables import table_html
+from bstvar._types import Names, Recessions
 from bstvar.exceptions import BstvarWarning, InputError, warn
 from bstvar.plots.style import Figure
 from bstvar.structural.girf import side_by_side
@@ -44,7 +45,12 @@ class _Sections:
     """Each method yields the pieces of one section. A fit's public methods are all that it uses."""
 
     def __init__(
-        self, fit: Any, shock: Any, horizon: int, recessions: Any, options: Mapping[str, Any]
+        self,
+        fit: Any,
+        shock: Names | None,
+        horizon: int,
+        recessions: Recessions,
+        options: Mapping[str, Any],
     ) -> None:
         self.fit, self.shock, self.horizon = fit, shock, horizon
         self.recessions, self.options = recessions, options
@@ -145,9 +151,9 @@ def _render(section: Callable[[], Iterator[Markup]]) -> Markup:
 def write(
     fit: Any,
     path: str | os.PathLike[str],
-    shock: Any,
+    shock: Names | None,
     horizon: int,
-    recessions: Any,
+    recessions: Recessions,
     options: Mapping[str, Any],
 ) -> Path:
     """``options`` are passed to ``girf`` and ``gfevd``."""

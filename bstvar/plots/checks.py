@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bstvar._types import Recessions
 from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
 
 _COLOUR = line_style(0)["color"]
@@ -52,7 +53,7 @@ def residual_panels(
     interval: xr.DataArray | None,
     expected: np.ndarray,
     title: str,
-    recessions: Any = None,
+    recessions: Recessions = None,
 ) -> Figure:
     """Each residual series, and its quantiles against the expected ones."""
     names, dates = series["variable"].values.tolist(), series["time"].values

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from bstvar import _checks as check
+from bstvar._types import Names, Recessions
 from bstvar.exceptions import InputError
 from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
 
@@ -39,7 +40,7 @@ def _at(values: xr.DataArray, where: Mapping[Any, Any]) -> xr.DataArray:
     return values.sel({dim: label for dim, label in where.items() if dim in values.dims})
 
 
-def _rows(estimate: xr.DataArray, responses: Any) -> list[str]:
+def _rows(estimate: xr.DataArray, responses: Names | None) -> list[str]:
     names = np.atleast_1d(estimate["response"]).tolist()
     if responses is not None:
         return [names[i] for i in check.positions(responses, names, "response")]
@@ -88,7 +89,9 @@ def _draw(axes: Axes, curves: Curves, along: str, where: dict[Any, Any]) -> dict
 
 
 @styled
-def curve_grid(curves: Curves, title: str, responses: Any = None, recessions: Any = None) -> Figure:
+def curve_grid(
+    curves: Curves, title: str, responses: Names | None = None, recessions: Recessions = None
+) -> Figure:
     """A row for each response, and a column for each shock and regime."""
     estimate = curves.estimate
     along = "horizon" if "horizon" in estimate.dims else "time"

@@ -14,6 +14,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from bstvar._types import Recessions
 from bstvar.exceptions import InputError
 
 # Okabe and Ito's colours. Each has its own dashes, so that lines also differ in greyscale.
@@ -104,7 +105,7 @@ def legend(figure: Figure, entries: dict[str, Any]) -> None:
         figure.legend(entries.values(), names, loc="outside lower center", ncols=min(len(names), 5))
 
 
-def _spans(recessions: Any, dated: bool) -> list[tuple[Any, Any]]:
+def _spans(recessions: Recessions, dated: bool) -> list[tuple[Any, Any]]:
     if recessions is None or recessions is False:
         return []
     if recessions is True and not dated:
@@ -124,7 +125,7 @@ def _spans(recessions: Any, dated: bool) -> list[tuple[Any, Any]]:
         ) from None
 
 
-def finish_x(axes: Axes, x: np.ndarray, recessions: Any = None, columns: int = 1) -> None:
+def finish_x(axes: Axes, x: np.ndarray, recessions: Recessions = None, columns: int = 1) -> None:
     """Ticks that suit dates or whole numbers, and shading that leaves the limits as they are."""
     if dated := x.dtype.kind == "M":
         locator = mdates.AutoDateLocator(minticks=2, maxticks=9 if columns == 1 else 5)

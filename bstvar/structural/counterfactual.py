@@ -36,7 +36,7 @@ class Counterfactual(Result):
 def counterfactual(structure: Structure, first: int, intervention: Intervention) -> Counterfactual:
     """Rerun the sample from position ``first`` with its own shocks; the weights respond."""
     draws, model = structure.draws, structure.draws.model
-    sample, skipped = model.sample_data, first - model.lags
+    sample, skipped = model.observations, first - model.lags
     shocks = structure.shocks()[:, skipped:].transpose(1, 2, 0)[..., None]
     outside = outside_path(model, first, len(sample.values) - 1, None)
     history = sample.histories(np.array([first]))[0]

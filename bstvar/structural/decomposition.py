@@ -33,7 +33,7 @@ class Decomposition(Result):
 def historical_decomposition(structure: Structure) -> Decomposition:
     """Given the weights that history produced, the model is linear, so its parts add up."""
     draws, model = structure.draws, structure.draws.model
-    sample, d = model.sample_data, len(model.names)
+    sample, d = model.observations, len(model.names)
     periods = len(sample.explained)
     check.memory(3.0 * len(draws) * periods * d * (d + 2), "Use fewer draws.")
     parts = np.zeros((len(draws), periods, d, d + 2))

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._parallel import Workers, checkpoint
+from bstvar._types import Future, Name, Names, Values
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
 from bstvar.plots.curves import Curves, curve_grid
@@ -34,7 +35,12 @@ class Intervention:
 
     @classmethod
     def of(
-        cls, structure: Structure, periods: int, switch_off: Any, hold: Any, instrument: Any
+        cls,
+        structure: Structure,
+        periods: int,
+        switch_off: Names | None,
+        hold: Mapping[Name, Values] | None,
+        instrument: Names | None,
     ) -> "Intervention":
         names = structure.shock_names
         off = [] if switch_off is None else check.positions(switch_off, names, "shock")
@@ -66,7 +72,7 @@ class Intervention:
             before = paths.peek(weights, shocks)[self.variable]
             shocks[self.instrument] += 1.0
             effect = paths.peek(weights, shocks)[self.variable] - before
-            if (np.abs(effect) < 1e-12 * paths.model.sample_data.scale[self.variable]).any():
+            if (np.abs(effect) < 1e-12 * paths.model.observations.scale[self.variable]).any():
                 raise InputError(
                     "That shock has no impact on the held variable. Choose another instrument."
                 )
@@ -135,7 +141,7 @@ def random_paths(
     *,
     antithetic: bool = False,
     intervention: Intervention = Intervention(),
-    future: Any = None,
+    future: Future = None,
 ) -> np.ndarray:
     """Paths (draws, per_draw, periods, responses) that start at ``position``."""
     model, count = structure.draws.model, len(structure.draws)

@@ -148,7 +148,7 @@ class Scaling:
         paths = np.stack([responses[:, s, :, v] for s, v in enumerate(self.variables)], axis=1)
         at = np.abs(paths).argmax(axis=2, keepdims=True) * self.peak
         anchor = np.take_along_axis(paths, at, axis=2)[..., 0]
-        sample = self.model.sample_data
+        sample = self.model.observations
         zero = np.abs(anchor) < 1e-13 * (sample.scale + np.abs(sample.center))[self.variables]
         for s in np.flatnonzero(zero.all(axis=0)):
             raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bstvar import _checks as check
+from bstvar._types import Dates, Future, Names, Values
 from bstvar.exceptions import InputError, warn
 from bstvar.model import units
 from bstvar.model.draws import Draw
@@ -19,7 +20,7 @@ _STATIONARY_DRAWS = 500
 
 def sample_position(model: Specification, date: Any, beyond: int = 0) -> int:
     """The position of an explained date, or of one up to ``beyond`` periods after the last."""
-    sample = model.sample_data
+    sample = model.observations
     position, last = sample.timeline.position(date), len(sample.values) - 1 + beyond
     if not model.lags <= position <= last:
         span = sample.timeline.labels([model.lags, last])
@@ -86,15 +87,15 @@ class Histories:
         cls,
         model: Specification,
         horizon: int,
-        regime: Any,
+        regime: Names | None,
         threshold: float,
-        dates: Any,
-        histories: Any,
+        dates: Dates | None,
+        histories: Values | None,
         count: int | None,
         size: Any,
-        future: Any,
+        future: Future,
     ) -> "Histories":
-        sample, end = model.sample_data, len(model.sample_data.values)
+        sample, end = model.observations, len(model.observations.values)
         if regime is not None:
             regime = check.integer("regime", regime, 1, model.regimes)
         if count is not None:
@@ -133,7 +134,7 @@ class Histories:
             values = given_histories(model, histories, "histories")
             positions = np.full(len(values), end)
 
-        outside = model.source.outside(positions.max() + horizon + 1, future)
+        outside = model.signal.outside(positions.max() + horizon + 1, future)
         unknown = ~np.isfinite(outside).all(axis=0)
         short = np.lib.stride_tricks.sliding_window_view(unknown, horizon + 1).any(axis=1)[
             positions
@@ -162,7 +163,7 @@ class Histories:
         drawn = rng.multivariate_normal(
             mean, regimes.stationary[regime], len(self.positions), method="cholesky"
         )
-        return model.sample_data.center + model.sample_data.scale * drawn.reshape(
+        return model.observations.center + model.observations.scale * drawn.reshape(
             len(drawn), model.lags, -1
         )
 

@@ -24,7 +24,7 @@ def regime_responses(structure: Structure, shocks: list[int], horizon: int, size
     for _ in range(horizon):
         lagged = np.concatenate([path[-1], lagged[..., :-d, :]], axis=-2)
         path.append(ar @ lagged)
-    values = np.array(path).transpose(1, 2, 4, 0, 3) * model.sample_data.scale
+    values = np.array(path).transpose(1, 2, 4, 0, 3) * model.observations.scale
     coords = {
         "shock": [structure.shock_names[j] for j in shocks],
         "horizon": np.arange(horizon + 1),

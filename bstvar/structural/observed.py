@@ -9,7 +9,7 @@ from bstvar.results import quantiles, stacked
 
 def observed_draws(draws: Draws) -> xr.DataArray:
     """The data and each draw's weights."""
-    sample = draws.model.sample_data
+    sample = draws.model.observations
     data = sample.values[sample.lags :]
     return stacked(
         draws, draws.map(lambda draw: np.hstack([data, draw.weights().T])), ("time", "response")

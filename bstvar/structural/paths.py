@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bstvar._types import Future
 from bstvar.exceptions import InputError, warn
 from bstvar.kernels.conditional import advance
 from bstvar.kernels.densities import density_forms, quadratic_forms
@@ -23,14 +24,14 @@ def tiling(count: int) -> tuple[int, int]:
     return blocks, count if count < 8 else -(-count // (8 * blocks)) * 8
 
 
-def outside_path(model: Specification, first: int, last: int, future: Any) -> np.ndarray:
+def outside_path(model: Specification, first: int, last: int, future: Future) -> np.ndarray:
     """The outside series up to position ``last``, which must be known from ``first`` on."""
-    outside = model.source.outside(last + 1, future)
+    outside = model.signal.outside(last + 1, future)
     if (missing := ~np.isfinite(outside[:, first:]).all(axis=0)).any():
         raise InputError(
             "The weights follow an outside series, and its future path is missing: the weights of "
-            f"{model.sample_data.timeline.labels([first + missing.argmax()])[0]} need it. Pass the "
-            "values that follow the end of the data as future=, or shorten the horizon."
+            f"{model.observations.timeline.labels([first + missing.argmax()])[0]} need it. Pass "
+            "the values that follow the end of the data as future=, or shorten the horizon."
         )
     model.transition._check_outside(outside[:, first:])
     return outside
@@ -61,7 +62,7 @@ class Paths:
         outside: np.ndarray,
     ) -> None:
         self.model = model = draws[0].model
-        sample, regimes = model.sample_data, [draw.regimes for draw in draws]
+        sample, regimes = model.observations, [draw.regimes for draw in draws]
         self.shape = blocks, lanes = histories.shape[2:]
         self._recent, self._position, self._outside = list(histories), position, outside
         self._units = np.array([sample.center, sample.scale])
@@ -80,12 +81,12 @@ class Paths:
         self._left = np.array([impact.left for impact in impacts])
         right = np.array([impact.right for impact in impacts])
         self._right = None if (right == np.eye(len(sample.names))).all() else right
-        if model.source.needs_densities:
+        if model.signal.needs_densities:
             self._forms = np.array([density_forms(r.mean, r.stationary)[0] for r in regimes])
         cycle = np.arange(blocks if len(draws) > 1 else 1) % len(draws)
         self.params = {
-            name: np.stack([r.own[name] for r in regimes], axis=-1)[..., cycle, None]
-            for name in regimes[0].own
+            name: np.stack([r.auxiliary[name] for r in regimes], axis=-1)[..., cycle, None]
+            for name in regimes[0].auxiliary
         }
 
     def lagged(self, variable: int, lag: int) -> np.ndarray:
@@ -101,7 +102,7 @@ class Paths:
         """The coming period's weights, (M, blocks, lanes)."""
         with np.errstate(over="ignore", invalid="ignore"):  # explosions are counted and reported
             return self.model.transition.weights(
-                NUMPY, self.params, self.model.source.on_paths(self)
+                NUMPY, self.params, self.model.signal.on_paths(self)
             )
 
     def _next(self, design: np.ndarray, weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ _DIMS = ("time", "variable")
 
 
 def observed_group(model: Specification) -> xr.Dataset:
-    values = model.sample_data.values[model.lags :].copy()
+    values = model.observations.values[model.lags :].copy()
     return xr.Dataset({OBSERVED: (_DIMS, values)}, labels(model, _DIMS))
 
 
@@ -27,14 +27,16 @@ def likelihood_group(draws: Draws) -> xr.Dataset:
 def _one_step(structure: Structure, seed: int) -> np.ndarray:
     """Each y_t drawn given the observed past: (draws, T, d)."""
     model, rng = structure.draws.model, check.stream(seed, 4)
-    positions, impacts = model.sample_data.explained, iter(structure.impacts)
-    histories = model.sample_data.histories(positions).transpose(1, 2, 0)[:, :, None]
+    positions, impacts = model.observations.explained, iter(structure.impacts)
+    histories = model.observations.histories(positions).transpose(1, 2, 0)[:, :, None]
     outside = outside_path(model, positions[0], positions[-1], None)
 
     def step(draw: Draw) -> np.ndarray:
         checkpoint()
         paths = Paths([draw], [next(impacts)], histories, positions, outside)
-        shocks = model.distribution.draw(rng, draw.regimes.own, (len(model.names), *paths.shape))
+        shocks = model.distribution.draw(
+            rng, draw.regimes.auxiliary, (len(model.names), *paths.shape)
+        )
         weights = model.mixing.realize(paths.weights(), model.mixing.dice(rng, paths.shape))
         return paths.advance(weights, shocks)[:, 0].T
 
@@ -43,7 +45,7 @@ def _one_step(structure: Structure, seed: int) -> np.ndarray:
 
 def predictive_group(draws: Draws, paths: bool, seed: int, workers: Workers) -> xr.Dataset:
     """Each draw's replicate of the data: one step ahead, or a whole path from the first rows."""
-    structure, sample = Structure.of(draws, None), draws.model.sample_data
+    structure, sample = Structure.of(draws, None), draws.model.observations
     if paths:
         history, periods = sample.histories(sample.explained[:1])[0], len(sample.explained)
         values = random_paths(structure, history, sample.lags, periods, 1, seed, workers)

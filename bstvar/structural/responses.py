@@ -67,7 +67,7 @@ class _Job:
         self, index: int, chosen: Chosen, pairs: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, float]:
         draw, source = self.structure.draws[index], self.histories
-        model, own = draw.model, draw.regimes.own
+        model, own = draw.model, draw.regimes.auxiliary
         d, count, variants = len(model.names), len(chosen.places), 1 + len(self.shocks)
         blocks, lanes = tiling(count * pairs)
         owner = np.minimum(np.arange(blocks * lanes) // pairs, count - 1).reshape(blocks, lanes)

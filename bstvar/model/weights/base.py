@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bstvar.data.observations import Sample
-from bstvar.model.arithmetic import NUMPY
+from bstvar._types import Tensor
+from bstvar.data.observations import Observations
+from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.mixing import Density
 from bstvar.model.parameters import Parameter
 from bstvar.model.signals import Densities, Observed
@@ -17,7 +18,7 @@ from bstvar.model.signals import Densities, Observed
 if TYPE_CHECKING:
     from bstvar.model.specification import Specification
 
-Values = Mapping[str, Any]
+Params = Mapping[str, Any]
 
 
 class Weights(ABC):
@@ -39,7 +40,7 @@ class Weights(ABC):
         return []
 
     @abstractmethod
-    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+    def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         """The weights, with the regimes on the first axis.
 
         Parameters
@@ -54,19 +55,19 @@ class Weights(ABC):
             ``signal[i]`` is the i-th switching series, over dates or over simulated paths.
         """
 
-    def _source(self, sample: Sample) -> Observed | Densities:
+    def _source(self, sample: Observations) -> Observed | Densities:
         return Observed(sample, self.switching())
 
     def _constants(self, model: "Specification", maximize: bool) -> dict[str, np.ndarray]:
         """Further arrays that `_log_likelihood` reads from its data."""
         return {}
 
-    def _log_likelihood(self, math: Any, pointwise: Any, density: Density, data: Values) -> Any:
+    def _log_likelihood(self, math: Math, pointwise: Any, density: Density, data: Params) -> Tensor:
         """The log-likelihood, with any parameter that has no coordinates taken out."""
         return (data["included"] * pointwise()).sum()
 
     def _recover(
-        self, density: Density, data: Values, rng: np.random.Generator | None
+        self, density: Density, data: Params, rng: np.random.Generator | None
     ) -> dict[str, np.ndarray]:
         """The parameters that `_log_likelihood` took out: drawn, or the best if rng is None."""
         return {}
@@ -76,12 +77,12 @@ class Weights(ABC):
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """A split of the sample (M, T) and parameter values from which to start a search."""
         values = {
-            p.name: p.value(rng.standard_normal(p.size)) for p in model.own_parameters
+            p.name: p.value(rng.standard_normal(p.size)) for p in model.auxiliary_parameters
         } | model.fixed
         params = {name: np.asarray(value)[..., None] for name, value in values.items()}
-        return self.weights(NUMPY, params, model.source.observed), values
+        return self.weights(NUMPY, params, model.signal.observed), values
 
-    def _permuted(self, params: Values, order: np.ndarray) -> dict[str, np.ndarray]:
+    def _permuted(self, params: Params, order: np.ndarray) -> dict[str, np.ndarray]:
         """Parameters that a reordering of the regimes changes, beyond their axis ``regime``."""
         return {}
 

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bstvar.data.observations import Sample
+from bstvar._types import Tensor
+from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
+from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter
 from bstvar.model.signals import Observed, Ramp
-from bstvar.model.weights.base import Values, Weights
+from bstvar.model.weights.base import Params, Weights
 from bstvar.model.weights.smooth import require_two_regimes
 
 
@@ -22,7 +24,7 @@ class OneRegime(Weights):
     def switching(self) -> Sequence[tuple[Any, int]]:
         return [(Ramp(start=1.0), 0)]
 
-    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+    def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         return signal
 
 
@@ -37,7 +39,7 @@ class TimeTrend(Weights):
         require_two_regimes(self, regimes)
         return []
 
-    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+    def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         return math.stack([1 - signal[0], signal[0]])
 
 
@@ -55,7 +57,7 @@ class Exogenous(Weights):
 
     frame: Any
 
-    def _source(self, sample: Sample) -> Observed:
+    def _source(self, sample: Observations) -> Observed:
         frame = pd.DataFrame(self.frame)
         if not isinstance(self.frame, pd.DataFrame):
             first = sample.lags if len(frame) == len(sample.explained) else 0
@@ -73,7 +75,7 @@ class Exogenous(Weights):
         self._check_outside(signal)
         return []
 
-    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+    def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         return signal
 
     def _check_outside(self, outside: np.ndarray) -> None:

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bstvar import _checks as check
+from bstvar._types import Tensor
 from bstvar.exceptions import InputError
+from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter
-from bstvar.model.weights.base import Values, Weights
+from bstvar.model.weights.base import Params, Weights
 
 
 def require_two_regimes(weights: Weights, regimes: int) -> None:
@@ -69,7 +71,7 @@ class Logistic(OneVariable):
             Parameter("slope", 3 / sd, 1.0, lower=0.0),
         ]
 
-    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+    def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         index = params["slope"] * (signal[0] - params["location"])
         return math.softmax(math.stack([math.zeros_like(index), index]))
 
@@ -91,7 +93,7 @@ class Exponential(OneVariable):
             Parameter("slope", 1 / sd**2, 1.0, lower=0.0),
         ]
 
-    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+    def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         middle = math.exp(-params["slope"] * (signal[0] - params["location"]) ** 2)
         return math.stack([middle, 1 - middle])
 
@@ -138,7 +140,7 @@ class MultinomialLogit(Weights):
         center, matrix = np.zeros((regimes - 1, len(block))), np.kron(differences, 2 * block)
         return [Parameter("logit_coef", center, matrix, coords=coords)]
 
-    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+    def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         coef = params["logit_coef"]
         index = coef[:, 0] + (coef[:, 1:] * signal[None]).sum(axis=1)
         return math.softmax(math.concatenate([index, math.zeros_like(signal[0])[None]]))
@@ -146,6 +148,6 @@ class MultinomialLogit(Weights):
     def _cautions(self, weights: np.ndarray) -> list[str]:
         return _running_off(weights)
 
-    def _permuted(self, params: Values, order: np.ndarray) -> dict[str, np.ndarray]:
+    def _permuted(self, params: Params, order: np.ndarray) -> dict[str, np.ndarray]:
         every = np.pad(params["logit_coef"], [(0, 1), (0, 0)])[order]
         return {"logit_coef": every[:-1] - every[-1]}

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bstvar import _checks as check
-from bstvar.data.observations import Sample
+from bstvar._types import Tensor
+from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.kernels.partition import partition
-from bstvar.model.arithmetic import NUMPY
+from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.mixing import Density, by_regime
 from bstvar.model.parameters import Cuts, Parameter
-from bstvar.model.weights.base import Values
+from bstvar.model.weights.base import Params
 from bstvar.model.weights.smooth import OneVariable, spread
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 _GRID_CELLS = 60_000  # the segments whose least-squares fit is computed for the first start
 
 
-def _least_squares_cuts(sample: Sample, data: Values) -> np.ndarray:
+def _least_squares_cuts(sample: Observations, data: Params) -> np.ndarray:
     """The cuts that maximize the Gaussian likelihood, by dynamic programming over the grid."""
     allowed, least = data["allowed"], data["partition"][0]
     rows = np.vstack([sample.design, sample.target])[:, data["order"]]
@@ -51,7 +52,7 @@ def _least_squares_cuts(sample: Sample, data: Values) -> np.ndarray:
     return grid[chosen]
 
 
-def _between(data: Values, cuts: np.ndarray, share: Any = 0.5) -> np.ndarray:
+def _between(data: Params, cuts: np.ndarray, share: Any = 0.5) -> np.ndarray:
     """Thresholds inside the gaps that these cuts fall in."""
     ordered = data["signal"][0][data["order"]]
     return ordered[cuts - 1] + share * (ordered[cuts] - ordered[cuts - 1])
@@ -78,13 +79,13 @@ class Threshold(OneVariable):
         center = spread(signal[0]) * np.arange(regimes - 1)
         return [Cuts("thresholds", center, coords={"threshold": range(1, regimes)})]
 
-    def weights(self, math: Any, params: Values, signal: Any) -> Any:
+    def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         above = math.where(signal[0] > params["thresholds"], 1.0, 0.0)
         ones = math.ones_like(signal[0])[None]
         return math.concatenate([ones, above]) - math.concatenate([above, 0 * ones])
 
     def _constants(self, model: "Specification", maximize: bool) -> dict[str, np.ndarray]:
-        signal, regimes = model.source.observed[0], model.regimes
+        signal, regimes = model.signal.observed[0], model.regimes
         order = np.argsort(signal, kind="stable")
         allowed = np.full((regimes - 1, len(signal) + 1), -np.inf)
         if "thresholds" in model.fixed:
@@ -102,15 +103,15 @@ class Threshold(OneVariable):
             )
         return {"order": order, "allowed": allowed, "partition": options}
 
-    def _grid(self, math: Any, density: Density, data: Values) -> tuple[Any, ...]:
+    def _grid(self, math: Math, density: Density, data: Params) -> tuple[Any, ...]:
         terms = by_regime(math, density, data["allowed"].shape[0] + 1, data["order"].shape[0])
         return terms * data["included"], data["order"], data["allowed"], data["partition"]
 
-    def _log_likelihood(self, math: Any, pointwise: Any, density: Density, data: Values) -> Any:
+    def _log_likelihood(self, math: Math, pointwise: Any, density: Density, data: Params) -> Tensor:
         return math.partition(*self._grid(math, density, data))
 
     def _recover(
-        self, density: Density, data: Values, rng: np.random.Generator | None
+        self, density: Density, data: Params, rng: np.random.Generator | None
     ) -> dict[str, np.ndarray]:
         terms, order, allowed, (least, _) = self._grid(NUMPY, density, data)
         hazard = partition(terms, order, allowed, [least, rng is None])[2]
@@ -124,10 +125,10 @@ class Threshold(OneVariable):
     def _start(
         self, model: "Specification", index: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        data = {"signal": model.source.observed, **self._constants(model, maximize=False)}
+        data = {"signal": model.signal.observed, **self._constants(model, maximize=False)}
         data["included"] = np.ones(len(data["order"]))
         values = self._recover(lambda weights: np.zeros(weights.shape[1:]), data, rng)
-        if index == 0 and (cuts := _least_squares_cuts(model.sample_data, data)).all():
+        if index == 0 and (cuts := _least_squares_cuts(model.observations, data)).all():
             values = {"thresholds": _between(data, cuts)}
         params = {"thresholds": values["thresholds"][:, None]}
         return self.weights(NUMPY, params, data["signal"]), values

@@ -1,7 +1,6 @@
 """Draws with their impact matrices, which every structural analysis starts from."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -42,7 +41,9 @@ class Structure:
     impacts: list[Impact]
 
     @classmethod
-    def of(cls, draws: Draws, identification: Any, count: int | None = None) -> "Structure":
+    def of(
+        cls, draws: Draws, identification: Identification | None, count: int | None = None
+    ) -> "Structure":
         """Identify all draws, so that labels do not depend on ``count``, and keep that many."""
         identification = Recursive() if identification is None else identification
         if not isinstance(identification, Identification):
@@ -54,7 +55,7 @@ class Structure:
         observations = draws.thin(20).map(Draw.weights).sum(axis=2).mean(axis=0)
         names, *pair = identification.factors(draws.params, model.names, observations)
         left, right = (np.broadcast_to(m, (len(draws), len(names), len(names))) for m in pair)
-        scale = model.sample_data.scale[:, None]
+        scale = model.observations.scale[:, None]
         impacts = [Impact(left[i] / scale, right[i]) for i in draws.spaced(count)]
         return cls(draws.thin(count), list(names), impacts)
 

@@ -135,7 +135,8 @@ def likelihood_ratio(*fits: tuple[Specification, float, int]) -> ChiSquaredTest:
             "from the start of the data."
         )
     families = {
-        (type(model.mixing), type(model.transition), model.errors) for model in (small, large)
+        (type(model.mixing), type(model.transition.function), model.errors)
+        for model in (small, large)
     }
     if len(families) > 1 or fewer == more or small.lags > large.lags:
         raise InputError(

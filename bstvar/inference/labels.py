@@ -16,7 +16,7 @@ def permuted(
     if not model.exchangeable:
         return dict(params)
     moved = {k: v[order] if "regime" in model.dims.get(k, ()) else v for k, v in params.items()}
-    return moved | model.transition._permuted(params, order)
+    return moved | model.transition.permuted(params, order)
 
 
 def by_size(draw: Draw) -> np.ndarray:

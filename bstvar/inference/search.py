@@ -56,7 +56,7 @@ def _run(target: Target, seed: int, indices: Sequence[int]) -> list[Solution]:
     model, ends = target.model, []
     for index in indices:
         rng = check.stream(seed, 0, index)
-        split, own = model.transition._start(model, index, rng)
+        split, own = model.transition.start(model.auxiliary_parameters, model.fixed, index, rng)
         theta = from_split(target.coordinates, split, own)
         axes = rough_axes(target.coordinates, theta, split)
         if index and not _splits_differ(target):

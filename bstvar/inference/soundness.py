@@ -72,7 +72,7 @@ def cautions(draw: Draw) -> Iterator[str]:
                 f"Regime {m} has a root of modulus {root:.5f}, close to a unit root. Its mean and "
                 "stationary variance are poorly determined."
             )
-    yield from draw.model.transition._cautions(draw.weights())
+    yield from draw.model.transition.cautions(draw.weights())
 
 
 def wants_barrier(coordinates: Coordinates, reasons: list[str]) -> bool:

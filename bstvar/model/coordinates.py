@@ -60,7 +60,7 @@ class Coordinates:
         self.size = self.basis.shape[1]
         self.data = {
             **model.constants,
-            **model.transition._constants(model, self.maximize),
+            **model.transition.constants(model.fixed, self.maximize),
             **self._prior_constants(),
             "layout": np.array(
                 [*shapes["ar"], model.levels_are_means, self.pooled], dtype=np.int64
@@ -175,7 +175,7 @@ class Coordinates:
         model = self.model
         regimes = self.regimes(NUMPY, self.expand(theta), self.data)
         density = likelihood.conditional_density(model, NUMPY, regimes, self.data)
-        recovered = model.transition._recover(density, self.data, rng)
+        recovered = model.transition.recover(density, self.data, rng)
         return regimes._replace(auxiliary=regimes.auxiliary | recovered | model.fixed)
 
     def params(self, theta: np.ndarray, rng: np.random.Generator | None = None) -> dict[str, Any]:

@@ -68,5 +68,5 @@ def log_likelihood(model: "Specification", math: Math, regimes: Regimes, data: D
         weights = transition_weights(model, math, regimes, data)
         return model.mixing.log_density(math, density, weights)
 
-    total = model.transition._log_likelihood(math, terms, density, data)
+    total = model.transition.log_likelihood(math, terms, density, data)
     return total - data["total_log_units"] + regimes.wall

@@ -67,15 +67,15 @@ class Specification:
         self.included = np.ones(len(sample.explained))
 
         self.distribution = ERRORS[self.errors]
-        self.transition = self.weights if self.regimes > 1 else OneRegime()
-        self.signal = self.transition._source(self.observations)
+        function = self.weights if self.regimes > 1 else OneRegime()
+        self.transition = function._bind(self.observations, self.regimes)
+        self.signal = self.transition.signal
         if self.allow_unstable and self.signal.needs_densities:
             raise InputError(
                 "Relative-density weights use each regime's stationary distribution, so regimes "
                 "must be stable. Drop allow_unstable, or choose other weights."
             )
-        own = self.transition.parameters(self.signal.observed, self.regimes)
-        self.auxiliary_parameters = (*own, *self.distribution.parameters)
+        self.auxiliary_parameters = (*self.transition.parameters, *self.distribution.parameters)
         self.dims = REGIME_DIMS | {p.name: tuple(p.coords) for p in self.auxiliary_parameters}
         if len(self.dims) < len(REGIME_DIMS) + len(self.auxiliary_parameters):
             raise InputError(f"The parameters' names must all differ: {list(self.dims)}.")
@@ -114,7 +114,7 @@ class Specification:
             )
         self.levels_are_means = "mean" in rules.common or (self.signal.needs_densities and not tied)
         pinned = any(np.ptp(value) > 0 for value in self.fixed.values())
-        self.exchangeable = self.transition.exchangeable and alike and not pinned
+        self.exchangeable = self.regimes > 1 and self.weights.exchangeable and alike and not pinned
 
     def _constants(self) -> dict[str, np.ndarray]:
         """Every array that the equations read. They are inputs of the graph, which is reused."""
@@ -127,7 +127,7 @@ class Specification:
             "log_units": np.asarray(np.log(sample.scale).sum()),
             "total_log_units": np.asarray(np.log(sample.scale).sum() * self.included.sum()),
             **priors.constants(self.prior, sample),
-            **self.transition._constants(self, maximize=False),
+            **self.transition.constants(self.fixed, maximize=False),
         }
 
     @property

@@ -33,7 +33,7 @@ def outside_path(model: Specification, first: int, last: int, future: Future) ->
             f"{model.observations.timeline.labels([first + missing.argmax()])[0]} need it. Pass "
             "the values that follow the end of the data as future=, or shorten the horizon."
         )
-    model.transition._check_outside(outside[:, first:])
+    model.transition.check_outside(outside[:, first:])
     return outside
 
 

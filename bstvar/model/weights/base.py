@@ -1,24 +1,19 @@
 """The interface of a weight function."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from bstvar._types import Tensor
 from bstvar.data.observations import Observations
-from bstvar.model.arithmetic import NUMPY, Math
-from bstvar.model.mixing import Density
+from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter
-from bstvar.model.signals import Densities, Observed
-
-if TYPE_CHECKING:
-    from bstvar.model.specification import Specification
-
-Params = Mapping[str, Any]
+from bstvar.model.signals import Observed
+from bstvar.model.weights.transition import Params, Transition
 
 
 class Weights(ABC):
@@ -55,44 +50,8 @@ class Weights(ABC):
             ``signal[i]`` is the i-th switching series, over dates or over simulated paths.
         """
 
-    def _source(self, sample: Observations) -> Observed | Densities:
-        return Observed(sample, self.switching())
-
-    def _constants(self, model: "Specification", maximize: bool) -> dict[str, np.ndarray]:
-        """Further arrays that `_log_likelihood` reads from its data."""
-        return {}
-
-    def _log_likelihood(self, math: Math, pointwise: Any, density: Density, data: Params) -> Tensor:
-        """The log-likelihood, with any parameter that has no coordinates taken out."""
-        return (data["included"] * pointwise()).sum()
-
-    def _recover(
-        self, density: Density, data: Params, rng: np.random.Generator | None
-    ) -> dict[str, np.ndarray]:
-        """The parameters that `_log_likelihood` took out: drawn, or the best if rng is None."""
-        return {}
-
-    def _start(
-        self, model: "Specification", index: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """A split of the sample (M, T) and parameter values from which to start a search."""
-        values = {
-            p.name: p.value(rng.standard_normal(p.size)) for p in model.auxiliary_parameters
-        } | model.fixed
-        params = {name: np.asarray(value)[..., None] for name, value in values.items()}
-        return self.weights(NUMPY, params, model.signal.observed), values
-
-    def _permuted(self, params: Params, order: np.ndarray) -> dict[str, np.ndarray]:
-        """Parameters that a reordering of the regimes changes, beyond their axis ``regime``."""
-        return {}
-
-    def _cautions(self, weights: np.ndarray) -> list[str]:
-        """Warnings about a maximum likelihood estimate whose weights are (M, T)."""
-        return []
-
-    def _check_outside(self, outside: np.ndarray) -> None:
-        """Refuse a path of the outside series (series, periods) that these weights cannot use."""
-        return None
+    def _bind(self, observations: Observations, regimes: int) -> Transition:
+        return Transition(self, Observed(observations, self.switching()), observations, regimes)
 
     def __str__(self) -> str:
         def short(value: Any) -> str:

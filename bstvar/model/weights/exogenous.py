@@ -13,8 +13,9 @@ from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter
 from bstvar.model.signals import Observed, Ramp
-from bstvar.model.weights.base import Params, Weights
+from bstvar.model.weights.base import Weights
 from bstvar.model.weights.smooth import require_two_regimes
+from bstvar.model.weights.transition import Params, Transition
 
 
 @dataclass(frozen=True)
@@ -57,31 +58,38 @@ class Exogenous(Weights):
 
     frame: Any
 
-    def _source(self, sample: Observations) -> Observed:
-        frame = pd.DataFrame(self.frame)
-        if not isinstance(self.frame, pd.DataFrame):
-            first = sample.lags if len(frame) == len(sample.explained) else 0
-            frame.index = sample.timeline.labels(first + np.arange(len(frame)))
-        if frame.columns.has_duplicates:
-            raise InputError("The columns of Exogenous weights need different names.")
-        return Observed(sample, [(frame[name], 0) for name in frame])
-
     def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
         if len(signal) != regimes:
             raise InputError(
                 f"Exogenous weights need a column for each of the {regimes} regimes, and have "
                 f"{len(signal)}."
             )
-        self._check_outside(signal)
+        _check_shares(signal)
         return []
 
     def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         return signal
 
-    def _check_outside(self, outside: np.ndarray) -> None:
-        bad = (outside < 0).any(axis=0) | (np.abs(outside.sum(axis=0) - 1) > 1e-6)
-        if bad.any():
-            raise InputError(
-                "Exogenous weights must be at least 0 and sum to 1 in each row, but one row is "
-                f"{outside[:, np.argmax(bad)]}."
-            )
+    def _bind(self, observations: Observations, regimes: int) -> Transition:
+        frame = pd.DataFrame(self.frame)
+        if not isinstance(self.frame, pd.DataFrame):
+            first = observations.lags if len(frame) == len(observations.explained) else 0
+            frame.index = observations.timeline.labels(first + np.arange(len(frame)))
+        if frame.columns.has_duplicates:
+            raise InputError("The columns of Exogenous weights need different names.")
+        signal = Observed(observations, [(frame[name], 0) for name in frame])
+        return _ExogenousTransition(self, signal, observations, regimes)
+
+
+class _ExogenousTransition(Transition):
+    def check_outside(self, outside: np.ndarray) -> None:
+        _check_shares(outside)
+
+
+def _check_shares(shares: np.ndarray) -> None:
+    bad = (shares < 0).any(axis=0) | (np.abs(shares.sum(axis=0) - 1) > 1e-6)
+    if bad.any():
+        raise InputError(
+            "Exogenous weights must be at least 0 and sum to 1 in each row, but one row is "
+            f"{shares[:, np.argmax(bad)]}."
+        )

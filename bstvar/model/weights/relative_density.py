@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -12,10 +11,8 @@ from bstvar.data.observations import Observations
 from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter, Simplex
 from bstvar.model.signals import Densities
-from bstvar.model.weights.base import Params, Weights
-
-if TYPE_CHECKING:
-    from bstvar.model.specification import Specification
+from bstvar.model.weights.base import Weights
+from bstvar.model.weights.transition import Params, Start, Transition
 
 
 def _score(sample: Observations, kind: int, rng: np.random.Generator) -> np.ndarray:
@@ -48,20 +45,21 @@ class RelativeDensity(Weights):
     def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         return math.softmax(math.log(params["alpha"]) + signal)
 
-    def _source(self, sample: Observations) -> Densities:
-        return Densities()
+    def _bind(self, observations: Observations, regimes: int) -> Transition:
+        return _DensityTransition(self, Densities(), observations, regimes)
 
-    def _start(
-        self, model: "Specification", index: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        periods = len(model.observations.explained)
-        regime = np.zeros(periods, dtype=int)
-        for new in range(1, model.regimes):
+
+class _DensityTransition(Transition):
+    def start(
+        self, parameters: Sequence[Parameter], fixed: Params, number: int, rng: np.random.Generator
+    ) -> Start:
+        """Split the largest regime by a score, until there are enough regimes."""
+        regime = np.zeros(len(self.observations.explained), dtype=int)
+        for new in range(1, self.regimes):
             members = np.flatnonzero(regime == np.bincount(regime).argmax())
-            score = _score(
-                model.observations, index % 4 if new == 1 else int(rng.integers(4)), rng
-            )[members]
+            kind = number % 4 if new == 1 else int(rng.integers(4))
+            score = _score(self.observations, kind, rng)[members]
             regime[members[score > np.quantile(score, rng.uniform(0.15, 0.85))]] = new
-        split = np.eye(model.regimes)[rng.permutation(model.regimes)][:, regime] + 1e-3
+        split = np.eye(self.regimes)[rng.permutation(self.regimes)][:, regime] + 1e-3
         split /= split.sum(axis=0)
-        return split, {"alpha": split.mean(axis=1)}
+        return Start(split, {"alpha": split.mean(axis=1)})

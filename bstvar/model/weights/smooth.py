@@ -9,10 +9,13 @@ import pandas as pd
 
 from bstvar import _checks as check
 from bstvar._types import Tensor
+from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter
-from bstvar.model.weights.base import Params, Weights
+from bstvar.model.signals import Observed
+from bstvar.model.weights.base import Weights
+from bstvar.model.weights.transition import Params, Transition
 
 
 def require_two_regimes(weights: Weights, regimes: int) -> None:
@@ -30,15 +33,22 @@ def spread(signal: np.ndarray) -> np.ndarray:
     return signal.std(axis=-1)
 
 
-def _running_off(weights: np.ndarray) -> list[str]:
-    between = int((weights.max(axis=0) < 0.99).sum())
-    if between > max(4, 0.02 * weights.shape[1]):
-        return []
-    return [
-        f"The logistic slope is running off to a threshold: only {between} observation(s) lie in "
-        "the transition, so the slope and its standard error mean little. Use Threshold weights, "
-        "fix the slope, or use the prior (find_MAP or sample)."
-    ]
+class _LogisticTransition(Transition):
+    def cautions(self, weights: np.ndarray) -> list[str]:
+        between = int((weights.max(axis=0) < 0.99).sum())
+        if between > max(4, 0.02 * weights.shape[1]):
+            return []
+        return [
+            f"The logistic slope is running off to a threshold: only {between} observation(s) lie "
+            "in the transition, so the slope and its standard error mean little. Use Threshold "
+            "weights, fix the slope, or use the prior (find_MAP or sample)."
+        ]
+
+
+class _LogitTransition(_LogisticTransition):
+    def permuted(self, params: Params, order: np.ndarray) -> dict[str, np.ndarray]:
+        every = np.pad(params["logit_coef"], [(0, 1), (0, 0)])[order]
+        return {"logit_coef": every[:-1] - every[-1]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +85,9 @@ class Logistic(OneVariable):
         index = params["slope"] * (signal[0] - params["location"])
         return math.softmax(math.stack([math.zeros_like(index), index]))
 
-    def _cautions(self, weights: np.ndarray) -> list[str]:
-        return _running_off(weights)
+    def _bind(self, observations: Observations, regimes: int) -> Transition:
+        signal = Observed(observations, self.switching())
+        return _LogisticTransition(self, signal, observations, regimes)
 
 
 class Exponential(OneVariable):
@@ -145,9 +156,6 @@ class MultinomialLogit(Weights):
         index = coef[:, 0] + (coef[:, 1:] * signal[None]).sum(axis=1)
         return math.softmax(math.concatenate([index, math.zeros_like(signal[0])[None]]))
 
-    def _cautions(self, weights: np.ndarray) -> list[str]:
-        return _running_off(weights)
-
-    def _permuted(self, params: Params, order: np.ndarray) -> dict[str, np.ndarray]:
-        every = np.pad(params["logit_coef"], [(0, 1), (0, 0)])[order]
-        return {"logit_coef": every[:-1] - every[-1]}
+    def _bind(self, observations: Observations, regimes: int) -> Transition:
+        signal = Observed(observations, self.switching())
+        return _LogitTransition(self, signal, observations, regimes)

@@ -1,8 +1,8 @@
 """Threshold weights. The thresholds have no gradient, so the likelihood runs over their grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +14,9 @@ from bstvar.kernels.partition import partition
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.mixing import Density, by_regime
 from bstvar.model.parameters import Cuts, Parameter
-from bstvar.model.weights.base import Params
+from bstvar.model.signals import Observed
 from bstvar.model.weights.smooth import OneVariable, spread
-
-if TYPE_CHECKING:
-    from bstvar.model.specification import Specification
+from bstvar.model.weights.transition import Params, Start, Transition
 
 _GRID_CELLS = 60_000  # the segments whose least-squares fit is computed for the first start
 
@@ -84,17 +82,25 @@ class Threshold(OneVariable):
         ones = math.ones_like(signal[0])[None]
         return math.concatenate([ones, above]) - math.concatenate([above, 0 * ones])
 
-    def _constants(self, model: "Specification", maximize: bool) -> dict[str, np.ndarray]:
-        signal, regimes = model.signal.observed[0], model.regimes
+    def _bind(self, observations: Observations, regimes: int) -> Transition:
+        signal = Observed(observations, self.switching())
+        return _ThresholdTransition(self, signal, observations, regimes)
+
+
+class _ThresholdTransition(Transition):
+    function: Threshold
+
+    def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
+        signal, regimes = self.signal.observed[0], self.regimes
         order = np.argsort(signal, kind="stable")
         allowed = np.full((regimes - 1, len(signal) + 1), -np.inf)
-        if "thresholds" in model.fixed:
-            cuts = np.searchsorted(signal[order], model.fixed["thresholds"], side="right")
+        if "thresholds" in fixed:
+            cuts = np.searchsorted(signal[order], fixed["thresholds"], side="right")
             allowed[np.arange(regimes - 1), cuts] = 0.0
             least, cure = 1, "Fix the thresholds inside the range of the switching variable."
         else:
             allowed[:, 1 + np.flatnonzero(np.diff(signal[order]) > 0)] = 0.0
-            least = int(np.ceil(self.min_share * len(signal) - 1e-9))
+            least = int(np.ceil(self.function.min_share * len(signal) - 1e-9))
             cure = "Lower min_share, or use fewer regimes or a variable with fewer ties."
         options = np.array([least, maximize], dtype=float)
         if partition(np.zeros((regimes, len(signal))), order, allowed, options)[0][0] == -np.inf:
@@ -107,10 +113,12 @@ class Threshold(OneVariable):
         terms = by_regime(math, density, data["allowed"].shape[0] + 1, data["order"].shape[0])
         return terms * data["included"], data["order"], data["allowed"], data["partition"]
 
-    def _log_likelihood(self, math: Math, pointwise: Any, density: Density, data: Params) -> Tensor:
+    def log_likelihood(
+        self, math: Math, pointwise: Callable[[], Tensor], density: Density, data: Params
+    ) -> Tensor:
         return math.partition(*self._grid(math, density, data))
 
-    def _recover(
+    def recover(
         self, density: Density, data: Params, rng: np.random.Generator | None
     ) -> dict[str, np.ndarray]:
         terms, order, allowed, (least, _) = self._grid(NUMPY, density, data)
@@ -122,13 +130,14 @@ class Threshold(OneVariable):
         share = 0.5 if rng is None else rng.random(len(hazard))
         return {"thresholds": _between(data, np.array(cuts[:-1]), share)}
 
-    def _start(
-        self, model: "Specification", index: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        data = {"signal": model.signal.observed, **self._constants(model, maximize=False)}
+    def start(
+        self, parameters: Sequence[Parameter], fixed: Params, number: int, rng: np.random.Generator
+    ) -> Start:
+        """Random thresholds, but first those that least squares prefers."""
+        data = {"signal": self.signal.observed, **self.constants(fixed, maximize=False)}
         data["included"] = np.ones(len(data["order"]))
-        values = self._recover(lambda weights: np.zeros(weights.shape[1:]), data, rng)
-        if index == 0 and (cuts := _least_squares_cuts(model.observations, data)).all():
+        values = self.recover(lambda weights: np.zeros(weights.shape[1:]), data, rng)
+        if number == 0 and (cuts := _least_squares_cuts(self.observations, data)).all():
             values = {"thresholds": _between(data, cuts)}
         params = {"thresholds": values["thresholds"][:, None]}
-        return self.weights(NUMPY, params, data["signal"]), values
+        return Start(self.weights(NUMPY, params, data["signal"]), values)

@@ -12,7 +12,16 @@ import bstvar
 from bstvar._atomic import destination
 from bstvar.exceptions import EstimationError, InputError
 
-_READING = ("interpolate", "date_column", "dayfirst", "sheet", "header", "decimal", "encoding")
+_READING = (
+    "interpolate",
+    "date_column",
+    "dayfirst",
+    "sheet",
+    "header",
+    "decimal",
+    "encoding",
+    "frequency",
+)
 _SWITCHED = {"logistic": "Logistic", "exponential": "Exponential", "threshold": "Threshold"}
 
 
@@ -63,10 +72,11 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
     add(
         "--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/1961 is 1 February"
     )
-    add("--sheet", metavar="NAME", help="the sheet or R object")
+    add("--sheet", metavar="NAME", help="the sheet, R object or MATLAB variable")
     add("--header", type=int, metavar="ROW", help="the row of the names, counted from 1")
     add("--decimal", metavar="MARK", help="the decimal mark")
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
+    add("--frequency", choices=list("YQMD"), help="which rows to read if the file mixes several")
 
 
 def _parser() -> argparse.ArgumentParser:

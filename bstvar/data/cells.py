@@ -16,10 +16,18 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 
 
 class Row(NamedTuple):
-    """One row, with the number that an editor or a spreadsheet shows beside it."""
+    """One row, with the number that an editor or a spreadsheet shows beside it.
+
+    A row that was gathered from several has the ``origins`` of its cells: 0 where there was none.
+    """
 
     line: int
     cells: list[Cell]
+    origins: tuple[int, ...] = ()
+
+    def line_of(self, column: int) -> int:
+        """The row of the file in which a cell is written."""
+        return self.origins[column] if self.origins else self.line
 
     def cell(self, column: int) -> Cell:
         """The cell in a column, which is empty past the end of a short row."""
@@ -43,13 +51,23 @@ def collect(rows: Iterable[Row], separator: str | None = None) -> Grid:
     kept, count = [], 0
     for row in rows:
         count += max(len(row.cells), 1)
-        if count > MAX_CELLS:
-            raise InputError(
-                f"The table has more than {MAX_CELLS:,} cells, which is the limit. "
-                "Save the rows and columns that you need to a new file."
-            )
+        check_size(count)
         kept.append(row)
     return Grid(kept, separator)
+
+
+def is_too_large(cells: int) -> bool:
+    """Whether a table of so many cells is over the limit."""
+    return cells > MAX_CELLS
+
+
+def check_size(cells: int) -> None:
+    """Refuse a table that is over the limit."""
+    if is_too_large(cells):
+        raise InputError(
+            f"The table has more than {MAX_CELLS:,} cells, which is the limit. "
+            "Save the rows and columns that you need to a new file."
+        )
 
 
 def clean(content: str) -> str:

@@ -4,14 +4,18 @@ import math
 import re
 from collections.abc import Iterable
 
-from bstvar.data.cells import Cell, Row, shown
+from bstvar.data.cells import Cell, Row, shown, text
 from bstvar.exceptions import InputError, warn
 
 _MISSING = frozenset(
     {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "nd"}
-    | {"#n/a", "#na", "<na>", "null", "none"}
+    | {"#n/a", "#na", "<na>", "null", "none", "no data"}
 )
 _MISSING_CODES = frozenset({-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0})
+_NINES = re.compile(r"9{3,}(\.9+)?|1e\+(30|99)")
+# The VAR Toolbox and the files made for it write this where a value is missing.
+_PLACEHOLDER = 123456789.0
+_FLAGGED = re.compile(r"(:|-?[\d.,]*\d) +(?:[a-z]{1,4}|[a-z]{0,4}@[A-Z])")
 
 # Narrower than Unicode normalisation, which would turn a footnote, as in 1.5², into a digit.
 _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
@@ -53,8 +57,17 @@ def is_number(cell: Cell) -> bool:
     return not is_missing(cell) and any(to_number(cell, mark) is not None for mark in ".,")
 
 
-def decimal_mark(rows: list[Row], columns: Iterable[int], separator: str | None) -> str:
-    """The decimal mark that the cells prove, as ``0,5`` does and ``1,234`` does not."""
+def without_flags(cell: Cell) -> Cell:
+    """A value without the letters that Eurostat writes after it, as in ``101.3 p`` or ``: c``."""
+    flagged = _FLAGGED.fullmatch(cell) if isinstance(cell, str) else None
+    return flagged[1] if flagged else cell
+
+
+def decimal_mark(rows: list[Row], columns: Iterable[int], continental: bool) -> str:
+    """The decimal mark that the cells prove, as ``0,5`` does and ``1,234`` does not.
+
+    A ``continental`` file shows signs of a country where 1.234 is a thousand and more.
+    """
     proof: dict[str, str] = {}
     doubtful: dict[str, str] = {}
     for column in columns:
@@ -65,7 +78,8 @@ def decimal_mark(rows: list[Row], columns: Iterable[int], separator: str | None)
                 continue
             found = proof if point is None or comma is None else doubtful
             is_comma = point is None or (comma is not None and "," in cell)
-            found.setdefault("," if is_comma else ".", f"{shown(cell)} in row {row.line}")
+            where = f"{shown(cell)} in row {row.line_of(column)}"
+            found.setdefault("," if is_comma else ".", where)
     if len(proof) == 2:
         raise InputError(
             f"The numbers mix decimal points ({proof['.']}) and decimal commas ({proof[',']}). "
@@ -73,8 +87,7 @@ def decimal_mark(rows: list[Row], columns: Iterable[int], separator: str | None)
         )
     if proof:
         return next(iter(proof))
-    # Semicolons are the separator of the countries where 1.234 is a thousand and more.
-    example = doubtful.get(",") or (doubtful.get(".") if separator == ";" else None)
+    example = doubtful.get(",") or (doubtful.get(".") if continental else None)
     if example:
         raise InputError(
             f"The mark in {example} may set off decimals or thousands. "
@@ -86,7 +99,7 @@ def decimal_mark(rows: list[Row], columns: Iterable[int], separator: str | None)
 def read_numbers(rows: list[Row], column: int, name: str, decimal: str) -> list[float]:
     """A column's values, with NaN where one is missing."""
     values = []
-    percent: dict[bool, Row] = {}
+    percent: dict[bool, int] = {}
     for row in rows:
         cell = row.cell(column)
         if is_missing(cell):
@@ -96,20 +109,38 @@ def read_numbers(rows: list[Row], column: int, name: str, decimal: str) -> list[
         if value is None or not math.isfinite(value):
             mark = f" with decimal={decimal!r}" if value is None and is_number(cell) else ""
             raise InputError(
-                f"Column {name!r} has {shown(cell)} in row {row.line}, which is not a finite "
-                f"number{mark}. Correct the cell, or leave the column out with columns=."
+                f"Column {name!r} has {shown(cell)} in row {row.line_of(column)}, which is not a "
+                f"finite number{mark}. Correct the cell, or leave the column out with columns=."
             )
         if value:
-            percent.setdefault(isinstance(cell, str) and cell.endswith("%"), row)
+            percent.setdefault(isinstance(cell, str) and cell.endswith("%"), row.line_of(column))
         values.append(value)
     if len(percent) == 2:
         raise InputError(
-            f"Column {name!r} has a per cent sign in row {percent[True].line} but none in row "
-            f"{percent[False].line}, so its unit is unclear. Write all its numbers in one way."
+            f"Column {name!r} has a per cent sign in row {percent[True]} but none in row "
+            f"{percent[False]}, so its unit is unclear. Write all its numbers in one way."
         )
-    if codes := _MISSING_CODES.intersection(values):
+    return _without_codes(values, name)
+
+
+def _without_codes(values: list[float], name: str) -> list[float]:
+    """Point out numbers that may stand for a missing value, and remove the one that surely does."""
+    distinct = {value for value in values if not math.isnan(value)}
+    sizes = sorted(map(abs, distinct))
+    largest = max(distinct, key=abs, default=0.0)
+    far_out = len(sizes) == 1 or (len(sizes) > 1 and sizes[-1] > 5 * sizes[-2])
+    if largest == _PLACEHOLDER and far_out:
         warn(
-            f"Column {name!r} holds {min(codes):g}, which was read as a number. "
+            f"Column {name!r} holds {text(_PLACEHOLDER)} in {values.count(_PLACEHOLDER)} of its "
+            "rows, which was read as a missing value."
+        )
+        return [math.nan if value == _PLACEHOLDER else value for value in values]
+    codes = distinct & {*_MISSING_CODES, _PLACEHOLDER, -_PLACEHOLDER}
+    if far_out and _NINES.fullmatch(text(abs(largest))):
+        codes.add(largest)
+    if codes:
+        warn(
+            f"Column {name!r} holds {text(min(codes))}, which was read as a number. "
             "If it stands for a missing value, empty those cells."
         )
     return values

@@ -38,6 +38,7 @@ _FORMS = [
         ("day", rf"{_Y}[-/.]{_M}[-/.]{_D}"),
         ("swappable", rf"{_M}[-/.] ?{_D}[-/.] ?{_YY}"),
         ("quarter", rf"{_YY}{_GAP}q0?(?P<p>[1-4])"),
+        ("quarter", rf"{_Y}[- ]?t(?P<p>[1-4])"),  # trimestre
         ("quarter", rf"q(?P<p>[1-4]){_GAP}{_YY}"),
         ("quarter", rf"(?P<p>[1-4])q{_GAP}{_YY}"),
         ("quarter", rf"{_Y}{_GAP}(?P<p>iv|i{{1,3}})"),

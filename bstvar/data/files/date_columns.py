@@ -9,16 +9,18 @@ import pandas as pd
 
 from bstvar.data.cells import Cell, Row, key, shown, text
 from bstvar.data.dates import NO_DATES, absent, read_dates
-from bstvar.data.files.layout import DATE_NAMES, Table
+from bstvar.data.files.order import steps_back_and_forth
+from bstvar.data.files.table import DATE_NAMES, Table, concept
 from bstvar.data.numbers import is_missing, is_number, to_number
 from bstvar.data.spellings import month_number
-from bstvar.exceptions import InputError
+from bstvar.exceptions import InputError, warn
 
 _YEAR = re.compile(r"(1[89]|20)\d\d")
 _YEARS = ("year", "yr", "yyyy")
 _PARTS = {"month": "M", "quarter": "Q", "qtr": "Q", "period": ":"}
 # These name a month or a quarter only if the values agree, since they name variables too.
 _SHORT = {"m": "M", "mo": "M", "mon": "M", "q": "Q"}
+_FOREIGN_PARTS = ("monat", "monate", "quartal", "quartale", "mois", "trimestre", "mes", "mese")
 
 
 class Timeline(NamedTuple):
@@ -29,52 +31,96 @@ class Timeline(NamedTuple):
     columns: set[int]
 
 
+def ignores_dates(date_column: str | None) -> bool:
+    """Whether the rows are to be taken without their dates."""
+    return date_column is not None and key(date_column) == "none"
+
+
 def find_timeline(table: Table, date_column: str | None, dayfirst: bool | None) -> Timeline:
     """Date the rows of a table, or number them if it has no dates."""
     # Where rows have dates, one with neither a date nor a value hides nothing: the dates tell.
     rows = [row for row in table.rows if not all(map(is_missing, row.cells))]
     lines = [row.line for row in rows]
-    keys = [key(name) for name in table.names]
     undated = pd.RangeIndex(len(table.rows))
     # An unnamed first column holds the row labels that R and pandas write.
-    first = next(n for n, kind in enumerate(table.kinds) if kind != "missing")
-    labels = {first} if not keys[first] else set()
+    first = _first_filled(table)
+    labels = {first} if not key(table.names[first]) else set()
 
-    if date_column is None:
-        source = _date_columns(table, rows, first, dayfirst)
-    elif key(date_column) == "none":
-        return Timeline(table.rows, undated, labels)
-    else:
-        names = [date_column] if key(date_column) in keys else date_column.split(",")
-        if len(names) > 2:
-            raise InputError("date_column= takes one name, or two as in 'year,month'.")
-        source = [table.find(name.strip(), "date_column") for name in names]
+    source = date_source(table, rows, date_column)
     if not source:
         return Timeline(table.rows, undated, labels)
+    cells = date_cells(table, rows, source)
+    if ignores_dates(date_column):
+        backwards = _runs_newest_first(cells)
+        return Timeline(table.rows, undated[::-1] if backwards else undated, labels)
 
-    calendar = {n for n, name in enumerate(keys) if name in _YEARS or name in _PARTS}
-    used = labels | calendar | set(source)
-    if len(source) == 2:
-        cells = _joined(rows, source[0], source[1], (_PARTS | _SHORT).get(keys[source[1]], ":"))
-    else:
-        cells = [row.cell(source[0]) for row in rows]
-        if (positions := _positions(cells, lines)) is not None:
-            return Timeline(rows, positions, used)
+    used = labels | calendar_columns(table) | set(source)
+    if len(source) == 1 and (positions := _positions(cells, lines)) is not None:
+        return Timeline(rows, positions, used)
+    _check_other_dates(table, rows, source, dayfirst, named=date_column is not None)
     return Timeline(rows, read_dates(cells, lines, dayfirst), used)
 
 
-def _date_columns(table: Table, rows: list[Row], first: int, dayfirst: bool | None) -> list[int]:
+def date_source(table: Table, rows: list[Row], date_column: str | None) -> list[int]:
+    """The column of dates, the columns of years and their parts, or none."""
+    if date_column is None or ignores_dates(date_column):
+        return _date_columns(table, rows)
+    names = [date_column] if table.matches(date_column) else date_column.split(",")
+    if len(names) > 2:
+        raise InputError("date_column= takes one name, or two as in 'year,month'.")
+    return [table.find(name.strip(), "date_column") for name in names]
+
+
+def date_cells(table: Table, rows: list[Row], source: list[int]) -> list[Cell]:
+    """Each row's date as one cell."""
+    if len(source) == 1:
+        return [row.cell(source[0]) for row in rows]
+    letter = (_PARTS | _SHORT).get(key(table.names[source[1]]), ":")
+    return _joined(rows, source[0], source[1], letter)
+
+
+def calendar_columns(table: Table) -> set[int]:
+    """The columns named as years, quarters or months, which are no variables beside dates."""
+    known = (*_YEARS, *_PARTS, "timeperiod")
+    return {n for n, name in enumerate(table.names) if key(name) in known}
+
+
+def holds_parts_of_years(table: Table, rows: list[Row], column: int) -> bool:
+    """Whether a column holds months or quarters without their year, under whatever name."""
+    if key(table.names[column]) in _FOREIGN_PARTS:
+        return True
+    return table.kinds[column] == "text" and all(_part(row.cell(column)) for row in rows)
+
+
+def _first_filled(table: Table) -> int:
+    return next(n for n, kind in enumerate(table.kinds) if kind != "missing")
+
+
+def _runs_newest_first(cells: list[Cell]) -> bool:
+    """Dates that are not used still tell the direction of time, on which every lag depends."""
+    back, forth = steps_back_and_forth(cells)
+    if back > forth:
+        warn("The rows run newest first, and were reversed.")
+    if 5 * min(back, forth) > max(back, forth, 5):
+        warn("The dates are not in order. Sort the rows, or the lags will be wrong.")
+    return back > forth
+
+
+def _date_columns(table: Table, rows: list[Row]) -> list[int]:
     keys = [key(name) for name in table.names]
+    first = _first_filled(table)
 
     def distinct(column: int) -> int:
         return len({row.cell(column) for row in rows})
+
+    # SDMX fixes this name, and its other columns of dates tell of updates.
+    if sdmx := [n for n, name in enumerate(table.names) if concept(name) == "time_period"]:
+        return sdmx[:1]
 
     # Dates of release or of download repeat, and the dates of the observations do not.
     if written := [n for n, kind in enumerate(table.kinds) if kind == "date"]:
         best = max(written, key=lambda n: (distinct(n) > 1, keys[n] in DATE_NAMES, distinct(n)))
         if distinct(best) > 1 or keys[best] in DATE_NAMES or best == first:
-            peers = [n for n in written if keys[n] in DATE_NAMES or keys[best] not in DATE_NAMES]
-            _check_agreement(rows, [n for n in peers if 2 * distinct(n) > len(rows)], dayfirst)
             return [best]
 
     year = next((n for n, name in enumerate(keys) if name in _YEARS), None)
@@ -109,21 +155,32 @@ def _date_columns(table: Table, rows: list[Row], first: int, dayfirst: bool | No
     return []
 
 
-def _check_agreement(rows: list[Row], columns: list[int], dayfirst: bool | None) -> None:
-    """Series pasted side by side, each with its own dates, need not line up."""
-    if len(columns) < 2:
-        return
+def _check_other_dates(
+    table: Table, rows: list[Row], source: list[int], dayfirst: bool | None, named: bool
+) -> None:
+    """Other dates in the table may be those of some series, which then would not line up."""
+    keys = [key(name) for name in table.names]
     lines = [row.line for row in rows]
-    first, *others = ([row.cell(n) for row in rows] for n in columns)
-    for column, cells in zip(columns[1:], others, strict=True):
+    for column, kind in enumerate(table.kinds):
+        twin = next((n for n in source if keys[n] == keys[column] != ""), None)
+        if column in source or (kind != "date" and twin is None):
+            continue
+        used = source[0] if twin is None else twin
+        cells, own = ([row.cell(n) for row in rows] for n in (column, used))
+        filled = [cell for cell in cells if not is_missing(cell)]
+        if cells == own or (twin is None and 2 * len(set(filled)) <= max(len(filled), 2)):
+            continue
         with suppress(InputError):
-            if read_dates(cells, lines, dayfirst).equals(read_dates(first, lines, dayfirst)):
+            dates = date_cells(table, rows, source)
+            if read_dates(cells, lines, dayfirst).equals(read_dates(dates, lines, dayfirst)):
                 continue
-        if cells != first:
-            raise InputError(
-                f"Columns {columns[0] + 1} and {column + 1} hold different dates. Line the series "
-                "up on one column of dates, or name the one that holds for all with date_column=."
-            )
+        found = f"Columns {used + 1} and {column + 1} hold different dates."
+        cure = "put each series to the right of its own dates, and name those columns 'date'."
+        rivals = keys[column] in DATE_NAMES or keys[used] not in DATE_NAMES
+        if twin is not None or (rivals and not named):
+            raise InputError(f"{found} Delete the one that dates no series, or {cure}")
+        if rivals or "number" in table.kinds[column:]:
+            warn(f"{found} Column {used + 1} was used for every series. If that is wrong, {cure}")
 
 
 def _part(cell: Cell) -> tuple[str, int] | None:

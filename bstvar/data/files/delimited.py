@@ -4,11 +4,12 @@ import codecs
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from bstvar.data.cells import Grid, Row, clean, collect, text
-from bstvar.data.numbers import is_missing, is_number
+from bstvar.data.cells import Cell, Grid, Row, clean, collect, text
+from bstvar.data.numbers import is_missing, is_number, without_flags
 from bstvar.data.spellings import spell
 from bstvar.exceptions import InputError, warn
 
@@ -71,8 +72,8 @@ def _decode(content: bytes, encoding: str | None) -> str:
     body = body.removesuffix("\x1a")
     if _CONTROL.search(body):
         raise InputError(
-            "The file is binary or damaged: it is not CSV or TSV text, an Excel workbook or "
-            "R data. Save the table in one of these formats."
+            "The file is binary or damaged: it is not CSV or TSV text, an Excel workbook, or "
+            "R, Stata or MATLAB data. Save the table in one of these formats."
         )
     if guessed:
         warn(
@@ -115,13 +116,33 @@ def _separator(body: str, decimal: str | None) -> str:
     if decimal == "," and "," in candidates and "," not in lines[0] and '"' not in sample:
         candidates.remove(",")
 
+    # Splitting titles at their spaces frees digits too, but leaves rows of uneven length.
+    spaced = _even_rows(sample, " ")
+    if " " in candidates and any(_even_rows(sample, mark) > spaced for mark in candidates):
+        candidates.remove(" ")
+
     def leftover(separator: str) -> float:
         try:
-            cells = [text(cell) for row in _split(sample, separator) for cell in row.cells]
+            rows = list(_split(sample, separator))
         except csv.Error:
             return float("inf")
+        cells = [text(without_flags(cell)) for row in rows for cell in row.cells]
         other = (c for c in cells if not (is_number(c) or is_missing(c) or spell(c)))
         return sum(character.isdigit() for cell in other for character in cell)
 
     # With one column nothing separates, and a tab is the mark least likely to split a name.
     return min([*candidates, "\t"], key=lambda mark: (leftover(mark), mark == " "))
+
+
+def _even_rows(sample: str, separator: str) -> int:
+    """The most rows that split into the same number of fields, two or more."""
+    try:
+        rows = [row for row in _split(sample, separator) if any(map(_has_word, row.cells))]
+    except csv.Error:
+        return 0
+    widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
+    return max(widths.values(), default=0)
+
+
+def _has_word(cell: Cell) -> bool:
+    return any(character.isalnum() for character in text(cell))

@@ -13,7 +13,9 @@ from typing import Any
 
 from bstvar.data.cells import Grid, key, listing
 from bstvar.data.files.delimited import read_text
+from bstvar.data.files.matlab import read_matlab
 from bstvar.data.files.robjects import read_r
+from bstvar.data.files.stata import is_stata, read_stata
 from bstvar.data.files.workbooks import read_xls, read_xlsx
 from bstvar.exceptions import InputError
 
@@ -47,8 +49,15 @@ def read_grids(
         kind = "R file"
         with _reading(kind):
             sheets = read_r(content)
+    elif content.startswith((b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file")):
+        kind = "MATLAB file"
+        with _reading(kind):
+            sheets = read_matlab(content)
     elif sheet is not None:
-        raise InputError("This is not a workbook or an R file, so leave out sheet=.")
+        raise InputError("This is not a workbook, an R file or a MATLAB file, so leave out sheet=.")
+    elif is_stata(content):
+        with _reading("Stata file"):
+            return {"": read_stata(content)}
     else:
         return {"": read_text(content, encoding, decimal)}
 

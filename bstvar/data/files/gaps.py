@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bstvar.data.cells import listing
-from bstvar.data.dates import NO_DATES, absent
+from bstvar.data.dates import NO_DATES
 from bstvar.exceptions import InputError, warn
 
 
@@ -37,12 +37,20 @@ def complete_sample(frame: pd.DataFrame, lines: list[int], interpolate: bool) ->
         for name, column in sample.isna().items()
         if column.any()
     ]
+    holidays = False
     if dated:
         sample, skipped = _every_period(sample)
+        # Without dates the absent rows do no harm, but an empty cell would still be a hole.
+        holidays = not holes and _are_working_days(sample.index)
         holes += [f"there is no row for {listing(skipped, 4)}"] if len(skipped) else []
     else:
         sample = sample.reset_index(drop=True)
     found = "; ".join(holes[:6]) + ("; and more" if len(holes) > 6 else "")
+    if holes and holidays and not interpolate:
+        raise InputError(
+            f"The dates are working days, but {found}. Pass interpolate=True to draw a straight "
+            f"line across the holidays, {NO_DATES}."
+        )
     if holes and not interpolate:
         raise InputError(
             f"Values are missing inside the sample: {found}. Dropping a period would shift every "
@@ -60,17 +68,21 @@ def complete_sample(frame: pd.DataFrame, lines: list[int], interpolate: bool) ->
 def _every_period(sample: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
     """The sample with a row for each period, and the periods that had none."""
     index = sample.index
-    if index.freqstr == "D" and absent(index) and (index.day_of_week < 5).all():
-        raise InputError(
-            "The dates are working days, which are not evenly spaced. Pass date_column='none' "
-            "to take the rows in the file's order, which must then be oldest first."
-        )
+    periods = pd.period_range(index[0], index[-1], name="date")
+    if _are_working_days(index):
+        periods = periods[periods.day_of_week < 5]
     # So many holes point to a mistyped year or another frequency, which no line should cover up.
-    if absent(index) > max(len(index) // 2, 3):
+    absent = len(periods) - len(index)
+    if absent > max(len(index) // 2, 3):
         widest = int(np.diff(index.asi8).argmax())
         raise InputError(
-            f"{absent(index)} periods have no row, too many to interpolate: the dates jump from "
-            f"{index[widest]} to {index[widest + 1]}. Correct the dates, {NO_DATES}."
+            f"{absent} periods have no row, too many to interpolate: the dates jump from "
+            f"{index[widest]} to {index[widest + 1]}. Correct the dates, or delete the periods "
+            "on one side of the jump."
         )
-    periods = pd.period_range(index[0], index[-1], name="date")
     return sample.reindex(periods), periods.difference(index)
+
+
+def _are_working_days(index: pd.Index) -> bool:
+    daily = isinstance(index, pd.PeriodIndex) and index.freqstr == "D"
+    return daily and bool((index.day_of_week < 5).all())

@@ -3,60 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
 from itertools import dropwhile
 
 from bstvar.data.cells import Cell, Grid, Row, key, listing, shown, text
+from bstvar.data.dates import absent, read_dates
+from bstvar.data.files.frequencies import frequency_of
+from bstvar.data.files.header import check_nameless, choose_header, is_metadata
+from bstvar.data.files.table import DATE_NAMES, Table, kind
 from bstvar.data.numbers import is_missing, is_number
 from bstvar.data.spellings import spell
 from bstvar.exceptions import InputError
 
-DATE_NAMES = frozenset(
-    {"date", "dates", "observation_date", "observationdate", "sasdate", "datetime", "datum"}
-    | {"fecha", "time", "time_period", "timeperiod", "period", "obs", "yyyymm", "yearmon"}
-    | {"yearqtr", "year", "yr", "quarter", "qtr", "month", "t"}
-)
-
 _CODES = re.compile(r"(transform|factors|t-?codes?):?")
 _SUMMARY = re.compile(r"(grand|sub)?(totals?|sum|mean|average|median|min|max|count|std):?")
-_UNIT = re.compile(r"[(\[].*[)\]]|%.*|units?:?|per ?cent.*|pct|index|.*=100|.*illions?.*")
-
-
-@dataclass(frozen=True)
-class Table:
-    """Names, rows, and for each column its ``kind``: date, number, text or missing.
-
-    ``notices`` tell what was left out. They wait until the table is known to be the one read.
-    """
-
-    names: list[str]
-    kinds: list[str]
-    rows: list[Row]
-    separator: str | None
-    notices: list[str]
-
-    def find(self, name: str, argument: str) -> int:
-        """The position of a column. Letter case and spaces count only where they decide."""
-        found = [n for n, own in enumerate(self.names) if own == name]
-        found = found or [n for n, own in enumerate(self.names) if key(own) == key(name)]
-        if not found:
-            names = listing((shown(own) for own in self.names if own), 30)
-            raise InputError(f"There is no column {name!r}. For {argument}=, choose from {names}.")
-        if len(found) > 1:
-            raise InputError(
-                f"Columns {listing(n + 1 for n in found)} are all named {name!r}. "
-                "Rename them, or choose others with columns=."
-            )
-        return found[0]
-
-
-def kind(cell: Cell) -> str:
-    """What a cell holds: ``missing``, ``number``, ``date`` or ``text``."""
-    if is_missing(cell):
-        return "missing"
-    if is_number(cell):
-        return "number"
-    return "date" if spell(cell) else "text"
 
 
 def find_table(grid: Grid, header: int | None, wanted: Sequence[str]) -> Table:
@@ -79,36 +39,57 @@ def find_table(grid: Grid, header: int | None, wanted: Sequence[str]) -> Table:
         line: Counter(k for n, k in enumerate(own) if n in chosen) for line, own in kinds.items()
     }
     values = {line: count["date"] + count["number"] for line, count in counts.items()}
+    dates = _first_column_of_dates(below, valued[0])
+    notices: list[str] = []
+    top: Row | None
     if header is None:
         clean = [row for row in filled if values[row.line] and not counts[row.line]["text"]]
         start = next((r for r in clean if values[r.line] >= min(2, len(valued))), None)
         start = start or max(filled, key=lambda row: values[row.line])
         above = [row for row in filled if row.line < start.line]
-        top = _header(
-            [r for r in above if counts[r.line]["text"] > values[r.line]], above, valued, wanted
-        )
+        worded = [r for r in above if counts[r.line]["text"] > values[r.line]]
+        # R's write.table() has no name over the row names, so a lone name may miss its column.
+        worded = worded or [r for r in above[-1:] if set(kinds[r.line]) == {"text"}]
+        top = choose_header(worded, valued, dates, wanted) if worded else None
+        if top is None:
+            _check_no_names(filled, above, usual)
     else:
-        given = next((row for row in filled if row.line == header), None)
-        if given is None:
+        top = next((row for row in filled if row.line == header), None)
+        if top is None:
             raise InputError(f"Row {header} is empty. Pass the row of the names as header=.")
-        top = given
+        if values[header] == len(valued):
+            notices.append(
+                f"Row {header}, which header= names, looks like data, and was taken for names. "
+                "If the file has no names, leave out header=."
+            )
 
     def observed(row: Row) -> bool:
         # A date in a column of numbers, as after "Last updated", makes no observation.
         own = kinds[row.line]
         return any(own[n] in ("number", usual[n]) for n in valued if n < len(own))
 
-    notices: list[str] = []
-    body = [row for row in filled if row.line > top.line]
-    while body and _is_preamble(body[0], observed(body[0]), notices):
-        del body[0]
+    def describes(row: Row) -> bool:
+        # A word in place of the date, as in "idBank" or "Decimals", makes numbers metadata.
+        label = "" if dates is None else text(row.cell(dates))
+        return kind(label) == "text" and not any(character.isdigit() for character in label)
+
+    body = [row for row in filled if top is None or row.line > top.line]
+    preamble = []
+    while body and _is_preamble(body[0], observed(body[0]) and not describes(body[0])):
+        preamble.append(body.pop(0))
+    notices += _preamble_notices(preamble)
     while body and _is_footer(body[-1], observed(body[-1]), notices):
         del body[-1]
     if not body:
-        raise InputError(f"There are no rows of numbers below the names in row {top.line}.")
+        raise InputError("There are no rows of numbers below the names.")
 
     column_kinds = _column_kinds(body, kinds)
-    names = [" ".join(text(cell).splitlines()) for cell in top.cells]
+    if top is None:
+        names = _default_names(body, column_kinds)
+        named = listing(name for name in names if name)
+        notices.append(f"The file has no row of names, so the columns are called {named}.")
+    else:
+        names = [" ".join(text(cell).splitlines()) for cell in top.cells]
     if grid.separator is not None:
         names = _aligned(names, body, column_kinds)
     width = max(len(names), len(column_kinds))
@@ -121,7 +102,55 @@ def find_table(grid: Grid, header: int | None, wanted: Sequence[str]) -> Table:
     ]
     names += [""] * (width - len(names))
     column_kinds += ["missing"] * (width - len(column_kinds))
-    return Table(names, column_kinds, rows, grid.separator, notices)
+    titles = [
+        row
+        for row in filled
+        if row.line < body[0].line
+        and len(row.cells) <= width
+        and all(row.cell(n) != "" for n in valued if n != dates)
+        and not is_metadata(row, dates)
+    ]
+    labels = {n: [text(row.cell(n)) for row in titles] for n in valued if n != dates}
+    return Table(names, column_kinds, rows, grid.separator, notices, labels)
+
+
+def _first_column_of_dates(rows: list[Row], column: int) -> int | None:
+    """The column, if most of it is dates or years."""
+    cells = [row.cell(column) for row in rows if kind(row.cell(column)) in ("date", "number")]
+    return (
+        column if 2 * sum(frequency_of(cell) is not None for cell in cells) > len(cells) else None
+    )
+
+
+def _check_no_names(filled: list[Row], above: list[Row], usual: list[str]) -> None:
+    """Make sure that a table without a row of words is a bare matrix."""
+    for row in above or filled[:1]:
+        if "text" in map(kind, row.cells) and (above or "text" not in usual):
+            raise InputError(
+                "No row of column names was found above the numbers. Put each variable under a "
+                f"name. If the names are in row {row.line}, pass header={row.line}."
+            )
+    if "text" in usual:
+        raise InputError(
+            "No row of column names or of dates was found above the numbers. Add one, and write "
+            "dates as 1961-01-31, 1961M01 or 1961Q1."
+        )
+    check_nameless(filled[0], filled[1:])
+
+
+def _default_names(body: list[Row], kinds: list[str]) -> list[str]:
+    """y1, y2 and so on for the numbers, after a first column that may hold dates."""
+    names = ["date" if own == "date" else "" for own in kinds]
+    if kinds[0] == "number":
+        with suppress(InputError):
+            index = read_dates([row.cell(0) for row in body], [row.line for row in body])
+            ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
+            if ordered and len(index) > 2 and 10 * absent(index) < len(index):
+                names[0] = "date"
+    numbers = [n for n, own in enumerate(kinds) if own == "number" and not names[n]]
+    for count, column in enumerate(numbers, 1):
+        names[column] = f"y{count}"
+    return names
 
 
 def _column_kinds(rows: list[Row], kinds: dict[int, list[str]]) -> list[str]:
@@ -139,54 +168,27 @@ def _column_kinds(rows: list[Row], kinds: dict[int, list[str]]) -> list[str]:
     ]
 
 
-def _header(labels: list[Row], above: list[Row], valued: list[int], wanted: Sequence[str]) -> Row:
-    """The row of names, out of the rows of text that lie above the first numbers."""
-    # R's write.table() has no name over the row names, so a lone name may miss its column.
-    labels = labels or [r for r in above[-1:] if all(kind(c) == "text" for c in r.cells)]
-    if not labels:
-        raise InputError(
-            "No row of column names was found above the numbers. Put the variables in columns, "
-            "each under a name. If the names are there, pass their row as header=."
-        )
-
-    def merit(row: Row) -> tuple[int, bool, int, int]:
-        keys = [key(cell) for cell in row.cells]
-        own = [key(row.cell(n)) for n in valued if row.cell(n) != ""]
-        complete = len(set(own)) >= len(valued) - 1
-        return (
-            sum(key(name) in keys for name in wanted),
-            complete and len(own) >= min(2, len(valued)) and not DATE_NAMES.isdisjoint(keys),
-            len({name for name in own if not _UNIT.fullmatch(name)}),
-            len(own),
-        )
-
-    best = max(map(merit, labels))
-    tied = [row for row in labels if merit(row) == best]
-    # An empty row sets a block of titles off from the table.
-    if len(tied) > 1 and tied[-2].line == tied[-1].line - 1:
-        raise InputError(
-            f"The column names may be in row {tied[-2].line} or in row {tied[-1].line}. "
-            f"Say which, as in header={tied[-1].line}."
-        )
-    return tied[-1]
-
-
 def _label(row: Row) -> Cell:
     return next(cell for cell in row.cells if cell != "")
 
 
-def _is_preamble(row: Row, observed: bool, notices: list[str]) -> bool:
+def _is_preamble(row: Row, observed: bool) -> bool:
     if _CODES.fullmatch(key(_label(row))):
-        if key(_label(row)).startswith("t"):
-            notices.append(
-                f"Row {row.line} holds transformation codes. They were not applied: "
-                "the values are as in the file."
-            )
         return True
-    if observed or all(map(is_missing, row.cells)):
-        return False
-    notices.append(f"Row {row.line} ({shown(_label(row))}) has no numbers and was left out.")
-    return True
+    return not (observed or all(map(is_missing, row.cells)))
+
+
+def _preamble_notices(rows: list[Row]) -> list[str]:
+    codes = [row for row in rows if _CODES.fullmatch(key(_label(row)))]
+    notices = [
+        f"Row {row.line} holds transformation codes. They were not applied: "
+        "the values are as in the file."
+        for row in codes
+        if key(_label(row)).startswith("t")
+    ]
+    if others := [f"Row {r.line} ({shown(_label(r))})" for r in rows if r not in codes]:
+        notices.append(f"Left out as a description of the series: {listing(others)}.")
+    return notices
 
 
 def _is_footer(row: Row, observed: bool, notices: list[str]) -> bool:

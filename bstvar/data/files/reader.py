@@ -1,19 +1,25 @@
 """Read a user's data file into the frame that the models take."""
 
 import os
+import re
 from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
 
 import pandas as pd
 
-from bstvar.data.cells import Grid, key, listing
-from bstvar.data.files.date_columns import Timeline, find_timeline
+from bstvar.data.cells import Grid, listing
+from bstvar.data.files.date_columns import Timeline, find_timeline, ignores_dates
 from bstvar.data.files.formats import read_grids
+from bstvar.data.files.frequencies import FREQUENCIES
 from bstvar.data.files.gaps import complete_sample
-from bstvar.data.files.layout import Table, find_table
-from bstvar.data.numbers import decimal_mark, is_number, read_numbers
+from bstvar.data.files.reshape import by_period, rows_to_read, table_of
+from bstvar.data.files.table import Table
+from bstvar.data.numbers import decimal_mark, is_missing, is_number, read_numbers
 from bstvar.exceptions import InputError, warn
+
+# Units in the languages that write 1.234 for a thousand and more.
+_CONTINENTAL = re.compile(r"\b(tausend|millionen|personen|anzahl|miles de|migliaia)\b", re.I)
 
 
 def read_data(
@@ -27,8 +33,9 @@ def read_data(
     header: int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    frequency: str | None = None,
 ) -> pd.DataFrame:
-    """Read time series from a CSV, TSV, Excel or R file.
+    """Read time series from a CSV, TSV, Excel, R, Stata or MATLAB file.
 
     The layout, the separator, the decimal mark and the spelling of the dates are found from the
     content. Where a file is ambiguous, the error names the argument that settles it.
@@ -36,27 +43,32 @@ def read_data(
     Parameters
     ----------
     path : str or path
-        A text table, an ``.xlsx`` or ``.xls`` workbook, or an ``.rda`` or ``.rds`` file, of at
-        most 20 MB and 2,000,000 cells.
+        A text table, an ``.xlsx`` or ``.xls`` workbook, or an ``.rda``, ``.rds``, ``.dta`` or
+        ``.mat`` file, of at most 20 MB and 2,000,000 cells. The dates may run down the rows or
+        across the columns, or the table may have a row for each observation (SDMX).
     columns : sequence of str, optional
         The variables to keep, in this order and under these names. Letter case and spaces need
-        not match the file's. By default, every column of numbers.
+        not match the file's. A series may be named by its code or its title, or by several of
+        its keys, as in ``"USA | GDP"``. By default, every column of numbers.
     interpolate : bool, default False
         Fill missing values and absent periods inside the sample linearly, with a warning.
         Otherwise they are an error. Incomplete rows at the two ends are always trimmed.
     date_column : str, optional
         The column of dates; two columns, as in ``"year,month"``; or ``"none"`` to take the rows
-        in the file's order.
+        without their dates. Rows that run newest first are then reversed, with a warning.
     dayfirst : bool, optional
         Whether ``01/02/1961`` is 1 February. By default the spacing of the dates decides.
     sheet : str, optional
-        The name of the sheet or the R object, if the file holds several tables.
+        The name of the sheet, the R object or the MATLAB variable, if there are several tables.
     header : int, optional
         The row of the column names, counted from 1 as in an editor or a spreadsheet.
     decimal : {".", ","}, optional
         The decimal mark.
     encoding : str, optional
         The encoding of a text file that has no byte-order mark, such as ``"cp1250"``.
+    frequency : {"Y", "Q", "M", "D"}, optional
+        Which rows to read from a file that holds several frequencies. By default the finest that
+        all the variables have, with a warning. Nothing is aggregated.
 
     Returns
     -------
@@ -80,10 +92,15 @@ def read_data(
         raise InputError(f"{path} is an address. Download the file, and give its path.")
     wanted = _wanted(columns)
     _check_options(date_column, sheet, header, decimal, encoding)
+    if frequency not in (None, *FREQUENCIES):
+        raise InputError(f"frequency must be 'Y', 'Q', 'M' or 'D', not {frequency!r}.")
     try:
         grids = read_grids(Path(os.path.expanduser(path)), sheet, encoding, decimal)
-        table = _only_table(grids, header, wanted)
+        table = _only_table(grids, header, wanted, frequency)
+        table, date_column = by_period(table, date_column, dayfirst, frequency)
+        table = rows_to_read(table, wanted, date_column, frequency)
         timeline = find_timeline(table, date_column, dayfirst)
+        _check_frequency(timeline.index, frequency, date_column)
         chosen, notices = _variables(table, timeline, wanted)
         mark = decimal or _decimal(table, timeline, chosen)
         values = {name: read_numbers(timeline.rows, n, name, mark) for name, n in chosen.items()}
@@ -120,12 +137,23 @@ def _check_options(
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
 
 
-def _only_table(grids: dict[str, Grid], header: int | None, wanted: list[str]) -> Table:
+def _check_frequency(index: pd.Index, frequency: str | None, date_column: str | None) -> None:
+    own = index.freqstr[0] if isinstance(index, pd.PeriodIndex) else None
+    if frequency not in (None, own) and not ignores_dates(date_column):
+        raise InputError(
+            f"The dates are not {FREQUENCIES[str(frequency)]}, and frequency= only chooses among "
+            "a file's rows. Leave it out, and convert the result with pandas' resample()."
+        )
+
+
+def _only_table(
+    grids: dict[str, Grid], header: int | None, wanted: list[str], frequency: str | None
+) -> Table:
     """The one sheet that holds data. Cover sheets and notes do not compete."""
     tables, errors = {}, {}
     for name, grid in grids.items():
         try:
-            tables[name] = find_table(grid, header, wanted)
+            tables[name] = table_of(grid, header, wanted, frequency)
         except InputError as error:
             errors[name] = error
     if not grids:
@@ -135,8 +163,7 @@ def _only_table(grids: dict[str, Grid], header: int | None, wanted: list[str]) -
         grids, key=lambda name: sum(any(map(is_number, r.cells)) for r in grids[name].rows)
     )
     names = [name for name, table in tables.items() if len(table.rows) > 1] or list(tables)
-    keys = set(map(key, wanted))
-    matching = [name for name in names if keys and keys <= set(map(key, tables[name].names))]
+    matching = [name for name in names if wanted and all(map(tables[name].matches, wanted))]
     if longest in errors and not matching:
         where = f"In {longest!r} (choose another with sheet=): " if len(grids) > 1 else ""
         raise InputError(f"{where}{errors[longest]}")
@@ -158,7 +185,7 @@ def _variables(
         if len(set(chosen.values())) < len(wanted):
             raise InputError("columns= names a column twice. Name each once.")
         for name, position in chosen.items():
-            if table.kinds[position] == "missing":
+            if all(is_missing(row.cell(position)) for row in timeline.rows):
                 raise InputError(f"Column {name!r} has no values. Leave it out of columns=.")
         return chosen, []
 
@@ -186,9 +213,11 @@ def _variables(
 
 def _decimal(table: Table, timeline: Timeline, chosen: dict[str, int]) -> str:
     """The mark of the chosen columns or, where they leave it open, of the whole table."""
+    words = [word for n in chosen.values() for word in (table.names[n], *table.labels.get(n, []))]
+    continental = table.separator == ";" or any(map(_CONTINENTAL.search, words))
     try:
-        return decimal_mark(timeline.rows, chosen.values(), table.separator)
+        return decimal_mark(timeline.rows, chosen.values(), continental)
     except InputError:
         others = [n for n, kind in enumerate(table.kinds) if kind == "number"]
         columns = set(others) - timeline.columns | set(chosen.values())
-        return decimal_mark(timeline.rows, sorted(columns), table.separator)
+        return decimal_mark(timeline.rows, sorted(columns), continental)

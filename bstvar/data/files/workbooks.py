@@ -1,31 +1,66 @@
 """Excel workbooks as grids of cells, one for each sheet."""
 
 import io
+import zipfile
 from collections.abc import Callable, Iterator
 from datetime import date
 from functools import partial
 from itertools import count
 from typing import Any
 
-from bstvar.data.cells import Cell, Grid, Row, clean, collect
+from bstvar.data.cells import Cell, Grid, Row, check_size, clean, collect, is_too_large
 
 # Sheets are read on demand, so that a huge sheet does not bar the small one beside it.
 Sheets = dict[str, Callable[[], Grid]]
+
+_EMPTY_SHEET = (
+    b'<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main">'
+    b"<sheetData/></worksheet>"
+)
 
 
 def read_xlsx(content: bytes, hidden: bool) -> Sheets:
     """The sheets of an ``.xlsx`` or ``.xlsm`` file; the hidden ones too if ``hidden``."""
     import openpyxl
 
+    content, sizes = _without_large_sheets(content)
     results, formulas = (
         openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
         for data_only in (True, False)
     )
+
+    def grid(title: str) -> Grid:
+        check_size(sizes.get(results[title]._worksheet_path, 0))
+        return collect(_xlsx_rows(results[title], formulas[title]))
+
     return {
-        sheet.title: partial(collect, _xlsx_rows(sheet, formulas[sheet.title]))
+        sheet.title: partial(grid, sheet.title)
         for sheet in results.worksheets
         if hidden or sheet.sheet_state == "visible"
     }
+
+
+def _without_large_sheets(content: bytes) -> tuple[bytes, dict[str, int]]:
+    """The workbook with its sheets over the limit emptied, and the cells that each part had.
+
+    Counting tags takes a moment, where openpyxl would parse for half a minute.
+    """
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    sizes = {
+        name: part.count(b"</c>") + part.count(b":c>")
+        for name, part in parts.items()
+        if "worksheets/" in name and name.endswith(".xml")
+    }
+    check_size(min(sizes.values(), default=0))
+    large = [name for name, size in sizes.items() if is_too_large(size)]
+    if not large:
+        return content, sizes
+    smaller = io.BytesIO()
+    with zipfile.ZipFile(smaller, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, _EMPTY_SHEET if name in large else part)
+    return smaller.getvalue(), sizes
 
 
 def _xlsx_rows(results: Any, formulas: Any) -> Iterator[Row]:

@@ -33,6 +33,7 @@ MONTHS = [
 ]
 QUARTERS = [
     *("{y}:{q}", "{y}:{q:02}", "{y}Q{q}", "{y}-Q{q}", "{y} Q{q}", "Q{q} {y}", "{q}Q{y}"),
+    "{y}-T{q}",
     *("{y}.{q}", "{y}{q}", "{t}"),
 ]
 
@@ -105,11 +106,51 @@ def test_weeks_end_on_the_day_in_the_file(read):
     check(frame, pd.period_range("2020-01-03", periods=3, freq="W-FRI"))
 
 
-def test_working_days_can_be_read_without_their_dates(read):
-    dates = pd.bdate_range("2020-01-01", periods=9).strftime("%Y-%m-%d")
-    with pytest.raises(InputError, match=r"working days.*date_column='none'"):
-        read(dates, interpolate=True)
-    check(read(dates, date_column="none", columns=["x"]), pd.RangeIndex(9))
+def test_working_days_keep_their_dates(read):
+    days = pd.bdate_range("2020-01-01", periods=9)
+    check(read(days.strftime("%Y-%m-%d")), days.to_period("D"))
+
+
+def test_both_cures_for_a_holiday_work(read):
+    days = pd.bdate_range("2020-01-01", periods=9)
+    dates = days.delete(4).strftime("%Y-%m-%d")
+    with pytest.raises(InputError, match=r"working days.*interpolate=True.*date_column='none'"):
+        read(dates)
+    check(read(dates, date_column="none", columns=["x"]), pd.RangeIndex(8))
+    with pytest.warns(BstvarWarning, match="no row for 2020-01-07"):
+        frame = read(dates, interpolate=True)
+    assert frame.index.equals(days.to_period("D"))
+    assert frame.x.tolist()[3:6] == [3.5, 4, 4.5]
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        "2021-03-26 2021-03-17 2021-03-16 2021-02-02",
+        "02/04/2021 31/03/2021 30/03/2021 28/03/2021",
+        "Feb-00 Jan-00 Dec-99 Oct-99",
+        "2021-S2 2021-S1 2020-S2 2020-S1",
+        "2021-W04 2021-W03 2021-W02 2021-W01",
+        "févr.2021 janv.2021 déc.2020 nov.2020",
+        "2020 2015 2010 2005",
+    ],
+)
+def test_rows_taken_without_their_dates_still_run_oldest_first(read, dates):
+    options = {"date_column": "none", "columns": ["x"]}
+    with pytest.warns(BstvarWarning, match="newest first"):
+        assert read(dates.split(), **options).x.tolist() == [3.5, 2.5, 1.5, 0.5]
+    check(read(dates.split()[::-1], **options), pd.RangeIndex(4))
+
+
+def test_shuffled_rows_taken_without_their_dates_are_pointed_out(read):
+    with pytest.warns(BstvarWarning, match="not in order"):
+        read([1961, 1965, 1962, 1966, 1963, 1967], date_column="none", columns=["x"])
+
+
+def test_months_in_words_beside_years_are_not_series(read):
+    dates = [f"{year},{month}" for year in (1961, 1962, 1963) for month in ("Januar", "März")]
+    with pytest.raises(InputError, match="same period"):
+        read(dates, "year,Monat")
 
 
 @pytest.mark.parametrize(

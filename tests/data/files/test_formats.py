@@ -1,10 +1,14 @@
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from scipy.io import savemat
 
+from bstvar.data import cells
+from bstvar.data.files import workbooks
 from bstvar.data.files.reader import read_data
 from bstvar.exceptions import BstvarWarning, InputError
 
@@ -107,3 +111,52 @@ def test_an_r_file_with_several_objects_needs_sheet():
 def test_an_integer_na_of_r_is_a_missing_value():
     with pytest.warns(BstvarWarning, match="'CPI' has no value in 1961-12"):
         check(read_data(SAMPLES / "objects.rda", sheet="holed", interpolate=True))
+
+
+def test_a_sheet_over_the_limit_is_refused_unread_and_bars_no_other(tmp_path, monkeypatch):
+    path = workbook(tmp_path, Large=[list(range(10))] * 10, Small=TABLE)
+    monkeypatch.setattr(cells, "MAX_CELLS", 50)
+    check(read_data(path, sheet="Small"))
+    monkeypatch.setattr(workbooks, "_xlsx_rows", lambda *sheets: pytest.fail("It was parsed."))
+    with pytest.raises(InputError, match="more than 50 cells"):
+        read_data(path, sheet="Large")
+
+
+@pytest.mark.parametrize("version", [114, 118])
+@pytest.mark.parametrize(
+    ("form", "frequency"), [("ty", "Y"), ("tq", "Q"), ("tm", "M"), ("td", "D"), ("td", "M")]
+)
+def test_stata_dates_are_read_by_their_format(tmp_path, form, frequency, version):
+    index = pd.period_range("1959-11-30", periods=3, freq=frequency)
+    frame = pd.DataFrame({"x": np.float32([4.21, 0.1, 3]), "when": index.to_timestamp()})
+    frame.to_stata(
+        tmp_path / "a.dta", convert_dates={"when": form}, write_index=False, version=version
+    )
+    check(read_data(tmp_path / "a.dta"), index, {"x": [4.21, 0.1, 3]})
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        np.array([716_546.0, 716_576.0, 716_607.0]),
+        np.array(["1961M11", "1961M12", "1962M01"], dtype=object),
+        1961 + np.arange(10, 13) / 12,
+    ],
+)
+def test_matlab_vectors_of_one_length_make_a_table(tmp_path, dates):
+    savemat(tmp_path / "a.mat", {"lags": 4, "dates": dates, "series": VALUES})
+    check(read_data(tmp_path / "a.mat"))
+
+
+def test_a_matlab_matrix_gives_numbered_columns(tmp_path):
+    savemat(tmp_path / "a.mat", {"Y": [[1.5, 4], [2.5, 5], [3.5, 6]], "z": [1.5, 2.5]})
+    with pytest.raises(InputError, match="sheet='Y'"):
+        read_data(tmp_path / "a.mat")
+    frame = read_data(tmp_path / "a.mat", sheet="Y")
+    check(frame, pd.RangeIndex(3), {"Y1": [1.5, 2.5, 3.5], "Y2": [4, 5, 6]})
+
+
+def test_a_matlab_file_that_cannot_be_read_is_refused_with_the_way_out(tmp_path):
+    (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file" + bytes(200))
+    with pytest.raises(InputError, match=r"MATLAB.*writetable"):
+        read_data(tmp_path / "a.mat")

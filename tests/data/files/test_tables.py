@@ -86,7 +86,6 @@ def test_what_is_left_out_is_announced(read, content, notice):
 REFUSED = {
     "empty": ("", "is empty"),
     "header only": (HEAD, "no rows of numbers"),
-    "no header": (ROWS, "No row of column names"),
     "binary": (bytes(range(256)), "binary"),
     "web page": ("<!DOCTYPE html><p>Sign in", "web page"),
     "cut gzip": (gzip.compress(CLEAN.encode(), mtime=0)[:30], "damaged"),
@@ -108,8 +107,12 @@ REFUSED = {
     "undated hole": (UNDATED.replace("-2.25,5", ","), "'GDP' has no value in row 3"),
     "blank in one column": ("GDP\n1.5\n\n3\n", "'GDP' has no value in row 3"),
     "skipped number": ("t,GDP\n1,1.5\n2,2.5\n4,3\n", "'4' in row 4 follows '2'"),
-    "unaligned series": (
-        "date,A,date,B\n1961Q1,1,1961Q2,2\n1961Q2,3,1961Q3,4\n",
+    "dates on the right": (
+        "A,date,B,date\n1,1961Q1,2,1961Q2\n3,1961Q2,4,1961Q3\n",
+        "different dates",
+    ),
+    "two calendars": (
+        "year,month,A,year,month,B\n1961,1,1,1961,2,5\n1961,2,2,1961,3,6\n1961,5,2,1961,6,6\n",
         "different dates",
     ),
     "no overlap": (HEAD + "1961,1,\n1962,,2\n", "No row has a value in every column"),
@@ -135,6 +138,8 @@ def test_a_refusal_names_the_file_and_the_cause(read, content, cause):
         {"encoding": "nonsense"},
         {"sheet": "Data"},
         {"date_column": "when"},
+        {"frequency": "monthly"},
+        {"frequency": "Q"},
     ],
     ids=str,
 )
@@ -275,7 +280,78 @@ def test_a_damaged_file_is_refused_or_gives_an_unbroken_sample(read, at, cut, ty
 
 def test_the_outside_data_sets_read_as_pandas_reads_them(outside_data):
     for path in outside_data.rglob("*.csv"):
-        plain = pd.read_csv(path, index_col=0, parse_dates=True)
-        frame = read_data(path)
+        plain = pd.read_csv(path, index_col=0)
+        if plain.isna().any(axis=None):
+            with pytest.warns(BstvarWarning, match="Trimmed"):
+                frame = read_data(path)
+        else:
+            frame = read_data(path)
+        plain = plain.dropna()
         np.testing.assert_allclose(frame, plain, rtol=1e-12)
-        assert (frame.index.to_timestamp() == plain.index).all()
+        assert list(frame.index) == [pd.Period(label, frame.index.freq) for label in plain.index]
+
+
+def test_gertler_and_karadi_give_the_var_and_the_instrument_their_own_spans(outside_data):
+    path = outside_data / "studies" / "GK2015_Data.xlsx"
+    plain = pd.read_excel(path, header=1, index_col=0)
+    variables = ["gs1", "logcpi", "logip", "ebp"]
+    data = read_data(path, variables)
+    assert data.index.equals(pd.period_range("1979-07", "2012-06", freq="M"))
+    np.testing.assert_array_equal(data, plain[variables])
+    for columns in (["ff4_tc"], None):
+        with pytest.warns(BstvarWarning) as notices:
+            instrument = read_data(path, columns).ff4_tc
+        assert "123456789" in str(notices[0].message)
+        assert instrument.index.equals(pd.period_range("1990-01", "2012-06", freq="M"))
+        np.testing.assert_array_equal(instrument, plain.ff4_tc[plain.ff4_tc != 123456789])
+
+
+@pytest.mark.parametrize("code", ["9999", "999.9", "-9999999", "1e+30"])
+def test_nines_far_from_the_other_values_are_pointed_out(read, code):
+    with pytest.warns(BstvarWarning, match="If it stands for a missing value"):
+        assert read(CLEAN.replace("-2.25", code)).GDP.iloc[1] == float(code)
+
+
+def test_numbers_like_a_code_among_their_like_are_data(read):
+    with pytest.warns(BstvarWarning, match="'B' holds 123456789, which was read as a number"):
+        frame = read("date,A,B\n1961,998,123456700\n1962,999,123456789\n")
+    assert frame.iloc[1].tolist() == [999, 123456789]
+
+
+@pytest.mark.parametrize("dates", [["1961Q4", "1962Q1", "1962Q2"], [1961.75, 1962, 1962.25]])
+def test_a_matrix_without_names_keeps_its_first_row_and_its_dates(read, dates):
+    with pytest.warns(BstvarWarning, match="no row of names"):
+        frame = read("".join(f"{date} {n}.5 7\n" for n, date in enumerate(dates)))
+    assert frame.to_dict("list") == {"y1": [0.5, 1.5, 2.5], "y2": [7, 7, 7]}
+    assert str(frame.index[0]) == "1961Q4"
+
+
+def test_a_row_of_data_does_not_become_names_in_silence(read):
+    with pytest.warns(BstvarWarning, match="looks like data.*leave out header="):
+        read("1.5,4.5\n2.5,5.5\n3.5,6.5\n", header=1)
+
+
+def test_numbers_that_may_be_names_need_the_header_argument(read):
+    content = "date,1,5\n" + ROWS
+    with pytest.raises(InputError, match="header=1"):
+        read(content)
+    assert_frame_equal(read(content, header=1), EXPECTED.set_axis(["1", "5"], axis=1))
+    with pytest.raises(InputError, match="header=1"):
+        read(UNDATED.replace("GDP,CPI", "0,1"))
+
+
+@pytest.mark.parametrize("date_column", [None, "date"])
+@pytest.mark.parametrize("second", ["date", "date.1", "observation_date", ""])
+def test_series_side_by_side_keep_their_own_dates(read, second, date_column):
+    content = f"date,A,{second},B\n1961Q1,1,1961Q3,30\n1961Q2,2,1961Q2,20\n1961Q3,3,,\n"
+    with pytest.warns(BstvarWarning) as notices:
+        frame = read(content, date_column=date_column)
+    assert "dates on its left" in str(notices[0].message)
+    assert frame.to_dict("list") == {"A": [2, 3], "B": [20, 30]}
+    assert str(frame.index[0]) == "1961Q2"
+
+
+def test_dates_of_unknown_meaning_before_a_series_are_pointed_out(read):
+    content = "date,A,when,B\n1961Q1,1,1961Q2,20\n1961Q2,2,1961Q3,30\n1961Q3,3,1961Q4,40\n"
+    with pytest.warns(BstvarWarning, match="different dates.*name those columns 'date'"):
+        assert read(content, ["A", "B"], date_column="date").B.tolist() == [20, 30, 40]

@@ -1,0 +1,67 @@
+"""Bring a grid of any layout into the one that the reader knows, at one frequency."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bstvar.data.cells import Grid
+from bstvar.data.files.date_columns import date_cells, date_source, ignores_dates
+from bstvar.data.files.frequencies import one_frequency, resembles_period
+from bstvar.data.files.layout import find_table
+from bstvar.data.files.long import long_table
+from bstvar.data.files.side_by_side import side_by_side_table
+from bstvar.data.files.table import Table
+from bstvar.data.files.wide import wide_table
+from bstvar.exceptions import InputError
+
+
+def table_of(grid: Grid, header: int | None, wanted: Sequence[str], frequency: str | None) -> Table:
+    """The table in a grid, whether its dates run across the columns or down the rows."""
+    return wide_table(grid, header, frequency) or find_table(grid, header, wanted)
+
+
+def by_period(
+    table: Table, date_column: str | None, dayfirst: bool | None, frequency: str | None
+) -> tuple[Table, str | None]:
+    """The table with a column for each series, and what ``date_column`` then is."""
+    if not _is_gathered(table):
+        if date_column is not None and not table.matches(date_column):
+            date_source(table, table.rows, date_column)  # refuses a name that is not there
+        table = (
+            side_by_side_table(table, dayfirst)
+            or long_table(table, date_column, frequency)
+            or table
+        )
+    if _is_gathered(table) and not ignores_dates(date_column):
+        return table, None
+    return table, date_column
+
+
+def rows_to_read(
+    table: Table, wanted: Sequence[str], date_column: str | None, frequency: str | None
+) -> Table:
+    """Keep the periods that belong to the wanted series, at one frequency."""
+    source = date_source(table, table.rows, date_column)
+    if not source or table.kinds[source[0]] == "text":
+        _check_not_wide(table)
+    if not source:
+        return table
+    numbers = [n for n, kind in enumerate(table.kinds) if kind == "number" and n not in source]
+    chosen = [table.find(name, "columns") for name in wanted] or numbers
+    if _is_gathered(table):
+        table = replace(table, rows=[r for r in table.rows if any(map(r.line_of, chosen))])
+    return one_frequency(table, date_cells(table, table.rows, source), chosen, frequency)
+
+
+def _check_not_wide(table: Table) -> None:
+    """Periods that could not be read across the columns must not pass for variables."""
+    names = [name for name, kind in zip(table.names, table.kinds, strict=True) if kind == "number"]
+    periods = [name for name in names if resembles_period(name)]
+    if "text" in table.kinds and len(periods) > max(2, len(names) / 2):
+        raise InputError(
+            f"The columns are named like periods, as {periods[-1]!r} is, but these cannot be read "
+            "as dates. Write them as 1961, 1961Q1, 1961M01 or 1961-01-31, each once."
+        )
+
+
+def _is_gathered(table: Table) -> bool:
+    return bool(table.rows[0].origins)

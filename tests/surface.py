@@ -17,9 +17,8 @@ def arguments(function):
     found = []
     for argument in inspect.signature(function).parameters.values():
         required = argument.default is argument.empty
-        found.append(
-            [argument.name, argument.kind.name, None if required else repr(argument.default)]
-        )
+        default = getattr(argument.default, "__name__", repr(argument.default))
+        found.append([argument.name, argument.kind.name, None if required else default])
     return found
 
 

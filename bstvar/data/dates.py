@@ -1,11 +1,15 @@
-"""From a column of dates to periods. The regular spacing of a series settles what a cell cannot."""
+"""The one reader of dates: for a file's column, an index and an argument.
 
-from collections import Counter
+The spacing of a series settles what one label cannot, such as whether 1961:1 is a month or a
+quarter. Labels that are to be matched with data have that data's frequency to go by instead.
+"""
+
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
-from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from bstvar.data.cells import Cell, shown
@@ -19,30 +23,87 @@ _Triple = tuple[int, int, int]
 
 _SERIAL_ORIGIN = date(1899, 12, 30)
 _WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
+# A label names a day, a month, a quarter or a year. Its length in months says which.
+_DAY, _MONTH, _QUARTER, _YEAR = 0, 1, 3, 12
+_FREQUENCIES = {_DAY: "D", _MONTH: "M", _QUARTER: "Q", _YEAR: "Y"}
 
 
+@dataclass(frozen=True)
 class _Column:
-    """The cells of a date column, with their rows for messages."""
+    """Labels to read, with their rows for messages."""
 
-    def __init__(self, cells: Sequence[Cell], lines: Sequence[int]) -> None:
-        self.cells, self.lines = cells, lines
+    cells: Sequence[Cell] | pd.Index
+    lines: Sequence[int]
+    in_file: bool = False
+    """A file gives an unbroken sample, so its dates must be one period apart."""
+    frequency: str | None = None
+    """That of the data which the labels are to be matched with."""
+
+    @property
+    def length(self) -> int | None:
+        """The months in one period of that data."""
+        return None if self.frequency is None else _months_in(self.frequency)
 
     def at(self, position: int) -> str:
-        return f"{shown(self.cells[position])} in row {self.lines[position]}"
+        cell = self.cells[position]
+        label = shown(cell) if isinstance(cell, str | float) else str(cell)
+        return f"{label} in row {self.lines[position]}" if self.lines else label
+
+    def cure(self, anywhere: str, in_file: str = "") -> str:
+        return f"{anywhere}{in_file}, {NO_DATES}." if self.in_file else f"{anywhere}."
 
     def not_a_date(self, position: int) -> InputError:
-        return InputError(
-            f"{self.at(position)} is not a date. Write dates as 1961-01-31, 1961M01 or 1961Q1, "
-            f"name the column of dates with date_column=, {NO_DATES}."
+        cure = self.cure(
+            "Write dates as 1961-01-31, 1961M01 or 1961Q1",
+            ", name the column of dates with date_column=",
         )
+        return InputError(f"{self.at(position)} is not a date. {cure}")
+
+
+def _months_in(frequency: str) -> int:
+    return {"M": _MONTH, "Q": _QUARTER, "Y": _YEAR}.get(frequency.partition("-")[0], _DAY)
 
 
 def read_dates(
     cells: Sequence[Cell], lines: Sequence[int], dayfirst: bool | None = None
 ) -> pd.PeriodIndex:
-    """One period for each cell, in the order of the cells. Periods may be absent, not repeated."""
-    column = _Column(cells, lines)
-    spelled = [spell(cell) for cell in cells]
+    """One period for each cell of a file, in their order. Periods may be absent, not repeated."""
+    return _read(_Column(cells, lines, in_file=True), dayfirst).rename("date")
+
+
+def read_labels(cells: Sequence[Cell], frequency: str | None = None) -> pd.PeriodIndex:
+    """The same for the labels of an index, or for one argument.
+
+    One label that is shorter than a period of ``frequency`` gives the period that it falls in.
+    """
+    lines = range(1, len(cells) + 1) if len(cells) > 1 else ()
+    return _read(_Column(cells, lines, frequency=frequency), None)
+
+
+def read_stamps(stamps: pd.DatetimeIndex, frequency: str | None = None) -> pd.PeriodIndex:
+    """The same for points in time, on their own clock."""
+    stamps = stamps.tz_localize(None)
+    if frequency is not None and is_intraday(frequency):
+        return stamps.to_period(frequency)
+    if several_a_day(stamps):
+        seconds = np.gcd.reduce(np.diff(stamps.to_numpy("datetime64[s]").astype(np.int64)))
+        return stamps.to_period("h" if seconds % 3600 == 0 else "min" if seconds % 60 == 0 else "s")
+    column = _Column(stamps, range(1, len(stamps) + 1), frequency=frequency)
+    return _spaced(column, stamps.to_numpy("datetime64[D]"), _DAY)
+
+
+def several_a_day(stamps: pd.DatetimeIndex) -> bool:
+    """Whether points in time are typically under a day apart."""
+    steps = np.diff(np.unique(stamps.tz_localize(None).to_numpy("datetime64[s]")))
+    return len(steps) > 0 and bool(np.sort(steps)[len(steps) // 4] < np.timedelta64(22, "h"))
+
+
+def is_intraday(frequency: str) -> bool:
+    return frequency.lstrip("0123456789") in ("h", "min", "s", "ms", "us", "ns")
+
+
+def _read(column: _Column, dayfirst: bool | None) -> pd.PeriodIndex:
+    spelled = [spell(cell) for cell in column.cells]
     if not any(spelled):
         return _from_numbers(column)
     if None in spelled:
@@ -76,18 +137,31 @@ def _from_parts(column: _Column, parts: list[Spelled], dayfirst: bool | None) ->
     forms = {item.form for item in parts}
     if "swappable" in forms:
         return _settle_day_and_month(column, parts, dayfirst)
-    quarters = forms == {"quarter"}
-    if forms <= {"either", "month"} and all(1 <= item.part <= 4 for item in parts):
-        # Months would run on past April before the year changes.
-        quarters = len({item.year for item in parts}) > 1 and len({p.part for p in parts}) > 2
-        if not quarters and forms == {"either"}:
-            raise InputError(
-                f"{column.at(0)} may be a month or a quarter, and the other dates do not tell. "
-                f"Write them as 1961M01 or 1961Q1, {NO_DATES}."
-            )
-        quarters = quarters and not any(c.isalpha() for c in "".join(map(str, column.cells)))
-    triples = [(p.year, 3 * p.part - 2 if quarters else p.part, p.day) for p in parts]
-    return _periods(column, triples, 3 if quarters else 1)
+    if "day" in forms:
+        return _periods(column, [(p.year, p.part, p.day) for p in parts], _DAY)
+    if forms == {"quarter"} or _numbers_are_quarters(column, parts):
+        return _periods(column, [(p.year, 3 * p.part - 2, 1) for p in parts], _QUARTER)
+    return _periods(column, [(p.year, p.part, 1) for p in parts], _MONTH)
+
+
+def _numbers_are_quarters(column: _Column, parts: list[Spelled]) -> bool:
+    """Whether labels such as 1961:1 or 1961-01 count quarters."""
+    if not all(1 <= item.part <= 4 for item in parts):
+        return False
+    if any(character.isalpha() for cell in column.cells for character in str(cell)):
+        return False
+    open_to_both = all(item.form == "either" for item in parts)
+    if open_to_both and column.length in (_MONTH, _QUARTER):
+        return column.length == _QUARTER
+    # Months would run on past April before the year changes.
+    if len({item.year for item in parts}) > 1 and len({item.part for item in parts}) > 2:
+        return column.length != _MONTH
+    if open_to_both:
+        raise InputError(
+            f"{column.at(0)} may be a month or a quarter, and the other dates do not tell. "
+            + column.cure("Write them as 1961M01 or 1961Q1")
+        )
+    return False
 
 
 def _with_centuries(parts: list[Spelled]) -> list[Spelled]:
@@ -112,7 +186,9 @@ def _settle_day_and_month(
             for p in parts
         ]
         try:
-            readings.append(_periods(column, triples))
+            readings.append(_periods(column, triples, _DAY))
+            if column.length and all(day == 1 for _, _, day in triples):
+                return readings[-1]  # monthly and longer periods go by their first day
         except InputError as error:
             # Tell the fault of the likelier order: the one that reaches more of the months.
             months = [month for _, month, _ in triples]
@@ -122,9 +198,15 @@ def _settle_day_and_month(
     readings.sort(key=absent)
     best, other = readings[0], readings[-1]
     if absent(best) == absent(other) and not best.equals(other):
+        example = column.at(len(parts) - 1)
+        if column.in_file:
+            raise InputError(
+                f"Dates such as {example} are evenly spaced both with the day first and with the "
+                "month first. Pass dayfirst=True or dayfirst=False."
+            )
         raise InputError(
-            f"Dates such as {column.at(len(parts) - 1)} are evenly spaced both with the day first "
-            "and with the month first. Pass dayfirst=True or dayfirst=False."
+            f"{example} may have the day or the month first. Write the year first, as in "
+            "1961-01-31, or convert the dates with pandas.to_datetime and its dayfirst=."
         )
     return best
 
@@ -139,7 +221,8 @@ def _from_numbers(column: _Column) -> pd.PeriodIndex:
         values.append(value)
 
     readings, errors = [], []
-    for decode, months in _codes(values):
+    codes = sorted(_codes(values), key=lambda code: code[1] != column.length)
+    for decode, months in codes:
         # A code that does not fit some value is simply not this column's code.
         triples = [decode(value) for value in values]
         if all(_is_date(triple) for triple in triples):
@@ -149,26 +232,27 @@ def _from_numbers(column: _Column) -> pd.PeriodIndex:
                 errors.append(error)
     if not readings:
         raise errors[0] if errors else column.not_a_date(0)
-    return min(readings, key=absent)
+    fitting = [index for index in readings if index.freqstr == column.frequency]
+    return min(fitting or readings, key=absent)
 
 
 def _codes(values: list[float]) -> list[tuple[Callable[[float], _Triple], int]]:
-    """The ways in which numbers of this size encode dates, each with its shortest step."""
+    """The ways in which numbers of this size encode dates, each with what it then names."""
     low, high = min(values), max(values)
     if low >= 1000 and high < 3000:
         if all(value.is_integer() for value in values):
-            return [(lambda v: (int(v), 1, 1), 12)]
+            return [(lambda v: (int(v), 1, 1), _YEAR)]
         return [
-            (_fraction_of_year, 1),
-            (lambda v: _packed(v * 10, 10, 3), 3),
-            (lambda v: _packed(v * 100, 100, 1), 1),
+            (_fraction_of_year, _MONTH),
+            (lambda v: _packed(v * 10, 10, 3), _QUARTER),
+            (lambda v: _packed(v * 100, 100, 1), _MONTH),
         ]
     if low >= 1e7:
-        return [(lambda v: (int(v) // 10_000, int(v) // 100 % 100, int(v) % 100), 1)]
+        return [(lambda v: (int(v) // 10_000, int(v) // 100 % 100, int(v) % 100), _DAY)]
     if low >= 1e5:
-        return [(partial(_packed, base=100, months=n), n) for n in (1, 3)]
+        return [(partial(_packed, base=100, months=n), n) for n in (_MONTH, _QUARTER)]
     if 10_000 <= high < 80_000:
-        return [(partial(_packed, base=10, months=3), 3), (_serial, 1)]
+        return [(partial(_packed, base=10, months=3), _QUARTER), (_serial, _DAY)]
     return []
 
 
@@ -197,46 +281,73 @@ def _is_date(triple: _Triple) -> bool:
         return False
 
 
-def _usual_step(ordinals: list[int], default: int) -> int:
-    steps = Counter(b - a for a, b in pairwise(sorted(set(ordinals))))
-    return min(steps, key=lambda step: (-steps[step], step), default=default)
+def _usual_step(ordinals: np.ndarray, default: int) -> int:
+    """The commonest distance between neighbours, and the shortest of several."""
+    steps, counts = np.unique(np.diff(np.unique(ordinals)), return_counts=True)
+    return int(steps[counts.argmax()]) if len(steps) else default
 
 
-def _periods(column: _Column, triples: list[_Triple], months: int = 1) -> pd.PeriodIndex:
-    """Find the frequency from the commonest step, and hold every date to it."""
+def _periods(column: _Column, triples: list[_Triple], length: int) -> pd.PeriodIndex:
     for position, triple in enumerate(triples):
         if not _is_date(triple):
             raise column.not_a_date(position)
-    days = [date(*triple) for triple in triples]
-    ordinals = [day.toordinal() for day in days]
-    step = _usual_step(ordinals, 31)
-    if step < 25:
-        unit = "days"
-        frequency = {1: "D", 7: f"W-{_WEEKDAYS[days[0].weekday()]}"}.get(step)
-    else:
-        unit = "months"
-        ordinals = [12 * day.year + day.month for day in days]
-        step = _usual_step(ordinals, months)
-        frequency = {1: "M", 3: "Q", 12: "Y"}.get(step)
+    days = np.array([date(*triple) for triple in triples], dtype="datetime64[D]")
+    return _spaced(column, days, length)
 
-    order = sorted(range(len(days)), key=ordinals.__getitem__)
-    for earlier, later in pairwise(order):
-        distance = ordinals[later] - ordinals[earlier]
-        if distance == 0:
+
+def _spaced(column: _Column, days: np.ndarray, length: int) -> pd.PeriodIndex:
+    """The periods of these days, for labels that each name ``length`` months."""
+    daily = pd.PeriodIndex.from_ordinals(days.astype(np.int64), freq="D")
+    if column.frequency is not None and length != _DAY and length == column.length:
+        # Fiscal years and quarters go by their labels, not by the calendar's.
+        ordinals = daily.asfreq(_FREQUENCIES[length]).asi8
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=column.frequency)
+    if len(days) == 1 and not column.in_file:
+        inside = column.frequency is not None and length <= (column.length or _DAY)
+        return daily.asfreq(column.frequency if inside else _FREQUENCIES[length])
+
+    ordinals, unit = days.astype(np.int64), "days"
+    if (step := _usual_step(ordinals, 31)) >= 25:
+        ordinals, unit = days.astype("datetime64[M]").astype(np.int64), "months"
+        step = _usual_step(ordinals, max(length, _MONTH))
+    if column.in_file:
+        _require_one_period_apart(column, ordinals, step, unit)
+    else:
+        step = int(np.gcd.reduce(np.diff(ordinals), initial=step))
+
+    if unit == "months":
+        longest = _QUARTER if length == _QUARTER and not column.in_file else _YEAR
+        months = max(n for n in (_MONTH, _QUARTER, _YEAR) if step % n == 0 and n <= longest)
+        found = _FREQUENCIES[months]
+    elif step % 7 == 0:
+        # A file's week ends on its date. An index's week starts on it, so results keep that date.
+        found = f"W-{_WEEKDAYS[daily[0].day_of_week - (0 if column.in_file else 1)]}"
+    else:
+        found = "D"
+    if column.frequency is not None and column.frequency[0] == found[0]:
+        found = column.frequency
+    return daily.asfreq(found)
+
+
+def _require_one_period_apart(column: _Column, ordinals: np.ndarray, step: int, unit: str) -> None:
+    usual = step in ((1, 7) if unit == "days" else (_MONTH, _QUARTER, _YEAR))
+    order = np.argsort(ordinals, kind="stable")
+    distances = np.diff(ordinals[order])
+    faulty = (distances == 0) | (distances % step != 0 if usual else False)
+    if faulty.any():
+        at = int(faulty.argmax())
+        pair = f"{column.at(order[at])} and {column.at(order[at + 1])}"
+        if distances[at] == 0:
             raise InputError(
-                f"Two rows have the same period: {column.at(earlier)} and {column.at(later)}. "
-                "Keep one row for each period, or name the columns of the dates, "
-                "as in date_column='year,month'."
+                f"Two rows have the same period: {pair}. Keep one row for each period, or name "
+                "the columns of the dates, as in date_column='year,month'."
             )
-        if distance % step and frequency:
-            raise InputError(
-                f"Most dates are {step} {unit} apart, but {column.at(earlier)} and "
-                f"{column.at(later)} are {distance} apart. Correct the date, {NO_DATES}."
-            )
-    if frequency is None:
+        raise InputError(
+            f"Most dates are {step} {unit} apart, but {pair} are {distances[at]} apart. Correct "
+            f"the date, {NO_DATES}."
+        )
+    if not usual:
         raise InputError(
             f"The dates are mostly {step} {unit} apart, which is not yearly, quarterly, monthly, "
             f"weekly or daily. Add the absent rows, {NO_DATES}."
         )
-    periods = [pd.Period(year=d.year, month=d.month, day=d.day, freq="D") for d in days]
-    return pd.PeriodIndex(periods, name="date").asfreq(frequency)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bstvar import _checks as check
 from bstvar.data.timeline import Timeline
 from bstvar.exceptions import InputError
 
@@ -31,7 +32,7 @@ def as_frame(data: Any) -> pd.DataFrame:
                 "data must be 2-D: a row for each date, a column for each variable."
             ) from None
         data.columns = [f"y{i + 1}" for i in range(data.shape[1])]
-    return data.set_axis([str(name) for name in data.columns], axis=1)
+    return data.set_axis([check.label(name) for name in data.columns], axis=1)
 
 
 def _numbers(column: pd.Series, dates: pd.Index) -> np.ndarray:
@@ -138,7 +139,10 @@ class Observations:
 
     @property
     def frame(self) -> pd.DataFrame:
-        return pd.DataFrame(self.values.copy(), self.timeline.index, list(self.names))
+        index = self.timeline.index
+        if self.timeline.zone is not None:
+            index = self.timeline.index_at(range(len(index)))
+        return pd.DataFrame(self.values.copy(), index, list(self.names))
 
     @property
     def explained(self) -> np.ndarray:

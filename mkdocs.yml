@@ -11,6 +11,7 @@ nav:
   - structural.md
   - checking.md
   - data.md
+  - dates.md
   - reports.md
   - extending.md
   - sstvars.md

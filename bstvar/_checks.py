@@ -58,10 +58,17 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     return value
 
 
+def label(name: object) -> str:
+    """A label as text. That of a column with several levels is a tuple."""
+    if isinstance(name, tuple):
+        return str(tuple(part.item() if isinstance(part, np.generic) else part for part in name))
+    return str(name)
+
+
 def position(name: Any, names: Sequence[str], what: str = "variable") -> int:
     """Where a name stands in ``names``. A whole number counts from 1."""
-    if str(name) in names:
-        return names.index(str(name))
+    if label(name) in names:
+        return names.index(label(name))
     if isinstance(name, Integral) and not isinstance(name, bool) and 1 <= int(name) <= len(names):
         return int(name) - 1
     folded = {known.casefold(): known for known in names}
@@ -72,6 +79,8 @@ def position(name: Any, names: Sequence[str], what: str = "variable") -> int:
 
 def listed(value: Any) -> list[Any]:
     """A list, from one item or from several."""
+    if hasattr(value, "dims"):  # xarray's items would be arrays again
+        return list(np.ravel(value))
     several = isinstance(value, Iterable) and not isinstance(value, str)
     return list(value) if several and getattr(value, "ndim", 1) > 0 else [value]
 
@@ -80,7 +89,8 @@ def positions(chosen: Any, names: Sequence[str], what: str = "variable") -> list
     """The positions of one name or of several, in the order given. None means all."""
     if chosen is None:
         return list(range(len(names)))
-    found = [position(name, names, what) for name in listed(chosen)]
+    one = isinstance(chosen, tuple) and label(chosen) in names
+    found = [position(name, names, what) for name in ([chosen] if one else listed(chosen))]
     if not found or len(set(found)) < len(found):
         raise InputError(f"Name at least one {what}, and each only once; got {chosen!r}.")
     return found

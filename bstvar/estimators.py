@@ -18,7 +18,7 @@ from bstvar.inference.external import adopt
 from bstvar.inference.search import search
 from bstvar.inference.target import Target
 from bstvar.model.admissible import checked_params
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates import SPREAD, Coordinates
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.mixing import Mixture
 from bstvar.model.priors import Minnesota
@@ -172,7 +172,10 @@ class STVAR(Specification):
         )
 
     def fix(self, **params: Any) -> PointFit:
-        """The fit at given parameters, with no estimation. Regimes keep the order given.
+        """The fit at given parameters, with no estimation.
+
+        Labelled values, such as those of ``fit.params``, are matched by their labels. Plain arrays
+        go by position.
 
         Parameters
         ----------
@@ -225,8 +228,10 @@ class STVAR(Specification):
             start = self._maximize("ML" if flat else "MAP", None, False, 0, Workers())
         if not isinstance(start, PointFit):
             raise InputError("start must be a fit from fit_ml(), find_MAP() or fix().")
-        values = start._draws.values(0)
-        checked_params(self, {name: values[name] for name in values if name in self.dims})
+        params = start.params
+        values = checked_params(self, {name: params[name] for name in self.dims if name in params})
+        if SPREAD in params:
+            values[SPREAD] = params[SPREAD].values
         target = Target(Coordinates(self, flat))
         origin = target.coordinates.theta(values)
         with one_blas_thread():

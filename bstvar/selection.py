@@ -14,7 +14,7 @@ from bstvar._tables import Table
 from bstvar._types import Date, Seed
 from bstvar.checking.crossvalidation import MOST_K, Refitter, leave_future_out, leave_one_out
 from bstvar.data.observations import as_frame
-from bstvar.data.timeline import regular_index
+from bstvar.data.timeline import Timeline
 from bstvar.estimators import STVAR
 from bstvar.exceptions import EstimationError, InputError, warn
 from bstvar.fit.posterior import PosteriorFit
@@ -69,7 +69,7 @@ def select_order(
     if not orders or not counts:
         raise InputError("Give at least one number of lags and one of regimes.")
     frame, seed = as_frame(data), check.entropy(random_seed)
-    frame = frame.set_axis(regular_index(frame.index))
+    frame = frame.set_axis(Timeline.of(frame.index).index_at(range(len(frame))))
     models = {
         (m, p): model(frame.iloc[(orders[-1] - p) * common_sample :], p, m, **settings)
         for m in counts
@@ -169,9 +169,12 @@ def compare(
     dates = _common_dates(frames)
     if start is not None:
         timeline = next(iter(fits.values())).model.observations.timeline
-        if (first := timeline.labels([timeline.position(start)])[0]) not in dates[:-1]:
+        covered = np.flatnonzero(
+            np.isin(timeline.positions(dates, "data")[:-1], timeline.span(start))
+        )
+        if not len(covered):
             raise InputError(f"start ({start}) must lie from {dates[0]} to {dates[-2]}.")
-        dates = dates[dates >= first]
+        dates = dates[covered[0] :]
     elif method == "lfo":
         dates = dates[-max(len(dates) // 5, 2) :]
     most = (

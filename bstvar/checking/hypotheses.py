@@ -11,6 +11,7 @@ from scipy import stats
 
 from bstvar import _checks as check
 from bstvar._tables import Table
+from bstvar.data.alignment import by_label, only_counts
 from bstvar.exceptions import InputError
 from bstvar.model.specification import REGIME_DIMS, Specification
 from bstvar.plots.checks import null_distribution
@@ -65,12 +66,27 @@ def _equalities(model: Specification, names: list[str], blocks: list[Any]) -> np
     return np.vstack(rows)
 
 
+def _entries(restriction: Any) -> list[Any]:
+    """One entry for each restriction. A row that is labelled by parameters becomes a mapping."""
+    if isinstance(restriction, xr.DataArray):
+        restriction = restriction.to_pandas()
+    if isinstance(restriction, pd.DataFrame):
+        restriction = [row for _, row in restriction.fillna(0).iterrows()]
+    if isinstance(restriction, Mapping | pd.Series):
+        restriction = [restriction]
+    entries = []
+    for entry in check.listed(restriction):
+        entry = entry.to_series() if isinstance(entry, xr.DataArray) else entry
+        if isinstance(entry, pd.Series):
+            entry = entry.to_numpy() if only_counts(entry.index) else entry.to_dict()
+        entries.append(entry)
+    return entries
+
+
 def _restriction_rows(
     model: Specification, names: list[str], restriction: Any
 ) -> tuple[str, np.ndarray]:
-    given: list[Any] = (
-        [restriction] if isinstance(restriction, Mapping) else check.listed(restriction)
-    )
+    given = _entries(restriction)
     if given and all(isinstance(entry, str) for entry in given):
         return f"equal {' and '.join(given)}", _equalities(model, names, given)
     if given and all(isinstance(entry, Mapping) for entry in given):
@@ -81,7 +97,7 @@ def _restriction_rows(
                     "A coefficient", factor
                 )
     else:
-        rows = np.atleast_2d(check.array("restriction", restriction))
+        rows = np.atleast_2d(check.array("restriction", given))
         if rows.ndim != 2 or rows.shape[1] != len(names):
             raise InputError(
                 f"A restriction matrix needs a column for each of the {len(names)} rows of "
@@ -98,9 +114,9 @@ def wald(
     Rows that repeat others, or that the model imposes, do not count.
     """
     title, rows = _restriction_rows(model, list(estimate.index), restriction)
-    gap = rows @ estimate.to_numpy() - check.array(
-        "value", value, (len(rows),) if np.ndim(value) else ()
-    )
+    labels = restriction.index if isinstance(restriction, pd.DataFrame) else range(len(rows))
+    axes = {"restriction": labels} if np.ndim(value) else {}
+    gap = rows @ estimate.to_numpy() - by_label("value", value, axes)
     used = rows.any(axis=0)
     rows, covariance = rows[:, used], covariance[np.ix_(used, used)]
     if np.isnan(covariance).any():
@@ -129,6 +145,8 @@ def likelihood_ratio(*fits: tuple[Specification, float, int]) -> ChiSquaredTest:
             "or bstvar.compare."
         )
     first, second = (model.data.iloc[model.lags :] for model in (small, large))
+    if set(first) == set(second):
+        second = second[first.columns]
     if first.shape != second.shape or not np.array_equal(first, second):
         raise InputError(
             "The two fits must explain the same observations. With fewer lags, drop as many rows "

@@ -1,6 +1,7 @@
 """The structural analyses and forecasts that every fit offers."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,19 @@ from bstvar.data.observations import MAX_ROWS
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
 from bstvar.results import Result
-from bstvar.structural import forecast as forecasts
 from bstvar.structural.counterfactual import Counterfactual, counterfactual
 from bstvar.structural.decomposition import Decomposition, historical_decomposition
+from bstvar.structural.forecast import Forecast, Origin, random_paths
 from bstvar.structural.gfevd import Gfevd, shares
 from bstvar.structural.girf import Girf, Scaling, average, side_by_side
-from bstvar.structural.histories import Histories, given_histories, sample_position
+from bstvar.structural.histories import Histories, explained_span, given_histories
 from bstvar.structural.identification.base import Identification
 from bstvar.structural.identification.structure import Structure
+from bstvar.structural.intervention import Intervention
 from bstvar.structural.linear import regime_responses
 from bstvar.structural.observed import observed
-from bstvar.structural.responses import MAX_HORIZON, Effort, simulate_responses
+from bstvar.structural.paths import outside_path
+from bstvar.structural.responses import MAX_HORIZON, Effort, Experiment, simulate_responses
 
 # For a point fit and for a posterior. Shares of rarely moving weights depend on the number of
 # repetitions, so a GFEVD takes the 2,500 of Lanne and Virolainen whichever histories it uses,
@@ -86,7 +89,7 @@ class Structural:
         threshold : float
             That least weight.
         dates : sequence, optional
-            Use these periods as the ones that the shock hits.
+            Use these periods as the ones that the shock hits. A year stands for all its periods.
         histories : array, DataFrame or "stationary", optional
             Your own p rows, oldest first, or a stack (n, p, d) of them; or draws from the
             stationary distribution of ``regime``.
@@ -134,14 +137,26 @@ class Structural:
 
         def compute(one: Any) -> Girf:
             starts = Histories.of(
-                model, horizon, one, threshold, dates, histories, history_count, size, future
+                model,
+                horizon,
+                regime=one,
+                threshold=threshold,
+                dates=dates,
+                histories=histories,
+                count=history_count,
+                size=size,
+                future=future,
             )
-            parts = simulate_responses(
-                structure, starts, shocks, horizon, summed, repetitions, effort, seed, workers
+            experiment = Experiment(
+                structure=structure,
+                histories=starts,
+                shocks=shocks,
+                horizon=horizon,
+                cumulative=summed,
+                seed=seed,
             )
-            values, mcse, by_history = average(
-                structure, starts, shocks, horizon, map(scaling, parts)
-            )
+            parts = simulate_responses(experiment, repetitions, effort, workers)
+            values, mcse, by_history = average(experiment, map(scaling, parts))
             return Girf(values, title, mcse, by_history, unit, self._draws)
 
         return _by_regime(regime, compute)
@@ -184,14 +199,21 @@ class Structural:
 
         def compute(one: Any) -> Gfevd:
             starts = Histories.of(
-                model, horizon, one, threshold, dates, histories, history_count, size, future
+                model,
+                horizon,
+                regime=one,
+                threshold=threshold,
+                dates=dates,
+                histories=histories,
+                count=history_count,
+                size=size,
+                future=future,
             )
-            parts = simulate_responses(
-                structure, starts, shocks, horizon, [], repetitions, effort, seed, workers
+            experiment = Experiment(
+                structure=structure, histories=starts, shocks=shocks, horizon=horizon, seed=seed
             )
-            values, mcse, by_history = average(
-                structure, starts, shocks, horizon, map(shares, parts)
-            )
+            parts = simulate_responses(experiment, repetitions, effort, workers)
+            values, mcse, by_history = average(experiment, map(shares, parts))
             return Gfevd(values, "Shares of the forecast error variance", mcse, by_history)
 
         return _by_regime(regime, compute)
@@ -251,9 +273,10 @@ class Structural:
         switch_off : str, int or sequence, optional
             Shocks that are set to zero.
         hold : mapping, optional
-            One variable with a value or a path, as in ``{"RATE": 2.0}``.
-        instrument : str or int, optional
-            The shock that holds it. By default, its own.
+            Variables with a value or a path, as in ``{"RATE": 2.0}``. A dated path holds on its
+            dates, and any other from ``start``. A variable is free where its path is NaN.
+        instrument : str, int or sequence, optional
+            The shock that holds each. By default, its own.
         start, end : date, optional
             The first and last period of the intervention. By default, the whole sample.
         identification, draws
@@ -261,12 +284,12 @@ class Structural:
         """
         model = self._draws.model
         model.mixing.require_shocks("A counterfactual history")
-        first = model.lags if start is None else sample_position(model, start)
-        last = len(model.observations.values) - 1 if end is None else sample_position(model, end)
+        first = model.lags if start is None else explained_span(model, start)[0]
+        last = len(model.observations.values) - 1 if end is None else explained_span(model, end)[-1]
         if last < first:
             raise InputError(f"end ({end}) comes before start ({start}).")
         structure = Structure.of(self._draws, identification, draws)
-        plan = forecasts.Intervention.of(structure, last - first + 1, switch_off, hold, instrument)
+        plan = Intervention.of(structure, range(first, last + 1), switch_off, hold, instrument)
         return counterfactual(structure, first, plan)
 
     def forecast(
@@ -283,31 +306,28 @@ class Structural:
         random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
-    ) -> forecasts.Forecast:
+    ) -> Forecast:
         """Forecast the variables and the weights for ``horizon`` periods after the data end.
 
         ``paths`` simulated paths are shared among the draws. ``switch_off``, ``hold`` and
         ``instrument`` are those of `counterfactual`, and the other arguments those of `girf`.
         """
-        structure, sample = (
-            Structure.of(self._draws, identification, draws),
-            self._draws.model.observations,
-        )
-        horizon, end = check.integer("horizon", horizon, 1, MAX_HORIZON), len(sample.values)
+        structure, model = Structure.of(self._draws, identification, draws), self._draws.model
+        end = len(model.observations.values)
+        window = range(end, end + check.integer("horizon", horizon, 1, MAX_HORIZON))
         pairs = -(-check.integer("paths", paths) // (2 * len(structure.draws)))
-        values = forecasts.random_paths(
-            *(structure, sample.histories(np.array([end]))[0], end, horizon, 2 * pairs),
-            *(check.entropy(random_seed), Workers(cores, progressbar)),
+        values = random_paths(
+            structure,
+            Origin.at(model, window, future),
+            len(window),
+            per_draw=2 * pairs,
+            seed=check.entropy(random_seed),
+            workers=Workers(cores, progressbar),
             antithetic=True,
-            intervention=forecasts.Intervention.of(
-                structure, horizon, switch_off, hold, instrument
-            ),
-            future=future,
+            intervention=Intervention.of(structure, window, switch_off, hold, instrument),
         )
-        time = sample.timeline.coordinate(end + np.arange(horizon))
-        return forecasts.Forecast.of(
-            structure.draws, "Forecast", values, time, observed(self._draws)
-        )
+        time = model.observations.timeline.coordinate(window)
+        return Forecast.of(structure.draws, "Forecast", values, time, observed(self._draws))
 
     def simulate(
         self,
@@ -320,40 +340,45 @@ class Structural:
         random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
-    ) -> forecasts.Forecast:
+    ) -> Forecast:
         """Simulate new samples. ``result.frame(i)`` is path i as data for a new model.
 
         Parameters
         ----------
         periods : int
             The length of each path. Periods are numbered from 1, and weights that follow the
-            calendar see period 1 as the first explained date of the data.
+            calendar see period 1 as the first explained date of the data, or as the date after
+            a dated ``initial``. With an outside series, ``frame`` has those dates.
         paths : int
             The number of independent paths. With a posterior, each has a draw of its own while
             the draws last.
         initial : array or DataFrame, optional
             The p rows before the first period, oldest first. By default, the data's first rows.
         burn : int
-            Periods that are simulated first and thrown away.
+            Periods that are simulated first and thrown away. They use up no outside series,
+            which stays at its value for period 1.
         future, random_seed, cores, progressbar
             As for `girf`.
         """
         model, paths = self._draws.model, check.integer("paths", paths)
-        periods, burn = (
-            check.integer("periods", periods, 1, MAX_ROWS),
-            check.integer("burn", burn, 0, MAX_ROWS),
-        )
-        structure = Structure.of(self._draws, None, paths)
+        periods = check.integer("periods", periods, 1, MAX_ROWS)
+        burn = check.integer("burn", burn, 0, MAX_ROWS)
         rows = model.observations.values[: model.lags] if initial is None else initial
-        values = forecasts.random_paths(
-            *(structure, given_histories(model, rows, "initial")[0], model.lags, burn + periods),
-            *(
-                -(-paths // len(structure.draws)),
-                check.entropy(random_seed),
-                Workers(cores, progressbar),
-            ),
-            future=future,
+        histories, (first, *others) = given_histories(model, rows, "initial", model.lags)
+        if others:
+            raise InputError("initial must be one table of rows, not a stack of them.")
+        outside = outside_path(model, first, first + periods - 1, future)
+        structure = Structure.of(self._draws, None, paths)
+        values = random_paths(
+            structure,
+            Origin(histories[0], first, outside).after_burn(burn),
+            burn + periods,
+            per_draw=-(-paths // len(structure.draws)),
+            seed=check.entropy(random_seed),
+            workers=Workers(cores, progressbar),
         )
-        return forecasts.Forecast.of(
-            structure.draws, "Simulation", values[:, :, burn:], np.arange(1, periods + 1)
-        )
+        numbers = np.arange(1, periods + 1)
+        result = Forecast.of(structure.draws, "Simulation", values[:, :, burn:], numbers)
+        if not model.signal.has_outside_series:
+            return result
+        return replace(result, _dates=model.observations.timeline.index_at(first + numbers - 1))

@@ -21,7 +21,10 @@ def adopt(model: Specification, idata: Any) -> Posterior:
     try:
         found = groups(idata)
         given = Draws.from_dataset(model, found["posterior"][list(model.dims)])
-        stats = {name: found["sample_stats"][name].values for name in ("diverging", "energy")}
+        stats = {
+            name: found["sample_stats"][name].transpose("chain", "draw").values
+            for name in ("diverging", "energy")
+        }
     except (AttributeError, KeyError) as error:
         raise InputError(
             "from_idata needs what pm.sample returns for build_model(), with "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bstvar import _checks as check
+from bstvar.data.alignment import by_label
 from bstvar.exceptions import InputError
 from bstvar.model import units
 from bstvar.model.coordinates import SPREAD, Coordinates, side_by_side
@@ -53,10 +53,7 @@ def checked_params(model: Specification, given: Mapping[str, Any]) -> dict[str, 
         raise InputError(f"fix() also needs {', '.join(missing)}.")
     params = {}
     for name, dims in REGIME_DIMS.items():
-        value, shape = given[name], tuple(len(model.coords[dim]) for dim in dims)
-        if set(getattr(value, "dims", ())) == set(dims):
-            value = value.transpose(*dims)
-        params[name] = check.array(name, value, shape, ", ".join(dims))
+        params[name] = by_label(name, given[name], {dim: model.coords[dim] for dim in dims})
     params |= {p.name: p.checked(given[p.name]) for p in model.auxiliary_parameters}
     _check_covariances(params["covariance"])
     _check_stability(model, params["ar"])

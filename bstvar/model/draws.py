@@ -11,6 +11,8 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._parallel import one_blas_thread
+from bstvar.data.alignment import label_order
+from bstvar.exceptions import InputError
 from bstvar.model import likelihood, units
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.likelihood import Regimes
@@ -67,10 +69,20 @@ class Draws:
 
     @classmethod
     def from_dataset(cls, model: Specification, dataset: xr.Dataset) -> "Draws":
+        """Parameters with named dimensions, in any order of those and of their labels."""
+        for dim in set(dataset.indexes) & set(model.coords):
+            if (order := label_order(dataset.indexes[dim], model.coords[dim])) is None:
+                raise InputError(
+                    f"These parameters have the {dim} labels {list(dataset.indexes[dim])}, and "
+                    f"the model has {model.coords[dim]}. They belong to another model."
+                )
+            dataset = dataset.isel({dim: order})
         shape = tuple(dataset.sizes[dim] for dim in ("chain", "draw") if dim in dataset.sizes)
-        params = {
-            str(k): np.array(v).reshape(-1, *v.shape[len(shape) :]) for k, v in dataset.items()
-        }
+        params = {}
+        for name, value in dataset.items():
+            axes = ("chain", "draw", ..., *model.dims.get(str(name), ()))
+            value = value.transpose(*axes, missing_dims="ignore")
+            params[str(name)] = np.array(value).reshape(-1, *value.shape[len(shape) :])
         return cls(model, params, shape)
 
     def __len__(self) -> int:

@@ -1,14 +1,12 @@
 """The model's equations, for arrays and for PyTensor graphs alike. All is in standardized units."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from bstvar._types import Tensor
 from bstvar.model.arithmetic import Math
 from bstvar.model.mixing import Density
-
-if TYPE_CHECKING:
-    from bstvar.model.specification import Specification
+from bstvar.model.specification import Specification
 
 Data = Mapping[str, Any]
 
@@ -30,15 +28,13 @@ class Regimes(NamedTuple):
     """-inf if a regime that must be stable is not, and otherwise 0."""
 
 
-def transition_weights(model: "Specification", math: Math, regimes: Regimes, data: Data) -> Tensor:
+def transition_weights(model: Specification, math: Math, regimes: Regimes, data: Data) -> Tensor:
     """α_mt, (M, T)."""
     params = {name: value[..., None] for name, value in regimes.auxiliary.items()}
     return model.transition.weights(math, params, model.signal.in_sample(math, regimes, data))
 
 
-def conditional_density(
-    model: "Specification", math: Math, regimes: Regimes, data: Data
-) -> Density:
+def conditional_density(model: Specification, math: Math, regimes: Regimes, data: Data) -> Density:
     """log f(y_t | past) as a function of the weights that blend the regimes."""
 
     def density(weights: Tensor) -> Tensor:
@@ -53,14 +49,14 @@ def conditional_density(
     return density
 
 
-def pointwise(model: "Specification", math: Math, regimes: Regimes, data: Data) -> Tensor:
+def pointwise(model: Specification, math: Math, regimes: Regimes, data: Data) -> Tensor:
     """log f(y_t | past) in the user's units, (T,)."""
     density = conditional_density(model, math, regimes, data)
     weights = transition_weights(model, math, regimes, data)
     return model.mixing.log_density(math, density, weights) - data["log_units"]
 
 
-def log_likelihood(model: "Specification", math: Math, regimes: Regimes, data: Data) -> Tensor:
+def log_likelihood(model: Specification, math: Math, regimes: Regimes, data: Data) -> Tensor:
     """The log-likelihood in the user's units, conditional on the first p observations."""
     density = conditional_density(model, math, regimes, data)
 

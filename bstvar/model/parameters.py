@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
-from bstvar import _checks as check
 from bstvar._types import Tensor
+from bstvar.data.alignment import by_label
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import NUMPY, Math
 
@@ -50,7 +52,11 @@ class Parameter:
             raise InputError(
                 f"Parameter {self.name!r} needs a plain name, and coords for each axis of center."
             )
-        self.checked(self.center)
+        center = self.checked(self.center)
+        if shape:
+            object.__setattr__(self, "center", center)  # it may have had labels in another order
+        if isinstance(self.scale, pd.Series | xr.DataArray) and np.shape(self.scale) == shape:
+            object.__setattr__(self, "scale", by_label("scale", self.scale, self.coords).ravel())
 
     @property
     def matrix(self) -> np.ndarray:
@@ -102,7 +108,7 @@ class Parameter:
 
     def checked(self, value: Any) -> np.ndarray:
         """A user's value, as an array of the right shape."""
-        value = check.array(self.name, value, np.shape(self.center), ", ".join(self.coords))
+        value = by_label(self.name, value, self.coords)
         if self.lower is not None and (value <= self.lower).any():
             raise InputError(f"{self.name} must be above {self.lower:g}, not {value}.")
         return value

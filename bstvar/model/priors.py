@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bstvar import _checks as check
 from bstvar.data.observations import Observations
@@ -15,6 +16,10 @@ from bstvar.exceptions import InputError
 def _per_variable(name: str, value: Any, sample: Observations, default: np.ndarray) -> np.ndarray:
     """One number for each variable, from None, a number, a sequence or a mapping by name."""
     result = np.array(default, dtype=float)
+    if isinstance(value, xr.DataArray) and value.ndim == 1 and value.indexes:
+        value = value.to_series()
+    if isinstance(value, pd.DataFrame):
+        value = value.squeeze()
     if isinstance(value, Mapping | pd.Series):
         for variable, entry in value.items():
             result[check.position(variable, sample.names)] = check.number(name, entry)

@@ -6,9 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._types import Future, Tensor
+from bstvar.data.alignment import as_table, future_paths
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import Math
@@ -26,6 +28,7 @@ class Densities:
     """The regimes' stationary log-densities of the last p observations, one row a regime."""
 
     needs_densities = True
+    follows_calendar = has_outside_series = False
     observed = np.empty((0, 0))
 
     def in_sample(self, math: Math, regimes: Any, data: Mapping[str, Any]) -> Tensor:
@@ -87,11 +90,13 @@ class Observed:
     def _row(self, variable: Any, lag: int) -> _Column | _Series | Ramp:
         if isinstance(variable, Ramp):
             return variable
+        if isinstance(variable, xr.DataArray):
+            variable = as_table("A switching variable", variable)
         if isinstance(variable, pd.Series):
             if not pd.api.types.is_numeric_dtype(variable):
                 raise InputError(f"The outside series {variable.name!r} must hold numbers.")
             return _Series(variable.copy(), check.integer("The lag of an outside series", lag, 0))
-        if isinstance(variable, np.ndarray | list | pd.DataFrame):
+        if variable is None or isinstance(variable, np.ndarray | list | pd.DataFrame):
             raise InputError("A switching variable is a column's name or a dated pandas Series.")
         name = f"The switching variable's lag (the model has lags={self.sample.lags})"
         lag = check.integer(name, lag, 1, self.sample.lags)
@@ -123,11 +128,12 @@ class Observed:
         ``future`` continues the outside series past the sample's end, a column for each.
         """
         sample, positions = self.sample, np.arange(periods)
-        named = [row.series for row in self._outside if isinstance(row, _Series)]
-        if not named:
+        series = self._distinct_series()
+        if not series:
             self.nothing_outside(periods, future)
-        distinct = list(dict.fromkeys(series.name for series in named))
-        ahead = self._future(future, distinct, max(periods - len(sample.values), 0))
+        end = len(sample.values)
+        window = range(end, max(periods, end))
+        ahead = future_paths(sample.timeline, future, [one.name for one in series], window)
         result = np.empty((len(self._outside), periods))
         for values, row in zip(result, self._outside, strict=True):
             if isinstance(row, Ramp):
@@ -136,21 +142,27 @@ class Observed:
                 continue
             frame = row.series.to_frame()
             values[:] = sample.timeline.align(frame, positions - row.lag, "outside series")[:, 0]
-            later = values[len(sample.values) + row.lag :]
-            given = ahead[: len(later), distinct.index(row.series.name)]
-            np.copyto(later[: len(given)], given, where=np.isfinite(given))
+            later = values[end + row.lag :]
+            given = ahead[[_same(row.series, one) for one in series].index(True), : len(later)]
+            np.copyto(later, given, where=~np.isnan(given))
         return result
 
-    def _future(self, future: Future, names: list[Any], count: int) -> np.ndarray:
-        if future is None:
-            return np.empty((0, len(names)))
-        if isinstance(future, pd.DataFrame) and set(names) <= set(future.columns):
-            future = future[names]
-        values = check.array("future", future)
-        values = values[:, None] if values.ndim == 1 else values
-        if values.ndim != 2 or values.shape[1] != len(names):
-            raise InputError(f"future needs a row for each period and {len(names)} column(s).")
-        if isinstance(future, pd.Series | pd.DataFrame) and future.index.inferred_type != "integer":
-            positions = len(self.sample.values) + np.arange(count)
-            return self.sample.timeline.align(pd.DataFrame(future), positions, "future path")
-        return values
+    def _distinct_series(self) -> list[pd.Series]:
+        distinct: list[pd.Series] = []
+        for row in self._outside:
+            if isinstance(row, _Series) and not any(_same(row.series, one) for one in distinct):
+                distinct.append(row.series)
+        return distinct
+
+    @property
+    def follows_calendar(self) -> bool:
+        """Whether a path's weights depend on its dates."""
+        return any(not isinstance(row, Ramp) or row.start < 1 for row in self._outside)
+
+    @property
+    def has_outside_series(self) -> bool:
+        return bool(self._distinct_series())
+
+
+def _same(one: pd.Series, other: pd.Series) -> bool:
+    return one.name == other.name and one.equals(other)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bstvar import _checks as check
+from bstvar._types import Values
 from bstvar.data.observations import MAX_LAGS, MAX_REGIMES, Observations, as_frame
 from bstvar.exceptions import InputError
 from bstvar.model import priors
@@ -40,7 +41,7 @@ class Specification:
 
     def __init__(
         self,
-        data: Any,
+        data: Values,
         lags: int = 1,
         regimes: int = 2,
         *,
@@ -134,6 +135,11 @@ class Specification:
     def data(self) -> pd.DataFrame:
         """A copy of the data."""
         return self.observations.frame
+
+    @property
+    def follows_calendar(self) -> bool:
+        """Whether a simulated path depends on the dates at which it runs."""
+        return self.signal.follows_calendar
 
     @property
     def settings(self) -> dict[str, Any]:

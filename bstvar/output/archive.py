@@ -20,8 +20,9 @@ from bstvar._version import __version__
 from bstvar.exceptions import InputError
 from bstvar.model.specification import Specification
 from bstvar.output import settings
+from bstvar.output.migrations import migrate
 
-FORMAT, FORMAT_VERSION = "bstvar fit", 1
+FORMAT, FORMAT_VERSION = "bstvar fit", 2
 MAX_BYTES = 8 * 2**30
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
@@ -97,7 +98,7 @@ def _open(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
         if _digest(tree.attrs["description"], groups) != tree.attrs["sha256"]:
             raise OSError("its checksum does not match")
-        return json.loads(tree.attrs["description"]), groups
+        return migrate(json.loads(tree.attrs["description"]), found), groups
 
 
 @contextmanager

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from bstvar.data.timeline import ordinals, regular_index
+from bstvar import _checks as check
+from bstvar.data.timeline import ordinals
 from bstvar.exceptions import InputError
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions
@@ -41,16 +43,35 @@ def find_class(name: str, *bases: type) -> Any:
 
 
 def encode_index(index: pd.Index) -> dict[str, Any]:
-    index = regular_index(index)
-    return {
-        "ordinals": ordinals(index).tolist(),
-        "freq": getattr(index, "freqstr", None),
-        "name": encode(index.name),
-    }
+    """Labels as they were given: what they mean may depend on the data that they go with."""
+    about = {"name": encode(index.name)}
+    if isinstance(index, pd.PeriodIndex) or index.inferred_type == "integer":
+        frequency = getattr(index, "freqstr", None)
+        return about | {"ordinals": ordinals(index).tolist(), "freq": frequency}
+    if isinstance(index, pd.DatetimeIndex):
+        seconds = index.as_unit("s").asi8.tolist()
+        return about | {"seconds": seconds, "zone": index.tz and _zone_name(index)}
+    if isinstance(index, pd.MultiIndex):
+        return {"levels": [encode_index(index.get_level_values(n)) for n in range(index.nlevels)]}
+    return about | {"items": [x if isinstance(x, float) else check.label(x) for x in index]}
+
+
+def _zone_name(stamps: pd.DatetimeIndex) -> str:
+    """Such as Europe/London, or else the offset from UTC."""
+    name = getattr(stamps.tz, "key", None) or getattr(stamps.tz, "zone", None)
+    return name or stamps[0].isoformat()[-6:]
 
 
 def decode_index(entry: Mapping[str, Any]) -> pd.Index:
-    values, name = np.array(entry["ordinals"], dtype=np.int64), decode(entry["name"])
+    if "levels" in entry:
+        return pd.MultiIndex.from_arrays([decode_index(level) for level in entry["levels"]])
+    name = decode(entry["name"])
+    if "items" in entry:
+        return pd.Index(entry["items"], name=name)
+    if "seconds" in entry:
+        stamps = pd.DatetimeIndex(np.array(entry["seconds"], dtype="datetime64[s]"), name=name)
+        return stamps.tz_localize("UTC").tz_convert(entry["zone"]) if entry["zone"] else stamps
+    values = np.array(entry["ordinals"], dtype=np.int64)
     if entry["freq"] is None:
         return pd.Index(values, name=name)
     return pd.PeriodIndex.from_ordinals(values, freq=entry["freq"], name=name)
@@ -68,8 +89,7 @@ def encode(value: Any) -> Any:
         return {"type": "tuple", "items": encode(list(value))}
     if isinstance(value, pd.Series | pd.DataFrame):
         frame = pd.DataFrame(value)
-        labelled = isinstance(regular_index(frame.index), pd.RangeIndex)  # such as by variable
-        index = {"labels": list(map(str, frame.index))} if labelled else encode_index(frame.index)
+        index = encode_index(frame.index)
         names = [value.name] if value.ndim == 1 else list(frame.columns)
         values = frame.to_numpy(dtype=float, na_value=np.nan).tolist()
         return {
@@ -78,6 +98,10 @@ def encode(value: Any) -> Any:
             "names": encode(names),
             "values": values,
         }
+    if isinstance(value, xr.DataArray):
+        coords = {str(dim): encode_index(labels) for dim, labels in value.indexes.items()}
+        about = {"dims": list(value.dims), "coords": coords, "name": encode(value.name)}
+        return {"type": "labelled", **about, "items": value.values.tolist()}
     if isinstance(value, Mapping):
         return {"type": "mapping", "items": [[encode(k), encode(v)] for k, v in value.items()]}
     if hasattr(value, "__array__"):
@@ -102,7 +126,10 @@ def decode(entry: Any) -> Any:
         return kind(**{name: decode(value) for name, value in entry["fields"].items()})
     if entry["type"] in ("series", "frame"):
         index, names = entry["index"], decode(entry["names"])
-        frame = pd.DataFrame(entry["values"], index.get("labels") or decode_index(index), names)
+        frame = pd.DataFrame(entry["values"], decode_index(index), names)
         return frame.iloc[:, 0].rename(names[0]) if entry["type"] == "series" else frame
+    if entry["type"] == "labelled":
+        coords = {dim: decode_index(labels).rename(dim) for dim, labels in entry["coords"].items()}
+        return xr.DataArray(entry["items"], coords, entry["dims"], decode(entry["name"]))
     containers: dict[str, Any] = {"tuple": tuple, "mapping": dict, "array": np.array}
     return containers[entry["type"]](decode(entry["items"]))

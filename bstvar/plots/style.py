@@ -10,11 +10,11 @@ import matplotlib.dates as mdates
 import matplotlib.figure
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bstvar._types import Recessions
+from bstvar.data.indexes import read_date
 from bstvar.exceptions import InputError
 
 # Okabe and Ito's colours. Each has its own dashes, so that lines also differ in greyscale.
@@ -113,11 +113,8 @@ def _spans(recessions: Recessions, dated: bool) -> list[tuple[Any, Any]]:
     try:
         pairs = _NBER if recessions is True else recessions
         if dated:
-            return [
-                (pd.Period(str(a)).start_time, pd.Period(str(b)).end_time.floor("s"))
-                for a, b in pairs
-            ]
-        return [(float(a), float(b)) for a, b in pairs]
+            return [(read_date(a).start_time, read_date(b).end_time.floor("s")) for a, b in pairs]
+        return [(float(str(a)), float(str(b))) for a, b in pairs]
     except (TypeError, ValueError):
         raise InputError(
             "recessions must be True (the NBER's) or pairs of dates, such as [('2008Q1', "

@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result
-from bstvar.structural.forecast import Intervention, start_paths, unroll
+from bstvar.structural.forecast import Origin, start_paths, unroll
 from bstvar.structural.identification.structure import Structure
+from bstvar.structural.intervention import Intervention
 from bstvar.structural.observed import observed, observed_draws
-from bstvar.structural.paths import outside_path, warn_if_exploded
+from bstvar.structural.paths import warn_if_exploded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,9 +38,8 @@ def counterfactual(structure: Structure, first: int, intervention: Intervention)
     draws, model = structure.draws, structure.draws.model
     sample, skipped = model.observations, first - model.lags
     shocks = structure.shocks()[:, skipped:].transpose(1, 2, 0)[..., None]
-    outside = outside_path(model, first, len(sample.values) - 1, None)
-    history = sample.histories(np.array([first]))[0]
-    paths = start_paths(structure, range(len(draws)), 1, history, first, outside)
+    origin = Origin.at(model, range(first, len(sample.values)))
+    paths = start_paths(structure, origin, range(len(draws)), 1)
     values = unroll(paths, len(shocks), lambda step: (shocks[step], None), intervention)[:, 0]
     warn_if_exploded(paths.exploded())
     actual = observed_draws(draws).isel(time=slice(skipped, None))

@@ -1,9 +1,9 @@
 """Forecasts and simulation, with shocks switched off or a variable held on a path."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,73 +11,17 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._parallel import Workers, checkpoint
-from bstvar._types import Future, Name, Names, Values
-from bstvar.exceptions import InputError
+from bstvar._types import Future
 from bstvar.model.draws import Draws
+from bstvar.model.specification import Specification
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result, bounds, stacked
 from bstvar.structural.identification.structure import Structure
+from bstvar.structural.intervention import Intervention
 from bstvar.structural.paths import Paths, outside_path, warn_if_exploded
 
 _PATHS_PER_TASK = 4096
-
-
-@dataclass(frozen=True, eq=False)
-class Intervention:
-    """Shocks set to zero, and a variable held on a path, over the first ``periods`` periods."""
-
-    periods: int = 0
-    off: Sequence[int] = ()
-    variable: int = 0
-    instrument: int = 0
-    path: Any = ()
-
-    @classmethod
-    def of(
-        cls,
-        structure: Structure,
-        periods: int,
-        switch_off: Names | None,
-        hold: Mapping[Name, Values] | None,
-        instrument: Names | None,
-    ) -> "Intervention":
-        names = structure.shock_names
-        off = [] if switch_off is None else check.positions(switch_off, names, "shock")
-        if hold is None:
-            return cls(periods, off)
-        if not isinstance(hold, Mapping) or len(hold) != 1:
-            raise InputError("hold maps one variable to a value or a path, such as {'RATE': 2.0}.")
-        ((name, path),) = hold.items()
-        variable = check.position(name, structure.draws.model.names)
-        if (
-            instrument is None
-            and (instrument := structure.draws.model.names[variable]) not in names
-        ):
-            raise InputError(
-                f"No shock is named {name!r}. Say which one holds it, with instrument=."
-            )
-        path = check.array("The path in hold", path)
-        if path.ndim > 1 or not 1 <= path.size <= periods:
-            raise InputError(f"The path in hold must be one number or up to {periods} of them.")
-        path = path if path.ndim else np.full(periods, path)
-        return cls(periods, off, variable, check.position(instrument, names, "shock"), path)
-
-    def apply(self, step: int, paths: Paths, weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        shocks = shocks.copy()
-        if step < self.periods:
-            shocks[list(self.off)] = 0.0
-        if step < len(self.path):
-            # y_t is linear in e_t, so two trial steps give the shock that hits the target.
-            before = paths.peek(weights, shocks)[self.variable]
-            shocks[self.instrument] += 1.0
-            effect = paths.peek(weights, shocks)[self.variable] - before
-            if (np.abs(effect) < 1e-12 * paths.model.observations.scale[self.variable]).any():
-                raise InputError(
-                    "That shock has no impact on the held variable. Choose another instrument."
-                )
-            shocks[self.instrument] += (self.path[step] - before) / effect - 1.0
-        return shocks
 
 
 Noise = Callable[[int], tuple[np.ndarray, Any]]
@@ -96,18 +40,33 @@ def unroll(paths: Paths, periods: int, noise: Noise, intervention: Intervention)
     return record.transpose(2, 3, 0, 1)
 
 
-def start_paths(
-    structure: Structure,
-    indices: Sequence[int],
-    lanes: int,
-    history: np.ndarray,
-    position: int,
-    outside: np.ndarray,
-) -> Paths:
-    """A block of paths for each of these draws, all from one history (p, d)."""
-    histories = np.broadcast_to(history[:, :, None, None], (*history.shape, len(indices), lanes))
+class Origin(NamedTuple):
+    """Where paths start."""
+
+    history: np.ndarray
+    """(p, d), newest first."""
+    position: int
+    """The place in ``outside`` of the first simulated period."""
+    outside: np.ndarray
+
+    @classmethod
+    def at(cls, model: Specification, window: range, future: Future = None) -> "Origin":
+        """For paths over a window of positions, which start from the data before it."""
+        history = model.observations.histories(np.array([window.start]))[0]
+        return cls(history, window.start, outside_path(model, window.start, window[-1], future))
+
+    def after_burn(self, burn: int) -> "Origin":
+        """The same dates after ``burn`` periods in which outside series stay at their start."""
+        ahead = self.outside[:, self.position :]
+        return self._replace(position=0, outside=np.pad(ahead, [(0, 0), (burn, 0)], "edge"))
+
+
+def start_paths(structure: Structure, origin: Origin, indices: Sequence[int], lanes: int) -> Paths:
+    """A block of paths for each of these draws, all from one origin."""
+    shape = (*origin.history.shape, len(indices), lanes)
+    histories = np.broadcast_to(origin.history[:, :, None, None], shape)
     draws, impacts = [structure.draws[i] for i in indices], [structure.impacts[i] for i in indices]
-    return Paths(draws, impacts, histories, position, outside)
+    return Paths(draws, impacts, histories, origin.position, origin.outside)
 
 
 def _random_task(
@@ -120,7 +79,7 @@ def _random_task(
 ) -> tuple[np.ndarray, float]:
     number, indices, lanes = task
     paths, rng = start(indices, lanes), check.stream(seed, 2, number)
-    model, shape = paths.model, (len(indices), lanes // (1 + antithetic))
+    model, shape = paths.model, (len(indices), lanes // 2 if antithetic else lanes)
 
     def noise(step: int) -> tuple[np.ndarray, Any]:
         shocks = model.distribution.draw(rng, paths.params, (len(model.names), *shape))
@@ -132,30 +91,27 @@ def _random_task(
 
 def random_paths(
     structure: Structure,
-    history: np.ndarray,
-    position: int,
+    origin: Origin,
     periods: int,
+    *,
     per_draw: int,
     seed: int,
     workers: Workers,
-    *,
     antithetic: bool = False,
-    intervention: Intervention = Intervention(),
-    future: Future = None,
+    intervention: Intervention | None = None,
 ) -> np.ndarray:
-    """Paths (draws, per_draw, periods, responses) that start at ``position``."""
+    """Paths (draws, per_draw, periods, responses)."""
     model, count = structure.draws.model, len(structure.draws)
     shape = (count, per_draw, periods, len(model.responses))
     check.memory(2 * np.prod(shape, dtype=float), "Use a shorter horizon or fewer paths.")
-    outside = outside_path(model, position, position + periods - 1, future)
     lanes, blocks = min(per_draw, _PATHS_PER_TASK), max(1, min(256, _PATHS_PER_TASK // per_draw))
     cells = [
         (range(first, min(first + blocks, count)), range(done, min(done + lanes, per_draw)))
         for first in range(0, count, blocks)
         for done in range(0, per_draw, lanes)
     ]
-    start = partial(start_paths, structure, history=history, position=position, outside=outside)
-    job = partial(_random_task, start, periods, intervention, antithetic, seed)
+    start = partial(start_paths, structure, origin)
+    job = partial(_random_task, start, periods, intervention or Intervention(), antithetic, seed)
     tasks = [(number, indices, len(own)) for number, (indices, own) in enumerate(cells)]
     result, exploded = np.empty(shape), 0.0
     for (values, share), (indices, own) in zip(
@@ -183,6 +139,7 @@ class Forecast(Result):
     paths: xr.DataArray
     observed: xr.DataArray | None
     variables: tuple[str, ...]
+    _dates: pd.Index | None = None
 
     @classmethod
     def of(
@@ -205,7 +162,8 @@ class Forecast(Result):
     def frame(self, path: int = 0) -> pd.DataFrame:
         """The variables along one path, as data for a model."""
         values = self.paths[check.integer("path", path, 0, len(self.paths) - 1)]
-        return values.sel(response=list(self.variables)).to_pandas().rename_axis(columns=None)
+        frame = values.sel(response=list(self.variables)).to_pandas().rename_axis(columns=None)
+        return frame if self._dates is None else frame.set_axis(self._dates)
 
     @property
     def _has_band(self) -> bool:

@@ -14,9 +14,7 @@ from bstvar.model.specification import Specification
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
-from bstvar.structural.histories import Histories
-from bstvar.structural.identification.structure import Structure
-from bstvar.structural.responses import Responses
+from bstvar.structural.responses import Experiment, Responses
 
 DIMS = ("shock", "horizon", "response")
 
@@ -71,14 +69,12 @@ def side_by_side(parts: Mapping[Any, Any], dim: str = "regime") -> Any:
 
 
 def average(
-    structure: Structure,
-    histories: Histories,
-    shocks: list[int],
-    horizon: int,
+    experiment: Experiment,
     parts: Iterable[tuple[Responses, np.ndarray, np.ndarray, np.ndarray]],
 ) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """Collect the draws' averages, variances and values by history, for `Simulated`."""
-    draws = structure.draws
+    structure, histories = experiment.structure, experiment.histories
+    draws, shocks, horizon = structure.draws, experiment.shocks, experiment.horizon
     shape = (len(shocks), horizon + 1, len(draws.model.responses))
     values, variance, used = np.full((len(draws), *shape), np.nan), np.zeros(shape), np.zeros(shape)
     totals, counts = np.zeros((2, len(histories.labels), *shape))
@@ -134,8 +130,12 @@ class Scaling:
                 f"scale maps a variable to its response, such as {{{model.names[0]!r}: 1.0}}. Give "
                 "one entry for all shocks, or one for each."
             )
-        keys = shock_names if set(scale) == set(shock_names) else list(scale)
-        keys = keys * (len(shock_names) // len(keys))
+        scale = {check.label(name): target for name, target in scale.items()}
+        # A variable that names one of the shocks scales that shock. The rest go in their order.
+        others = iter(name for name in scale if name not in shock_names)
+        keys = list(scale) * len(shock_names)
+        if len(scale) > 1:
+            keys = [name if name in scale else next(others) for name in shock_names]
         targets = np.array([check.number("A value in scale", scale[key]) for key in keys])
         if not targets.all():
             raise InputError("A value in scale must not be 0.")

@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bstvar import _checks as check
-from bstvar._types import Dates, Future, Names, Values
+from bstvar._types import Date, Dates, Future, Names, Values
+from bstvar.data.alignment import as_table
+from bstvar.data.indexes import read_index
 from bstvar.exceptions import InputError, warn
 from bstvar.model import units
 from bstvar.model.draws import Draw
@@ -18,36 +21,83 @@ from bstvar.structural.paths import outside_path
 _STATIONARY_DRAWS = 500
 
 
-def sample_position(model: Specification, date: Any, beyond: int = 0) -> int:
-    """The position of an explained date, or of one up to ``beyond`` periods after the last."""
+def explained_span(model: Specification, date: Date, beyond: int = 0) -> range:
+    """The explained positions that a date covers, or one up to ``beyond`` periods after them."""
     sample = model.observations
-    position, last = sample.timeline.position(date), len(sample.values) - 1 + beyond
-    if not model.lags <= position <= last:
-        span = sample.timeline.labels([model.lags, last])
+    span, stop = sample.timeline.span(date), len(sample.values)
+    if len(span) == 1:
+        stop += beyond
+    if not (inside := range(max(span.start, model.lags), min(span.stop, stop))):
+        first, last = sample.timeline.labels([model.lags, stop - 1])
         raise InputError(
-            f"The date {date} is outside the sample. Choose one from {span[0]} to {span[1]}: "
+            f"The date {date} is outside the sample. Choose one from {first} to {last}: "
             f"the first {model.lags} row(s) serve only as lags."
         )
-    return position
+    return inside
 
 
-def given_histories(model: Specification, values: Any, name: str) -> np.ndarray:
-    """A user's rows, oldest first, as histories (n, p, d) with the newest first."""
-    if isinstance(values, pd.DataFrame):
-        columns = [str(column) for column in values.columns]
-        values = values.iloc[:, [check.position(n, columns, "column") for n in model.names]]
-    values = check.array(name, values)
-    if (
-        values.ndim not in (2, 3)
-        or values.shape[-1] != len(model.names)
-        or values.shape[-2] < model.lags
-        or not values.size
-    ):
-        raise InputError(
-            f"{name} needs {model.lags} row(s), oldest first, of the {len(model.names)} "
-            f"variable(s), or a stack of such tables; got shape {values.shape}."
-        )
-    return values.reshape(-1, *values.shape[-2:])[:, ::-1][:, : model.lags]
+def _dated_rows(
+    model: Specification, table: pd.DataFrame, name: str
+) -> tuple[pd.DataFrame, int | None]:
+    """The rows oldest first, and the position that follows them if their dates tell."""
+    timeline, labels = model.observations.timeline, table.index
+    numbered = labels.inferred_type == "integer"
+    if numbered and (labels.max() < 10_000 if timeline.dated else labels.min() == 0):
+        return table.sort_index(), None
+    if read_index(labels, timeline.frequency) is None:
+        return table, None
+    positions = timeline.positions(labels, f"table in {name}")
+    order = np.argsort(positions)
+    if (np.diff(positions[order][-model.lags :]) != 1).any() or np.isnan(positions).any():
+        raise InputError(f"The last {model.lags} dates of {name} must follow each other.")
+    return table.iloc[order], int(positions.max()) + 1
+
+
+def _tables(values: Values, name: str) -> list[Any]:
+    """One table for each history, with its labels if it has any."""
+    if isinstance(values, xr.DataArray) and values.ndim == 3:
+        stack = next((d for d in values.dims if d not in ("time", "variable", "response")), None)
+        values = list(values.transpose(stack or values.dims[0], ...))
+    if isinstance(values, list | tuple) and any(np.ndim(part) == 2 for part in values):
+        return [part if (table := as_table(name, part)) is None else table for part in values]
+    if (table := as_table(name, values)) is not None:
+        return [table]
+    array = check.array(name, values)
+    return list(array) if array.ndim == 3 else [array]
+
+
+def given_histories(
+    model: Specification, values: Values, name: str, default: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A user's rows as histories (n, p, d), newest first, and the position that follows each.
+
+    That is ``default``, unless the rows have dates and the model follows the calendar.
+    """
+    histories, positions = [], []
+    for table in _tables(values, name):
+        position = None
+        if isinstance(table, pd.DataFrame):
+            columns = [check.label(column) for column in table.columns]
+            wanted = [check.position(variable, columns, "column") for variable in model.names]
+            table, position = _dated_rows(model, table.iloc[:, wanted], name)
+        rows = check.array(name, table)
+        if rows.ndim != 2 or rows.shape[1] != len(model.names) or len(rows) < model.lags:
+            raise InputError(
+                f"{name} needs {model.lags} row(s), oldest first, of the {len(model.names)} "
+                f"variable(s), or a stack of such tables; got shape {rows.shape}."
+            )
+        if position is None or not model.follows_calendar:
+            position = default
+        elif position < model.lags:
+            raise InputError(
+                f"{name} ends before the sample starts, and this model follows the calendar. Give "
+                "later rows, or pass their .values to leave the dates out."
+            )
+        histories.append(rows[::-1][: model.lags])
+        positions.append(position)
+    if not histories:
+        raise InputError(f"{name} is empty. Give at least one table of {model.lags} row(s).")
+    return np.array(histories), np.array(positions)
 
 
 class Chosen(NamedTuple):
@@ -87,12 +137,13 @@ class Histories:
         cls,
         model: Specification,
         horizon: int,
+        *,
         regime: Names | None,
         threshold: float,
         dates: Dates | None,
         histories: Values | None,
         count: int | None,
-        size: Any,
+        size: float | str,
         future: Future,
     ) -> "Histories":
         sample, end = model.observations, len(model.observations.values)
@@ -108,9 +159,8 @@ class Histories:
         elif check.number("size", size) == 0:
             raise InputError("size must not be 0. Give the shock in standard deviations.")
         stationary = isinstance(histories, str)
-        if (dates is not None) + (histories is not None) + (
-            regime is not None
-        ) > 1 + stationary or (stationary and dates is not None):
+        ways = [way for way in (dates, histories, regime) if way is not None]
+        if (stationary and dates is not None) or (not stationary and len(ways) > 1):
             raise InputError(
                 "Choose the histories in one way: by regime, by dates or by histories."
             )
@@ -120,9 +170,8 @@ class Histories:
             positions = sample.explained
             if dates is not None:
                 beyond = 0 if isinstance(size, str) else 1
-                positions = np.unique(
-                    [sample_position(model, d, beyond) for d in check.listed(dates)]
-                )
+                spans = [explained_span(model, date, beyond) for date in check.listed(dates)]
+                positions = np.unique([position for span in spans for position in span])
                 if not len(positions):
                     raise InputError("dates is empty. Give at least one date.")
         elif stationary:
@@ -131,15 +180,14 @@ class Histories:
                 raise InputError("histories='stationary' needs a regime to draw them from.")
             positions, regime, count = np.full(count or _STATIONARY_DRAWS, end), regime or 1, None
         else:
-            values = given_histories(model, histories, "histories")
-            positions = np.full(len(values), end)
+            values, positions = given_histories(model, histories, "histories", end)
 
         outside = model.signal.outside(positions.max() + horizon + 1, future)
         unknown = ~np.isfinite(outside).all(axis=0)
         short = np.lib.stride_tricks.sliding_window_view(unknown, horizon + 1).any(axis=1)[
             positions
         ]
-        if short.any() and not short.all() and dates is None:
+        if short.any() and not short.all() and dates is None and histories is None:
             warn(
                 f"The last {short.sum()} histories are left out: the future path of the weights' "
                 "outside series is missing after the data end. Pass it as future= to keep them."
@@ -150,8 +198,8 @@ class Histories:
         if histories is None:
             values, labels = sample.histories(positions), sample.timeline.coordinate(positions)
         threshold = check.number("threshold", threshold, 0, 1)
-        size = None if isinstance(size, str) else float(size)
-        return cls(model, positions, values, labels, outside, regime, threshold, count, size)
+        fixed_size = None if isinstance(size, str) else float(size)
+        return cls(model, positions, values, labels, outside, regime, threshold, count, fixed_size)
 
     def _stationary(self, draw: Draw, regime: int, rng: np.random.Generator) -> np.ndarray:
         model, regimes = self.model, units.with_moments(self.model, draw.regimes)

@@ -7,7 +7,7 @@ from bstvar import _checks as check
 from bstvar._parallel import Workers, checkpoint
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.specification import Specification
-from bstvar.structural.forecast import random_paths
+from bstvar.structural.forecast import Origin, random_paths
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths import Paths, outside_path
 
@@ -47,8 +47,11 @@ def predictive_group(draws: Draws, paths: bool, seed: int, workers: Workers) -> 
     """Each draw's replicate of the data: one step ahead, or a whole path from the first rows."""
     structure, sample = Structure.of(draws, None), draws.model.observations
     if paths:
-        history, periods = sample.histories(sample.explained[:1])[0], len(sample.explained)
-        values = random_paths(structure, history, sample.lags, periods, 1, seed, workers)
+        window = range(sample.lags, len(sample.values))
+        origin = Origin.at(draws.model, window)
+        values = random_paths(
+            structure, origin, len(window), per_draw=1, seed=seed, workers=workers
+        )
         values = values[:, 0, :, : len(sample.names)]
     else:
         values = _one_step(structure, seed)

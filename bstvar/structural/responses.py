@@ -4,7 +4,7 @@ All shocks share the baseline paths and the random numbers. Paths come in antith
 which makes the impact response exact, and every response exact in a linear model.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -43,15 +43,21 @@ class Responses(NamedTuple):
     """The Monte Carlo variance of ``mean``."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Job:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Experiment:
+    """Which shocks hit which histories, and for how long they are followed."""
+
     structure: Structure
     histories: Histories
     shocks: list[int]
     horizon: int
-    cumulative: np.ndarray
-    pairs: int
+    cumulative: Sequence[int] = ()
     seed: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Job(Experiment):
+    pairs: int
 
     def __call__(self, task: tuple[int, int, Chosen]) -> tuple[np.ndarray, float]:
         """The moments of a group of one draw's histories, and the share of exploded paths."""
@@ -79,6 +85,7 @@ class _Job:
         paths = Paths([draw], [self.structure.impacts[index]], histories, positions, source.outside)
 
         parts = (slice(0, d), slice(d, None))
+        keep = np.isin(np.arange(len(model.responses)), self.cumulative).astype(float)
         running = np.zeros((len(model.responses), variants - 1, blocks * lanes))
         moments = np.empty((self.horizon + 1, 2, count, variants - 1, len(running)))
         for step in range(self.horizon + 1):
@@ -96,7 +103,7 @@ class _Job:
             for part, values in zip(parts, (paths.advance(realized, shocks), weights), strict=True):
                 values = values.reshape(-1, variants, 2, blocks * lanes)
                 moments[step, ..., part] = difference_moments(
-                    values, running[part], self.cumulative[part], (count, pairs)
+                    values, running[part], keep[part], (count, pairs)
                 )
         return moments.transpose(1, 2, 3, 0, 4), paths.exploded()
 
@@ -121,27 +128,18 @@ def _choose(
 
 
 def simulate_responses(
-    structure: Structure,
-    histories: Histories,
-    shocks: list[int],
-    horizon: int,
-    cumulative: list[int],
-    repetitions: int | None,
-    effort: Effort,
-    seed: int,
-    workers: Workers,
+    experiment: Experiment, repetitions: int | None, effort: Effort, workers: Workers
 ) -> Iterator[Responses]:
-    """Yield each draw's responses.
-
-    ``effort`` sets the repetitions if they are not given.
-    """
+    """Yield each draw's responses. ``effort`` sets the repetitions if they are not given."""
+    structure, histories = experiment.structure, experiment.histories
+    shocks, horizon = experiment.shocks, experiment.horizon
     model = structure.draws.model
     size = len(shocks) * (horizon + 1) * len(model.responses)
     check.memory(
         size * (8 * len(histories.positions) + 3 * len(structure.draws)),
         "Use a shorter horizon, or fewer shocks, histories or draws.",
     )
-    chosen = _choose(structure, histories, shocks, seed)
+    chosen = _choose(structure, histories, shocks, experiment.seed)
     counts = [len(one.places) for one in chosen if len(one.places)]
     if repetitions is None:
         repetitions = int(np.clip(effort.shared / np.mean(counts), 4, effort.most))
@@ -153,8 +151,7 @@ def simulate_responses(
             f"This request is too large: {steps:.0e} simulated steps, and the limit is "
             f"{_MOST_STEPS:.0e}. Use fewer repetitions, histories or draws."
         )
-    keep = np.isin(np.arange(len(model.responses)), cumulative).astype(float)
-    job = _Job(structure, histories, shocks, horizon, keep, pairs, seed)
+    job = _Job(**vars(experiment), pairs=pairs)
 
     def groups(one: Chosen) -> list[Chosen]:
         count = len(one.places)

@@ -97,7 +97,7 @@ def test_damaged_foreign_and_newer_files_get_a_plain_message(point, tmp_path):
     with pytest.raises(bstvar.InputError, match="not a saved bstvar fit"):
         bstvar.load(tmp_path / "other.nc")
     with h5netcdf.File(path, "a") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] += 1
     with pytest.raises(bstvar.InputError, match="newer bstvar"):
         bstvar.load(path)
     with pytest.raises(bstvar.InputError, match="No such file"):
@@ -127,3 +127,10 @@ def test_a_weight_function_that_holds_code_is_refused(us, tmp_path):
     fit = bstvar.STVAR(us[["GDP"]], weights=WithCode()).fit_ml(**QUIET)
     with pytest.raises(bstvar.InputError, match="holds no code"):
         fit.save(tmp_path / "fit.nc")
+
+
+@pytest.mark.parametrize("name", ["exogenous", "series"])
+def test_format_version_1_keeps_the_meaning_that_its_labels_had(name):
+    # Written from labels that version 1 ignored: columns named 2 and 1, and dates as "1959 Q2".
+    fit = bstvar.load(SAVED / f"v1_labels_{name}.nc")
+    assert fit.loglik == pytest.approx(fit.solutions["loglik"][1], abs=1e-8)

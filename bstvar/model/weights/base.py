@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bstvar._types import Tensor
 from bstvar.data.observations import Observations
@@ -55,7 +56,7 @@ class Weights(ABC):
 
     def __str__(self) -> str:
         def short(value: Any) -> str:
-            if isinstance(value, pd.Series | pd.DataFrame | np.ndarray):
+            if isinstance(value, pd.Series | pd.DataFrame | xr.DataArray | np.ndarray):
                 return f"<{getattr(value, 'name', None) or 'outside series'}>"
             if isinstance(value, list | tuple):
                 return f"[{', '.join(map(short, value))}]"

@@ -1,5 +1,6 @@
 """Weights with no parameters."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bstvar._types import Tensor
+from bstvar.data.alignment import as_table
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import Math
@@ -54,6 +56,7 @@ class Exogenous(Weights):
         A column for each regime, with rows that sum to one, aligned with the data by date. Rows
         after the end of the data serve forecasts and impulse responses. An array is read from
         the first row of the data, or from the first explained row if it has exactly T rows.
+        Columns named 1, 2, ... or ``weight_1``, ``weight_2``, ... go to those regimes.
     """
 
     frame: Any
@@ -71,14 +74,24 @@ class Exogenous(Weights):
         return signal
 
     def _bind(self, observations: Observations, regimes: int) -> Transition:
-        frame = pd.DataFrame(self.frame)
-        if not isinstance(self.frame, pd.DataFrame):
+        table = as_table("The frame of Exogenous weights", self.frame)
+        frame = pd.DataFrame(self.frame if table is None else table)
+        if table is None:
             first = observations.lags if len(frame) == len(observations.explained) else 0
             frame.index = observations.timeline.labels(first + np.arange(len(frame)))
         if frame.columns.has_duplicates:
             raise InputError("The columns of Exogenous weights need different names.")
-        signal = Observed(observations, [(frame[name], 0) for name in frame])
+        signal = Observed(observations, [(frame[name], 0) for name in regime_order(frame.columns)])
         return _ExogenousTransition(self, signal, observations, regimes)
+
+
+def regime_order(columns: Sequence[Any]) -> list[Any]:
+    """The columns in the order of the regimes: as given, unless their labels number them."""
+    numbers = [re.sub(r"^(weight|regime)[_ ]?", "", str(name).lower()) for name in columns]
+    for first in (0, 1):
+        if sorted(numbers) == [str(first + m) for m in range(len(numbers))]:
+            return [columns[at] for at in np.argsort(numbers)]
+    return list(columns)
 
 
 class _ExogenousTransition(Transition):

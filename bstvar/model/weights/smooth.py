@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bstvar import _checks as check
 from bstvar._types import Tensor
+from bstvar.data.alignment import as_table
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import Math
@@ -129,10 +129,11 @@ class MultinomialLogit(Weights):
     exchangeable = True
 
     def switching(self) -> Sequence[tuple[Any, int]]:
-        given = self.variables
-        variables = [given] if isinstance(given, pd.Series) else check.listed(given)
-        if isinstance(given, pd.DataFrame):
-            variables = [given[name] for name in given]
+        table = as_table("MultinomialLogit's variables", self.variables)
+        if table is None:
+            variables = check.listed(self.variables)
+        else:
+            variables = [table] if table.ndim == 1 else [table[name] for name in table]
         if not variables:
             raise InputError("MultinomialLogit needs at least one switching variable.")
         lags = range(1, check.integer("MultinomialLogit's lags", self.lags) + 1)

@@ -7,9 +7,9 @@ from bstvar import _checks as check
 from bstvar import _compat
 from bstvar._parallel import Workers, one_blas_thread
 from bstvar._types import Seed
-from bstvar.checking.residuals import Correlations, partial_autocorrelations
 from bstvar.checking.stationarity import NOT_VERIFIED, VERIFIED, quick_verdict
 from bstvar.exceptions import InputError, warn
+from bstvar.fit.model_checks import ModelChecks
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit, prior_groups
 from bstvar.inference import nuts, soundness
@@ -23,11 +23,10 @@ from bstvar.model.draws import Draw, Draws
 from bstvar.model.mixing import Mixture
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions
-from bstvar.model.specification import Specification
 from bstvar.structural.predictive import observed_group
 
 
-class STVAR(Specification):
+class STVAR(ModelChecks):
     """A smooth transition VAR: its conditional mean and covariance blend those of M regimes.
 
     Parameters
@@ -241,10 +240,6 @@ class STVAR(Specification):
     def from_idata(self, idata: Any) -> PosteriorFit:
         """The fit of draws that ``pm.sample`` took from `build_model` or your extension of it."""
         return PosteriorFit(adopt(self, idata), None)._warned()
-
-    def pacf(self, lags: int = 24) -> Correlations:
-        """The partial autocorrelations of the data, as a guide to the order p."""
-        return partial_autocorrelations(self, lags)
 
 
 class GSTVAR(STVAR):

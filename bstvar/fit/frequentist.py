@@ -1,0 +1,98 @@
+"""Standard errors, tests and profiles: what a point fit offers beyond the analyses."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bstvar.checking import hypotheses, profiles
+from bstvar.exceptions import InputError
+from bstvar.fit.base import Fit
+from bstvar.inference.curvature import parameter_covariance
+from bstvar.model.coordinates import Coordinates
+
+
+class Frequentist(Fit):
+    """Inference around one parameter value."""
+
+    loglik: float
+
+    @cached_property
+    def _coordinates(self) -> Coordinates:
+        return Coordinates(self.model, flat=self.method != "MAP", maximize=True)
+
+    @property
+    def parameter_count(self) -> int:
+        """The number of free parameters."""
+        return self._coordinates.parameter_count
+
+    def information_criteria(self) -> pd.Series:
+        """AIC, HQIC and BIC, divided by the number of explained observations."""
+        count = self.model.included.size
+        penalties = {"aic": 2, "hqic": 2 * np.log(np.log(count)), "bic": np.log(count)}
+        return (pd.Series(penalties) * self.parameter_count - 2 * self.loglik) / count
+
+    @cached_property
+    def _covariance(self) -> np.ndarray:
+        return parameter_covariance(
+            self._coordinates, self._coordinates.theta(self._draws.values(0))
+        )
+
+    @property
+    def _estimate(self) -> pd.Series:
+        """The parameters that `_covariance` covers."""
+        return self._draws.frame().iloc[0, : len(self._covariance)]
+
+    def standard_errors(self) -> xr.Dataset:
+        """Standard errors from the Hessian, shaped like `params`.
+
+        They are 0 for what restrictions fix, and NaN for thresholds. At a posterior mode they
+        include the prior's curvature.
+        """
+        errors, params = np.sqrt(np.diag(self._covariance)), self.params[list(self.model.dims)]
+        parts = np.split(errors, np.cumsum([value.size for value in params.values()])[:-1])
+        return params.copy(
+            data={k: p.reshape(params[k].shape) for k, p in zip(params, parts, strict=True)}
+        )
+
+    def wald_test(self, restriction: Any = "ar", value: Any = 0.0) -> hypotheses.ChiSquaredTest:
+        """Test a linear restriction on the parameters.
+
+        Parameters
+        ----------
+        restriction : str, mapping, a sequence of either, or array
+            What all regimes share under the null, of ``"ar"``, ``"intercept"`` and
+            ``"covariance"``. Or one mapping for each restriction, from parameters as `summary`
+            names them to their coefficients: ``{"ar[1, 1, GDP, CPI]": 1, "ar[2, 1, GDP, CPI]":
+            -1}``. Or a matrix with a column for each of those parameters.
+        value : float or array
+            What the combinations equal under the null.
+        """
+        return hypotheses.wald(self.model, self._estimate, self._covariance, restriction, value)
+
+    def lr_test(self, other: "Frequentist") -> hypotheses.ChiSquaredTest:
+        """The likelihood-ratio test between this fit and one that nests it or is nested in it."""
+        if not isinstance(other, Frequentist) or "MAP" in (self.method, other.method):
+            raise InputError("A likelihood-ratio test needs two fits by fit_ml().")
+        return hypotheses.likelihood_ratio(
+            *((f.model, f.loglik, f.parameter_count) for f in (self, other))
+        )
+
+    def profile(
+        self, parameters: Any = None, *, points: int = 11, width: float = 3.0
+    ) -> profiles.Profile:
+        """Profile likelihoods: at each value of a parameter, the maximum over all the others.
+
+        Parameters
+        ----------
+        parameters : str or sequence of str, optional
+            Names as in `params`, or single entries as `summary` names them. By default, those of
+            the weights and the errors.
+        points : int
+            The number of values.
+        width : float
+            They span this many standard errors on each side; a threshold's span the data.
+        """
+        return profiles.profile(self._draws, self._coordinates, parameters, points, width)

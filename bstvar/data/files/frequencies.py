@@ -16,7 +16,7 @@ _HALF_YEARS = "S"
 
 _YEAR = re.compile(r"(1[6-9]|2[01])\d\d")
 _HALF_YEAR = re.compile(r"\d{4}[- ]?[SH][12]")
-_PERIOD_LIKE = re.compile(r"(19|20)\d\d(\D.{0,5}|\d\d)?|.{1,5}[ ./-](19|20)\d\d")
+_PERIOD_LIKE = re.compile(r"(19|20)\d\d(\D.{0,5}|\d\d|\w* \[\w+\])?|.{1,5}[ ./-](19|20)\d\d")
 
 
 @lru_cache(maxsize=2**14)

@@ -19,7 +19,8 @@ def complete_sample(frame: pd.DataFrame, lines: list[int], interpolate: bool) ->
     full = np.flatnonzero(frame.notna().all(axis=1))
     if not len(full):
         raise InputError(
-            "No row has a value in every column. Choose columns that overlap with columns=."
+            f"No row has a value in every column{_apart(frame, place)}. "
+            "Choose columns that overlap with columns=."
         )
     start, stop = full[0], full[-1] + 1
     sample = frame.iloc[start:stop]
@@ -63,6 +64,17 @@ def complete_sample(frame: pd.DataFrame, lines: list[int], interpolate: bool) ->
         warn(f"Interpolated {count} value{'s' * (count > 1)} linearly: {found}.")
         sample = sample.interpolate()
     return sample
+
+
+def _apart(frame: pd.DataFrame, place: dict[object, str]) -> str:
+    """Two series of which one ends before the other starts, if there are such."""
+    frame = frame.dropna(axis=1, how="all")
+    starts = {name: column.first_valid_index() for name, column in frame.items()}
+    ends = {name: column.last_valid_index() for name, column in frame.items()}
+    if not starts or max(starts.values()) <= min(ends.values()):
+        return ""
+    early, late = min(ends, key=ends.__getitem__), max(starts, key=starts.__getitem__)
+    return f": {early!r} ends in {place[ends[early]]}, and {late!r} starts in {place[starts[late]]}"
 
 
 def _every_period(sample: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:

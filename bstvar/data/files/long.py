@@ -25,7 +25,7 @@ _VALUE = ("obs_value", "value", "valeur", "wert")
 _IDENTIFIER = re.compile(r"(.*_|series|country|unit|panel)?(id|code)|country|ifs")
 # These describe one observation, and may change within a series. Any other label starts a new one.
 _ATTRIBUTE = re.compile(
-    r"obs_.*|observation.*|.*(flags?|flagcodes|status|footnotes?|footnote_codes|confidentiality)"
+    r"obs_.*|observation.*|(conf_)?status|confidentiality.*|.*flags?|flagcodes|footnote.*"
     r"|flagandfootnotes|notes?|comments?(_obs)?|last_?update.*|decimals|time_format|action"
     r"|pre-break.*|realtime_(start|end)"
 )

@@ -56,10 +56,11 @@ def _check_not_wide(table: Table) -> None:
     """Periods that could not be read across the columns must not pass for variables."""
     names = [name for name, kind in zip(table.names, table.kinds, strict=True) if kind == "number"]
     periods = [name for name in names if resembles_period(name)]
-    if "text" in table.kinds and len(periods) > max(2, len(names) / 2):
+    if "text" in table.kinds and len(periods) > max(1, len(names) / 2):
         raise InputError(
             f"The columns are named like periods, as {periods[-1]!r} is, but these cannot be read "
-            "as dates. Write them as 1961, 1961Q1, 1961M01 or 1961-01-31, each once."
+            "as dates. Write them as 1961, 1961Q1, 1961M01 or 1961-01-31, each once, to the "
+            "right of the names of the series."
         )
 
 

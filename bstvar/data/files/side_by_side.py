@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from bstvar.data.cells import Cell, key, listing
-from bstvar.data.dates import read_dates
+from bstvar.data.dates import NO_DATES, read_dates
 from bstvar.data.files.series import Observation, Series, gather
 from bstvar.data.files.table import DATE_NAMES, Table
 from bstvar.data.numbers import is_missing
@@ -12,6 +12,8 @@ from bstvar.exceptions import InputError
 
 # Programs tell repeated names apart as date.1, date_2 or date...3.
 _COUNTER = re.compile(r"[._]*\d+$")
+# Under these names, numbers are dates too: 19610131, or a spreadsheet's serial numbers.
+_DAY_NAMES = ("date", "dates", "observation_date", "observationdate", "datum", "yyyymm")
 
 
 def side_by_side_table(table: Table, dayfirst: bool | None) -> Table | None:
@@ -29,7 +31,11 @@ def side_by_side_table(table: Table, dayfirst: bool | None) -> Table | None:
     lines: dict[Cell, int] = {}
     for start, columns in blocks.items():
         rows = [r for r in table.rows if not all(is_missing(r.cell(n)) for n in (start, *columns))]
-        index = read_dates([r.cell(start) for r in rows], [r.line for r in rows], dayfirst)
+        try:
+            index = read_dates([r.cell(start) for r in rows], [r.line for r in rows], dayfirst)
+        except InputError as error:
+            # Without their dates, these series would not line up.
+            raise InputError(str(error).replace(f", {NO_DATES}", "")) from None
         # A week prints as its first and last day, and the last stands for it.
         dated = {str(period).split("/")[-1]: row for period, row in zip(index, rows, strict=True)}
         lines.update((date, row.line) for date, row in dated.items())
@@ -62,6 +68,6 @@ def _columns_of_dates(table: Table) -> list[int]:
         stem = stems[column]
         if table.kinds[column] == "date":
             return stem in DATE_NAMES or not stem
-        return stem in ("date", "year") and stems.count(stem) > 1
+        return stem in _DAY_NAMES or (stem == "year" and stems.count(stem) > 1)
 
     return [n for n in range(len(stems)) if holds_dates(n) and runs_on(n)]

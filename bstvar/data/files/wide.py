@@ -17,7 +17,7 @@ from bstvar.data.numbers import is_missing, is_number, without_flags
 from bstvar.exceptions import InputError
 
 # The World Bank's DataBank repeats each period as a code: 2001 [YR2001].
-_PERIOD_CODE = re.compile(r" \[(YR)?\d{4}\w*\]$")
+_PERIOD_CODE = re.compile(r" \[(YR)?\d{4}\w*\]$", re.IGNORECASE)
 _FREQUENCY_NAMES = ("freq", "frequency")
 _ROWS_ABOVE = 50
 

@@ -301,6 +301,10 @@ def test_a_wide_table_without_its_dates_still_runs_oldest_first(read):
     assert frame.NSA.tolist() == [4, 5, 6]
 
 
+def test_a_key_named_like_a_status_is_still_a_key(read):
+    check(read(EUROSTAT_SDMX.replace("geo", "wstatus"))[0], "2001", {"AA": A, "BB": B})
+
+
 def test_a_table_of_vintages_is_not_turned(read):
     frame, _ = read("date,2002-01,2002-02\n2001Q1,1.5,4\n2001Q2,2.5,5\n", header=1)
     check(frame, "2001Q1", {"2002-01": A, "2002-02": B})
@@ -317,13 +321,18 @@ REFUSED = {
     "several fit": (DATABANK, {"columns": ["ARL"]}, r"fits 2 series.*'GDP \| Arland'"),
     "empty series": (WDI, {"columns": ["INX"]}, "'INX' has no values"),
     "two values": (ECB + "EXR.M.AAA,M,2001-02,9,A,4,Arland crown/Euro,0", {}, "Rows 3 and 4"),
-    "change of unit": (ECB.removesuffix("0\n") + "3\n", {}, "No row has a value in every"),
+    "change of unit": (
+        ECB.removesuffix("0\n") + "3\n",
+        {},
+        "'0' ends in 2001-01, and '3' starts in 2001-02",
+    ),
     "fault in a wide row": (WDI.replace('"5"', '"5 m"'), {}, "'5 m' in row 7"),
     "fault in a long row": (OECD_OLD.replace(",6,5,", ",6,x,"), {}, "'x' in row 5"),
     "lost field": (BIS.replace("1.5,", ""), {}, "Row 2 has 5 fields"),
     "period twice": (IFS.replace("2001M2", "2001M1"), {}, "same period twice"),
     "marked period": (BIS.replace("2001-Q3", "2001-Q3*"), {}, r"'2001-Q3\*' in column 6"),
     "weeks across": (BIS.replace("2001-Q", "2001-W0"), {}, "named like periods"),
+    "names on the right": ("2001 [YR2001],2002 [YR2002],geo\n1,2,A\n3,4,B\n", {}, "like periods"),
     "two tables": (BIS + BIS.replace("2001", "2002"), {}, "Rows 1 and 4 both hold dates"),
     "hole": (WDI.replace('"2.5"', '""'), {}, "'Arland' has no value in 2002"),
 }

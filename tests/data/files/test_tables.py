@@ -351,6 +351,18 @@ def test_series_side_by_side_keep_their_own_dates(read, second, date_column):
     assert str(frame.index[0]) == "1961Q2"
 
 
+def test_series_side_by_side_may_have_numbers_for_dates(read):
+    content = "date,A,observation_date,B\n196101,1,196102,20\n196102,2,196103,30\n196103,3,,\n"
+    with pytest.warns(BstvarWarning):
+        assert read(content).to_dict("list") == {"A": [2, 3], "B": [20, 30]}
+
+
+def test_series_side_by_side_are_not_told_to_drop_their_dates(read):
+    with pytest.raises(InputError, match="6 months apart") as refusal:
+        read("date,A,date,B\n1961-01,1,1961-07,2\n1961-07,3,1962-01,4\n")
+    assert "none" not in str(refusal.value)
+
+
 def test_dates_of_unknown_meaning_before_a_series_are_pointed_out(read):
     content = "date,A,when,B\n1961Q1,1,1961Q2,20\n1961Q2,2,1961Q3,30\n1961Q3,3,1961Q4,40\n"
     with pytest.warns(BstvarWarning, match="different dates.*name those columns 'date'"):

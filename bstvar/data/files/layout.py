@@ -47,12 +47,14 @@ def find_table(grid: Grid, header: int | None, wanted: Sequence[str]) -> Table:
         start = next((r for r in clean if values[r.line] >= min(2, len(valued))), None)
         start = start or max(filled, key=lambda row: values[row.line])
         above = [row for row in filled if row.line < start.line]
+        if len(valued) > 2:
+            above = [row for row in above if not _is_title(row, wanted)]
         worded = [r for r in above if counts[r.line]["text"] > values[r.line]]
         # R's write.table() has no name over the row names, so a lone name may miss its column.
         worded = worded or [r for r in above[-1:] if set(kinds[r.line]) == {"text"}]
         top = choose_header(worded, valued, dates, wanted) if worded else None
         if top is None:
-            _check_no_names(filled, above, usual)
+            _check_no_names([*above, *(r for r in filled if r.line >= start.line)], above, usual)
     else:
         top = next((row for row in filled if row.line == header), None)
         if top is None:
@@ -112,6 +114,13 @@ def find_table(grid: Grid, header: int | None, wanted: Sequence[str]) -> Table:
     ]
     labels = {n: [text(row.cell(n)) for row in titles] for n in valued if n != dates}
     return Table(names, column_kinds, rows, grid.separator, notices, labels)
+
+
+def _is_title(row: Row, wanted: Sequence[str]) -> bool:
+    """Whether a row is one phrase, which cannot name several columns."""
+    first, *rest = row.cells
+    lone = kind(first) == "text" and all(cell == "" for cell in rest)
+    return lone and key(first) not in map(key, wanted)
 
 
 def _first_column_of_dates(rows: list[Row], column: int) -> int | None:
@@ -205,6 +214,8 @@ def _is_footer(row: Row, observed: bool, notices: list[str]) -> bool:
 
 def _aligned(names: list[str], body: list[Row], kinds: list[str]) -> list[str]:
     """The names of a text file, once no row is seen to have slipped against them."""
+    if names[0] in ("#", "%") and all(len(row.cells) < len(names) for row in body):
+        names = names[1:]  # the comment sign before the names, as numpy.savetxt() writes it
     width = len(names)
     if (
         all(len(row.cells) == width + 1 for row in body)

@@ -326,6 +326,27 @@ def test_a_matrix_without_names_keeps_its_first_row_and_its_dates(read, dates):
     assert str(frame.index[0]) == "1961Q4"
 
 
+def test_a_title_over_a_matrix_is_not_its_names(read):
+    with pytest.warns(BstvarWarning) as notices:
+        frame = read("Monthly data\n\n1.5,2,3\n4.5,5,6\n")
+    assert "no row of names" in str(notices[-1].message)
+    assert frame.to_dict("list") == {"y1": [1.5, 4.5], "y2": [2, 5], "y3": [3, 6]}
+
+
+def test_a_comment_sign_does_not_shift_the_names(read):
+    assert read("# A B\n1.5 2\n4.5 5\n").to_dict("list") == {"A": [1.5, 4.5], "B": [2, 5]}
+
+
+def test_years_and_quarters_in_a_matrix_without_names_can_be_named(read):
+    content = "1990,2,1.5\n1990,3,2.5\n1990,4,3.5\n1991,1,4.5\n"
+    with pytest.raises(InputError, match="date_column="):
+        read(content)
+    with pytest.warns(BstvarWarning, match="no row of names"):
+        frame = read(content, date_column="y1,y2")
+    assert frame.index.equals(pd.period_range("1990Q2", "1991Q1", freq="Q"))
+    assert frame.to_dict("list") == {"y3": [1.5, 2.5, 3.5, 4.5]}
+
+
 def test_a_row_of_data_does_not_become_names_in_silence(read):
     with pytest.warns(BstvarWarning, match="looks like data.*leave out header="):
         read("1.5,4.5\n2.5,5.5\n3.5,6.5\n", header=1)

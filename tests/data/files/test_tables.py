@@ -254,9 +254,12 @@ def test_fred_md_and_qd_are_read_without_their_codes(read, codes, months, first,
     assert "1 row at the end" in str(notices[1].message)
 
 
+# The codes for missing values rightly get a warning: from -99 down, nines, and 123456789.
+NUMBERS = st.floats(-98, 1e12).filter(lambda x: not f"{x:.15g}".startswith(("999", "123456789")))
+
+
 @given(
-    # From -99 down lie the codes for missing values, which rightly get a warning.
-    st.lists(st.tuples(*[st.floats(-98, 1e12)] * 2), min_size=2, max_size=12),
+    st.lists(st.tuples(NUMBERS, NUMBERS), min_size=2, max_size=12),
     st.sampled_from([(",", "."), ("\t", "."), (";", ","), ("\t", ",")]),
     st.booleans(),
 )

@@ -13,6 +13,9 @@ from bstvar.model.draws import Draws, labels
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 
+REFIT = "refit"
+"""The coordinate that numbers a bootstrap's draws: 0 is the estimate."""
+
 
 def quantiles(values: xr.DataArray, levels: list[float], dim: str = "draw") -> xr.DataArray:
     """Quantiles that ignore the draws in which a value is undefined, on a new first axis."""
@@ -26,16 +29,31 @@ def quantiles(values: xr.DataArray, levels: list[float], dim: str = "draw") -> x
     return template.copy(data=below + (place % 1) * (above - below))
 
 
+def centre_of(values: xr.DataArray) -> xr.DataArray:
+    """A point fit's value, a posterior's median, or the estimate that a bootstrap surrounds."""
+    if REFIT in values.coords:
+        return values.isel(draw=0, drop=True)
+    return quantiles(values, [0.5]).isel(bound=0)
+
+
+def spread_of(values: xr.DataArray) -> xr.DataArray:
+    """The draws that measure uncertainty: a bootstrap's estimate is not one of them."""
+    return values.isel(draw=slice(1, None)) if REFIT in values.coords else values
+
+
 def bounds(values: xr.DataArray, prob: float, dim: str = "draw") -> xr.DataArray:
     """The equal-tailed interval, along a last dimension ``bound``."""
     tail = (1 - check.number("prob", prob, 0, 1)) / 2
-    ends = quantiles(values, [tail, 1 - tail], dim)
+    ends = quantiles(spread_of(values) if dim == "draw" else values, [tail, 1 - tail], dim)
     return ends.assign_coords(bound=["lower", "upper"]).transpose(..., "bound")
 
 
 def stacked(draws: Draws, values: np.ndarray, dims: tuple[str, ...], **coords: Any) -> xr.DataArray:
     """Label an array whose first axis runs over the draws."""
-    return xr.DataArray(values, labels(draws.model, dims, **coords), ("draw", *dims))
+    array = xr.DataArray(values, labels(draws.model, dims, **coords), ("draw", *dims))
+    if draws.starts_with_estimate and len(array) == len(draws):
+        return array.assign_coords({REFIT: ("draw", np.arange(len(array)))})
+    return array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +63,8 @@ class Result:
     Attributes
     ----------
     draws : DataArray
-        The quantity along a first dimension ``draw``, of length one for a point fit.
+        The quantity along a first dimension ``draw``, of length one for a point fit. For a
+        bootstrap the first is the estimate, and the refits follow.
     """
 
     draws: xr.DataArray
@@ -57,14 +76,17 @@ class Result:
 
     @property
     def estimate(self) -> xr.DataArray:
-        """The point fit's value, or the posterior median."""
-        return quantiles(self.draws, [0.5]).isel(bound=0)
+        """The value at a point estimate, with or without a bootstrap, or the posterior median."""
+        return centre_of(self.draws)
 
     def interval(self, prob: float = 0.9) -> xr.DataArray:
-        """The equal-tailed credible interval, with a last dimension ``bound``: lower, upper."""
+        """The equal-tailed credible or bootstrap interval, along a last dimension ``bound``."""
         ends = bounds(self.draws, prob)
         if not self._has_band:
-            warn("A point fit has no posterior, so this interval has no width. Use model.sample().")
+            warn(
+                "A point fit has no posterior, so this interval has no width. Use "
+                "fit.bootstrap() or model.sample()."
+            )
         return ends
 
     def _band(self, prob: float) -> xr.DataArray | None:

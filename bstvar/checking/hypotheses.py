@@ -13,6 +13,7 @@ from bstvar import _checks as check
 from bstvar._tables import Table
 from bstvar.data.alignment import by_label, only_counts
 from bstvar.exceptions import InputError
+from bstvar.model.draws import parameter_position
 from bstvar.model.specification import REGIME_DIMS, Specification
 from bstvar.plots.checks import null_distribution
 from bstvar.plots.style import Figure
@@ -93,9 +94,7 @@ def _restriction_rows(
         rows = np.zeros((len(given), len(names)))
         for row, entry in zip(rows, given, strict=True):
             for name, factor in entry.items():
-                row[check.position(name, names, "parameter")] = check.number(
-                    "A coefficient", factor
-                )
+                row[parameter_position(model, name)] = check.number("A coefficient", factor)
     else:
         rows = np.atleast_2d(check.array("restriction", given))
         if rows.ndim != 2 or rows.shape[1] != len(names):

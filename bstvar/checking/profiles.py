@@ -14,7 +14,7 @@ from bstvar.inference.curvature import jacobian
 from bstvar.inference.profile import grid_profile, smooth_profile
 from bstvar.inference.target import Target
 from bstvar.model.coordinates import Coordinates
-from bstvar.model.draws import Draws
+from bstvar.model.draws import Draws, parameter_position
 from bstvar.plots.checks import profiles
 from bstvar.plots.style import Figure
 from bstvar.results import Result
@@ -44,7 +44,7 @@ def profile(
     chosen: list[int] = []
     for name in check.listed((list(free) or "intercept") if parameters is None else parameters):
         whole = [i for i, block in enumerate(blocks) if block == name]
-        chosen += whole or [check.position(name, names, "parameter")]
+        chosen += whole or [names.index(name) if name in names else parameter_position(model, name)]
     points = check.integer("points", points, 3, 1001)
     offsets = np.linspace(-1, 1, points) * check.number("width", width, 0)
     curves = []

@@ -5,7 +5,6 @@ ellipsoidal norm is fitted to the matrices, and branch and bound (Gripenberg 199
 closes what is left.
 """
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,22 +19,34 @@ _SHARPNESS = (30, 300, 3e3, 3e4, 3e5)
 
 
 @dataclass
+class Budget:
+    """The work that is left, in seconds of a typical core.
+
+    Work is counted, never timed, so that a result does not depend on how busy the machine is.
+    """
+
+    seconds: float
+
+    def spend(self, matrices: np.ndarray) -> None:
+        """Count one decomposition of each of these (n, k, k), and Python's overhead."""
+        self.seconds -= 2e-4 + len(matrices) * (3e-6 + 2e-7 * matrices.shape[1] ** 2)
+
+
+@dataclass
 class Bounds:
     """The best bounds so far, and when to stop improving them."""
 
     lower: float
     upper: float
     tolerance: float
-    deadline: float
+    budget: Budget
     decide: bool
 
     @property
     def done(self) -> bool:
         checkpoint()
         decided = self.decide and (self.upper < 1 or self.lower >= 1)
-        return (
-            decided or self.upper - self.lower <= self.tolerance or time.monotonic() > self.deadline
-        )
+        return decided or self.upper - self.lower <= self.tolerance or self.budget.seconds <= 0
 
 
 def _radii(products: np.ndarray) -> np.ndarray:
@@ -54,6 +65,7 @@ def _try_products(matrices: np.ndarray, bounds: Bounds, most: int) -> None:
     products, length = matrices, 1
     while len(products) * len(matrices) <= most and not bounds.done:
         products, length = _extended(products, matrices), length + 1
+        bounds.budget.spend(products)
         bounds.lower = max(bounds.lower, _radii(products).max() ** (1 / length))
 
 
@@ -86,6 +98,7 @@ def _fit_norm(matrices: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, float]:
             break
 
         def stop(_: np.ndarray) -> None:
+            bounds.budget.spend(matrices)
             if bounds.done:
                 raise StopIteration
 
@@ -114,6 +127,7 @@ def _branch_and_bound(matrices: np.ndarray, slack: float, bounds: Bounds) -> Non
     products, rates, length = matrices / scale, _norms(matrices), 1
     while not bounds.done and products.size * len(matrices) <= _MOST_FLOATS:
         products, length = _extended(products, matrices / scale), length + 1
+        bounds.budget.spend(products)
         rates = np.minimum(
             np.repeat(rates, len(matrices)), scale * _norms(products) ** (1 / length)
         )
@@ -127,18 +141,22 @@ def _branch_and_bound(matrices: np.ndarray, slack: float, bounds: Bounds) -> Non
 
 
 def joint_spectral_radius(
-    matrices: np.ndarray, tolerance: float = 1e-5, seconds: float = 8.0, decide: bool = False
+    matrices: np.ndarray,
+    tolerance: float = 1e-5,
+    seconds: float | Budget = 8.0,
+    decide: bool = False,
 ) -> tuple[float, float]:
     """Lower and upper bounds for matrices (M, k, k), valid however early the work stops.
 
-    It stops when they are within ``tolerance``, when the time is up or, with ``decide``, as soon
-    as both are on one side of 1.
+    It stops when they are within ``tolerance``, when the budget is spent or, with ``decide``, as
+    soon as both are on one side of 1.
     """
     matrices = np.unique(matrices, axis=0)
     lower = float(_radii(matrices).max())
     if len(matrices) == 1:
         return lower, lower
-    bounds = Bounds(lower, _norms(matrices).max(), tolerance, time.monotonic() + seconds, decide)
+    budget = seconds if isinstance(seconds, Budget) else Budget(seconds)
+    bounds = Bounds(lower, _norms(matrices).max(), tolerance, budget, decide)
     _try_products(matrices, bounds, _FEW_PRODUCTS)  # a verdict seldom needs more
     if not bounds.done:
         fitted = _fit_norm(matrices, bounds)

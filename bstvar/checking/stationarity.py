@@ -1,6 +1,5 @@
 """Each regime's roots and stationary moments, and whether the process is verified stationary."""
 
-import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from bstvar._parallel import one_blas_thread
 from bstvar._tables import Table
-from bstvar.checking.radius import joint_spectral_radius
+from bstvar.checking.radius import Budget, joint_spectral_radius
 from bstvar.model import units
 from bstvar.model.draws import Draw, Draws
 from bstvar.plots.checks import unit_circle
@@ -27,7 +26,7 @@ _MEANING = {
 
 
 def radius_bounds(
-    draw: Draw, tolerance: float, seconds: float, decide: bool
+    draw: Draw, tolerance: float, budget: Budget, decide: bool
 ) -> tuple[float, float]:
     """Bounds on the radius that must be below 1."""
     companions = units.companion(draw.regimes.coef[:, :, 1:])
@@ -35,7 +34,7 @@ def radius_bounds(
         largest = float(units.root_moduli(draw.regimes.coef).max())
         return largest, largest
     with one_blas_thread():
-        return joint_spectral_radius(companions, tolerance, seconds, decide)
+        return joint_spectral_radius(companions, tolerance, budget, decide)
 
 
 def verdict_of(lower: float, upper: float) -> str:
@@ -44,7 +43,7 @@ def verdict_of(lower: float, upper: float) -> str:
 
 def quick_verdict(draw: Draw) -> str:
     """The verdict alone, which needs far less work than tight bounds."""
-    return verdict_of(*radius_bounds(draw, 1e-6, 2.0, decide=True))
+    return verdict_of(*radius_bounds(draw, 1e-6, Budget(2.0), decide=True))
 
 
 def regime_moments(draws: Draws) -> dict[str, Result]:
@@ -119,7 +118,8 @@ class Stationarity(Result):
 
     def plot(self, prob: float = 0.9, **options: Any) -> Figure:
         """Draw each regime's roots in the unit circle."""
-        return unit_circle(self.eigenvalues, "Roots of the companion matrices", **options)
+        regimes = self.roots.draws["regime"].values.tolist()
+        return unit_circle(self.eigenvalues, regimes, "Roots of the companion matrices", **options)
 
     def __repr__(self) -> str:
         if self._has_band:
@@ -139,18 +139,20 @@ def moments_table(moments: dict[str, Result], prob: float) -> Table:
     )
     parts = {"mean": moments["mean"], "sd": moments["sd"], "largest root": Result(largest, "")}
     rows = [part.summary(prob).assign(quantity=name) for name, part in parts.items()]
-    table = Table(pd.concat(rows)).sort_values("regime", kind="stable")
+    place = moments["mean"].draws.indexes["regime"].get_indexer
+    table = Table(pd.concat(rows)).sort_values("regime", key=place, kind="stable")
     return table.set_index(["regime", "quantity", "variable"])
 
 
 def stationarity(draws: Draws, count: int | None, tolerance: float, seconds: float) -> Stationarity:
     """Bound the radius of up to ``count`` draws, which share the time."""
-    some, deadline = draws.thin(count), time.monotonic() + seconds
+    some, left = draws.thin(count), seconds
     bounds = np.empty((len(some), 2))
     for index, draw in enumerate(some):
-        left = deadline - time.monotonic()
         allowed = min(left, 3 * left / (len(some) - index))  # most draws need less than their share
-        bounds[index] = radius_bounds(draw, tolerance, allowed, decide=len(some) > 1)
+        budget = Budget(allowed)
+        bounds[index] = radius_bounds(draw, tolerance, budget, decide=len(some) > 1)
+        left -= allowed - budget.seconds
     eigenvalues = some.map(
         lambda draw: np.linalg.eigvals(units.companion(draw.regimes.coef[:, :, 1:])) + 0j
     )

@@ -16,12 +16,25 @@ from bstvar.exceptions import InputError
 Axes = Mapping[str, Sequence[Any]]
 """The name and the labels of each axis of an array."""
 
+NUMBERED = "numbered"
+"""The attribute of a coordinate that lists the regimes' names in the order of their numbers."""
+
 _LABELLED = pd.Series | pd.DataFrame | xr.DataArray
 
 
 def only_counts(labels: pd.Index | Sequence[Any]) -> bool:
     """Whether labels are 0, 1, 2, ..., as pandas gives to what has none."""
     return list(labels) == list(range(len(labels)))
+
+
+def with_numbers(coordinate: xr.DataArray) -> list[Any]:
+    """A coordinate's labels, with any regime's name turned back into its number."""
+    names = np.atleast_1d(coordinate.attrs.get(NUMBERED, [])).tolist()
+    numbers = {name: number for number, name in enumerate(names, start=1)}
+    labels = np.atleast_1d(coordinate).tolist()
+    if coordinate.name == "response":
+        return [f"weight_{numbers[x]}" if x in numbers else x for x in labels]
+    return [numbers.get(label, label) for label in labels]
 
 
 def _unnamed(labels: Sequence[Any]) -> bool:
@@ -64,7 +77,7 @@ def _holds_labels(value: object) -> bool:
 def _arranged(name: str, value: pd.Series | pd.DataFrame | xr.DataArray, axes: Axes) -> np.ndarray:
     """Axes go by their names where they have ours, and otherwise by their order or labels."""
     if isinstance(value, xr.DataArray):
-        given = [(dim, value.indexes.get(dim, range(value.sizes[dim]))) for dim in value.dims]
+        given = [(dim, with_numbers(value[dim])) for dim in value.dims]
     elif isinstance(value.index, pd.MultiIndex) and set(value.index.names) <= set(axes):
         stacked = value if isinstance(value, pd.Series) else value.stack(future_stack=True)
         return _arranged(name, xr.DataArray.from_series(stacked), axes)
@@ -103,6 +116,8 @@ def as_table(name: str, value: Values) -> pd.Series | pd.DataFrame | None:
     if isinstance(value, xr.DataArray) and value.ndim > 0:
         if value.ndim > 2:
             raise InputError(f"{name} has the dimensions {value.dims}. Select one path.")
+        named = [dim for dim in value.dims if NUMBERED in value[dim].attrs]
+        value = value.assign_coords({dim: with_numbers(value[dim]) for dim in named})
         return value.transpose("time", ..., missing_dims="ignore").to_pandas()
     return value if isinstance(value, pd.Series | pd.DataFrame) else None
 

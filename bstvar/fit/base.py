@@ -1,15 +1,15 @@
 """What every fit offers, whether it is one point or a posterior."""
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-import pandas as pd
 import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._tables import Summary, Table
-from bstvar._types import Future, Names, Recessions, Seed
+from bstvar._types import Future, Name, Names, Recessions, Seed
 from bstvar.checking.hypotheses import ChiSquaredTest
 from bstvar.checking.residuals import (
     Correlations,
@@ -20,8 +20,10 @@ from bstvar.checking.residuals import (
     residuals,
 )
 from bstvar.checking.stationarity import Stationarity, moments_table, regime_moments, stationarity
+from bstvar.fit.regimes import assigned_names, describe
 from bstvar.fit.structural import Structural
-from bstvar.model.draws import Draw, Draws
+from bstvar.model.draws import Draw, Draws, labels
+from bstvar.model.specification import Specification, is_by_regime
 from bstvar.output import archive, report
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
@@ -34,6 +36,7 @@ _TITLES = {
     "MAP": "posterior mode",
     "fixed": "given parameters",
     "NUTS": "posterior by NUTS",
+    "bootstrap": "point estimate with a bootstrap",
 }
 
 
@@ -44,7 +47,7 @@ class Fit(Structural):
     ----------
     model : STVAR
         The model, with its data and prior.
-    method : {"ML", "MAP", "fixed", "NUTS"}
+    method : {"ML", "MAP", "fixed", "NUTS", "bootstrap"}
         How it was fitted.
     random_seed : int or None
         The seed that repeats the estimation, also if none was given.
@@ -55,6 +58,8 @@ class Fit(Structural):
     def __init__(self, draws: Draws, method: str, random_seed: int | None) -> None:
         self._draws, self.method, self.random_seed = draws, method, random_seed
         self.model: Any = draws.model
+        if draws.model._regime_names is not None:  # a new estimate may order its regimes otherwise
+            self.model = draws.model._with_regime_labels(range(1, draws.model.regimes + 1))
         self.versions = archive.versions()
 
     @property
@@ -72,7 +77,8 @@ class Fit(Structural):
 
     def weight_path(self, draws: int | None = 1000) -> Result:
         """The weights as a result with ``estimate``, ``interval``, ``summary`` and ``plot``."""
-        some, names = self._draws.thin(draws), list(self.model.responses[len(self.model.names) :])
+        some = self._draws.thin(draws)
+        names = list(some.model.responses[len(some.model.names) :])
         values = stacked(some, some.map(Draw.weights).mT, ("time", "response"), response=names)
         return Result(values, "Transition weights")
 
@@ -102,7 +108,8 @@ class Fit(Structural):
         tolerance : float
             Stop when the bounds are this close.
         time_limit : float
-            Or after about this many seconds; the bounds then still hold.
+            Or after the work of about this many seconds; the bounds then still hold. The work
+            is counted, not timed, so the result is the same on every run.
         draws : int or None
             The number of posterior draws to check.
         """
@@ -135,26 +142,41 @@ class Fit(Structural):
 
         ``prob`` is the mass of a posterior's intervals.
         """
-        prob, weights = check.number("prob", prob, 0, 1), self._draws.thin(400).map(Draw.weights)
-        counts = {
-            "observations": weights.sum(axis=2),
-            "dates above 0.75": (weights > 0.75).sum(axis=2),
-        }
-        regimes = pd.Index(self.model.coords["regime"], name="regime")
-        tables = {
-            "regimes": Table(
-                {name: values.mean(axis=0) for name, values in counts.items()}, regimes
-            ),
-            "moments": moments_table(regime_moments(self._draws.thin(1000)), prob),
-            "parameters": self._parameter_table(prob),
-        }
-        return Summary(self._title, [repr(self.model), *self._notes(prob)], tables)
+        prob, (described, tables) = check.number("prob", prob, 0, 1), describe(self._draws)
+        tables["moments"] = moments_table(regime_moments(self._draws.thin(1000)), prob)
+        tables["parameters"] = self._parameter_table(prob)
+        return Summary(self._title, [repr(self.model), *self._notes(prob), *described], tables)
+
+    def name_regimes(
+        self, names: Sequence[str] | Mapping[int, str], by: Name | None = None
+    ) -> Self:
+        """A new fit whose regimes have these names, in every result. Their numbers keep working.
+
+        Parameters
+        ----------
+        names : sequence of str
+            One for each regime.
+        by : str, optional
+            ``"variance"`` gives them out by decreasing |Ω_m|, and a variable's name by its
+            decreasing mean under each regime's weights. By default they go by number.
+        """
+        model = self.model._with_regime_labels(assigned_names(self._draws, names, by))
+        fit = self._restore(self._archive(model))
+        fit.versions = self.versions
+        return fit
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, data included, that `bstvar.load` opens in any later release."""
+        archive.write(path, self._archive(self._draws.model))
+
+    def _archive(self, model: Specification) -> archive.Archive:
+        """All that this fit holds, with its regimes labelled as those of ``model``."""
         attributes, groups = self._contents()
+        for name, group in groups.items():
+            by_regime = [str(dim) for dim in group.dims if is_by_regime(dim)]
+            groups[name] = group.assign_coords(labels(model, by_regime))
         about = {"method": self.method, "random_seed": self.random_seed, "versions": self.versions}
-        archive.write(path, archive.Archive(self.model, about | attributes, groups))
+        return archive.Archive(model, about | attributes, groups)
 
     def report(
         self,
@@ -191,6 +213,11 @@ class Fit(Structural):
 
     def _contents(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         """What a saved file holds beyond the model."""
+        raise NotImplementedError
+
+    @classmethod
+    def _restore(cls, saved: archive.Archive) -> Any:
+        """The inverse of `_archive`."""
         raise NotImplementedError
 
     def __repr__(self) -> str:

@@ -70,7 +70,9 @@ class Frequentist(Fit):
         value : float or array
             What the combinations equal under the null.
         """
-        return hypotheses.wald(self.model, self._estimate, self._covariance, restriction, value)
+        return hypotheses.wald(
+            self._draws.model, self._estimate, self._covariance, restriction, value
+        )
 
     def lr_test(self, other: "Frequentist") -> hypotheses.ChiSquaredTest:
         """The likelihood-ratio test between this fit and one that nests it or is nested in it."""

@@ -1,8 +1,8 @@
 """The structural analyses and forecasts that every fit offers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -13,12 +13,13 @@ from bstvar._types import Date, Dates, Future, Name, Names, Seed, Values
 from bstvar.data.observations import MAX_ROWS
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
+from bstvar.model.specification import Specification
 from bstvar.results import Result
 from bstvar.structural.counterfactual import Counterfactual, counterfactual
 from bstvar.structural.decomposition import Decomposition, historical_decomposition
 from bstvar.structural.forecast import Forecast, Origin, random_paths
 from bstvar.structural.gfevd import Gfevd, shares
-from bstvar.structural.girf import Girf, Scaling, average, side_by_side
+from bstvar.structural.girf import Girf, Scaling, average, by_regime
 from bstvar.structural.histories import Histories, explained_span, given_histories
 from bstvar.structural.identification.base import Identification
 from bstvar.structural.identification.structure import Structure
@@ -37,15 +38,17 @@ _GFEVD_EFFORT = (
     Effort(shared=30_000, most=2_500),
 )
 _GFEVD_HISTORIES = 100
+_R = TypeVar("_R", Girf, Gfevd)
 
 
-def _by_regime(regime: Names | None, compute: Any) -> Any:
+def _by_regime(model: Specification, regime: Names | None, compute: Callable[[Any], _R]) -> _R:
     regimes = check.listed(regime)
     if regimes == [regime] and not isinstance(regime, list):
         return compute(regime)
-    if not regimes or len(set(regimes)) < len(regimes):
+    places = [model._regime_position(one) for one in regimes]
+    if not places or len(set(places)) < len(places):
         raise InputError(f"Name at least one regime, and each only once; got {regime!r}.")
-    return side_by_side({one: compute(one) for one in regimes})
+    return by_regime(model, {place: compute(place + 1) for place in places})
 
 
 class Structural:
@@ -83,7 +86,7 @@ class Structural:
             Shocks by name, or by their place in the identification counted from 1. Default: all.
         horizon : int
             The last horizon; 0 is the period that the shock hits.
-        regime : int or list of int, optional
+        regime : int, str or list, optional
             Use the histories in which this regime's weight exceeds ``threshold``. A list gives
             the regimes side by side, along ``regime``. Default: all histories in the data.
         threshold : float
@@ -129,7 +132,7 @@ class Structural:
         summed = []
         if cumulative is not False and cumulative is not None:
             summed = check.positions(None if cumulative is True else cumulative, model.names)
-        effort = _GIRF_EFFORT[self._draws.is_posterior]
+        effort = _GIRF_EFFORT[structure.draws.is_posterior]
         unit = size if scale is None else xr.DataArray(scaling.targets, {"shock": names})
         title = "Generalized impulse responses"
         if summed:
@@ -159,7 +162,7 @@ class Structural:
             values, mcse, by_history = average(experiment, map(scaling, parts))
             return Girf(values, title, mcse, by_history, unit, self._draws)
 
-        return _by_regime(regime, compute)
+        return _by_regime(model, regime, compute)
 
     def gfevd(
         self,
@@ -193,8 +196,8 @@ class Structural:
         model, seed = self._draws.model, check.entropy(random_seed)
         horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
         shocks, workers = list(range(len(model.names))), Workers(cores, progressbar)
-        effort = _GFEVD_EFFORT[self._draws.is_posterior]
-        if history_count is None and self._draws.is_posterior:
+        effort = _GFEVD_EFFORT[structure.draws.is_posterior]
+        if history_count is None and structure.draws.is_posterior:
             history_count = _GFEVD_HISTORIES
 
         def compute(one: Any) -> Gfevd:
@@ -216,7 +219,7 @@ class Structural:
             values, mcse, by_history = average(experiment, map(shares, parts))
             return Gfevd(values, "Shares of the forecast error variance", mcse, by_history)
 
-        return _by_regime(regime, compute)
+        return _by_regime(model, regime, compute)
 
     def linear_irf(
         self,

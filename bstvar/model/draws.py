@@ -1,7 +1,7 @@
 """A stack of parameter values. A point fit is a stack of one, so each analysis is written once."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -11,12 +11,12 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._parallel import one_blas_thread
-from bstvar.data.alignment import label_order
+from bstvar.data.alignment import NUMBERED, label_order
 from bstvar.exceptions import InputError
 from bstvar.model import likelihood, units
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.likelihood import Regimes
-from bstvar.model.specification import Specification
+from bstvar.model.specification import Specification, is_by_regime
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +54,14 @@ class Draw:
 class Draws:
     """Parameters in the user's units, with draws on the first axis.
 
-    ``shape`` is (chains, draws) for a posterior, and () for a point fit.
+    ``shape`` is (chains, draws) for a posterior, and () for a point fit. A bootstrap is one chain
+    that ``starts_with_estimate``: its refits follow that.
     """
 
     model: Specification
     params: Mapping[str, np.ndarray]
     shape: tuple[int, ...] = ()
+    starts_with_estimate: bool = False
 
     @classmethod
     def of(
@@ -110,7 +112,10 @@ class Draws:
         """Those draws. Equal counts give the same draws in every call, so results pair up."""
         if len(kept := self.spaced(count)) == len(self):
             return self
-        return Draws(self.model, {name: v[kept] for name, v in self.params.items()}, (1, len(kept)))
+        params = {name: values[kept] for name, values in self.params.items()}
+        if self.starts_with_estimate and len(kept) == 1:
+            return Draws(self.model, params)
+        return replace(self, params=params, shape=(1, len(kept)))
 
     def map(self, function: Callable[[Draw], np.ndarray]) -> np.ndarray:
         """Stack ``function(draw)`` over the draws."""
@@ -127,17 +132,18 @@ class Draws:
         self, values: np.ndarray, dims: Sequence[str], name: str | None = None, **coords: Any
     ) -> xr.DataArray:
         """Label a stack: with chain and draw for a posterior, and with neither for a point fit."""
-        lead = dict(zip(("chain", "draw"), map(np.arange, self.shape), strict=False))
-        values = values.reshape(self.shape + values.shape[1:])
+        shape = self.shape
+        if self.starts_with_estimate:
+            values, shape = values[1:], (1, len(self) - 1)
+        lead = dict(zip(("chain", "draw"), map(np.arange, shape), strict=False))
+        values = values.reshape(shape + values.shape[1:])
         return xr.DataArray(values, lead | labels(self.model, dims, **coords), (*lead, *dims), name)
 
     def frame(self) -> pd.DataFrame:
         """A row for each draw, and a column such as ``ar[1, 2, GDP, CPI]`` for each number."""
-        model, names = self.model, []
-        order = [*model.dims, *(name for name in self.params if name not in model.dims)]
-        for name in order:
-            cells = product(*(model.coords[dim] for dim in model.dims.get(name, ())))
-            names += [f"{name}[{', '.join(map(str, cell))}]" if cell else name for cell in cells]
+        dims = self.model.dims
+        order = [*dims, *(name for name in self.params if name not in dims)]
+        names = parameter_names(self.model) + order[len(dims) :]
         values = np.hstack([self.params[name].reshape(len(self), -1) for name in order])
         return pd.DataFrame(values, columns=pd.Index(names, name="parameter"))
 
@@ -149,10 +155,35 @@ class Draws:
         )
 
 
+def parameter_names(model: Specification) -> list[str]:
+    """A name such as ``ar[1, 2, GDP, CPI]`` for each number among the parameters."""
+    names = []
+    for name, dims in model.dims.items():
+        cells = product(*(model.coords[dim] for dim in dims))
+        names += [f"{name}[{', '.join(map(str, cell))}]" if cell else name for cell in cells]
+    return names
+
+
+def parameter_position(model: Specification, name: str) -> int:
+    """The place of such a name, which may give its regime by name or by number."""
+    numbered = parameter_names(model._with_regime_labels(range(1, model.regimes + 1)))
+    if name in numbered:
+        return numbered.index(name)
+    return check.position(name, parameter_names(model), "parameter")
+
+
+def coordinate(model: Specification, dim: str, values: Any) -> Any:
+    """A coordinate for xarray. One that holds regimes' names also says what their numbers are."""
+    if model._regime_names is None or not (is_by_regime(dim) or dim == "response"):
+        return values
+    numbered = model.responses[len(model.names) :] if dim == "response" else model._regime_names
+    return xr.Variable(dim, values, {NUMBERED: list(numbered)})
+
+
 def labels(model: Specification, dims: Sequence[str], **given: Any) -> dict[str, Any]:
     """Coordinates for these dimensions: the given ones, or else the model's."""
     sample = model.observations
     known = model.coords | {"response": list(model.responses)} | given
     if "time" in dims and "time" not in given:
         known["time"] = sample.timeline.coordinate(sample.explained)
-    return {dim: known[dim] for dim in dims}
+    return {dim: coordinate(model, dim, known[dim]) for dim in dims}

@@ -1,6 +1,6 @@
 """A model's parts, checked against each other and against the data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from typing import Any, ClassVar, Self
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bstvar import _checks as check
-from bstvar._types import Values
+from bstvar._types import Name, Values
 from bstvar.data.observations import MAX_LAGS, MAX_REGIMES, Observations, as_frame
 from bstvar.exceptions import InputError
 from bstvar.model import priors
@@ -25,6 +25,11 @@ REGIME_DIMS = {
     "ar": ("regime", "lag", "equation", "variable"),
     "covariance": ("regime", "equation", "variable"),
 }
+
+
+def is_by_regime(dim: object) -> bool:
+    """Whether a dimension runs over the regimes, as ``regime`` and ``logit_regime`` do."""
+    return dim in ("regime", "logit_regime", "next_regime")
 
 
 def _instance(name: str, value: Any, kind: type, default: Any) -> Any:
@@ -165,6 +170,31 @@ class Specification:
         model.included = np.asarray(included, dtype=float)
         model.constants = model._constants()
         return model
+
+    def _with_regime_labels(self, labels: Sequence[str | int]) -> Self:
+        """The same model, with names for its regimes or with their numbers again."""
+        model = copy(self)
+        model.coords = self.coords | {
+            dim: list(labels[: len(own)]) for dim, own in self.coords.items() if is_by_regime(dim)
+        }
+        model.responses = (*self.names, *(f"weight_{label}" for label in labels))
+        return model
+
+    @property
+    def _regime_names(self) -> list[str] | None:
+        labels = self.coords["regime"]
+        return labels if isinstance(labels[0], str) else None
+
+    def _regime_position(self, regime: Name) -> int:
+        """The place of a regime, from its name or its number."""
+        if self._regime_names is None and isinstance(regime, str):
+            raise InputError(
+                f"The regimes have no names, so {regime!r} is unknown. Give a number from 1 to "
+                f"{self.regimes}, or name them with fit.name_regimes()."
+            )
+        if isinstance(regime, str):
+            return check.position(regime, self.coords["regime"], "regime")
+        return check.integer("regime", regime, 1, self.regimes) - 1
 
     def __repr__(self) -> str:
         dates = self.observations.timeline.index

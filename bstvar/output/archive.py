@@ -63,6 +63,7 @@ def write(path: str | os.PathLike[str], saved: Archive) -> None:
         "model": settings.class_name(family),
         "settings": settings.encode(model.settings),
         "index": settings.encode_index(frame.index),
+        "regime_names": model._regime_names,
         "fit": saved.attributes,
     }
     data = xr.Dataset(
@@ -114,6 +115,8 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Archive]:
         )
         family = settings.find_class(description["model"], Specification)
         model = family._from_settings(frame, settings.decode(description["settings"]))
+        if names := description.get("regime_names"):
+            model = model._with_regime_labels(names)
         yield Archive(model, description["fit"], groups)
     except InputError:
         raise

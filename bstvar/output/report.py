@@ -19,7 +19,7 @@ from bstvar._tables import table_html
 from bstvar._types import Names, Recessions
 from bstvar.exceptions import BstvarWarning, InputError, warn
 from bstvar.plots.style import Figure
-from bstvar.structural.girf import side_by_side
+from bstvar.structural.girf import by_regime
 from bstvar.structural.identification.recursive import Recursive
 
 _MOST_GRID = 8  # variables, beyond which a grid of correlations is unreadable
@@ -99,7 +99,7 @@ class _Sections:
             except InputError as error:
                 warn(f"The responses of regime {regime} are left out. {error}")
         if parts:
-            girf = side_by_side(parts)
+            girf = by_regime(fit._draws.model, {m - 1: g for m, g in parts.items()})
             for name in girf.draws["shock"].values.tolist():
                 yield _image(girf.sel(shock=[name]).plot())
 

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bstvar._types import Recessions
+from bstvar.plots.curves import heading
 from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
 
 _COLOUR = line_style(0)["color"]
@@ -104,7 +105,7 @@ def null_distribution(
 
 
 @styled
-def unit_circle(roots: np.ndarray, title: str) -> Figure:
+def unit_circle(roots: np.ndarray, regimes: list[str | int], title: str) -> Figure:
     """The companion matrices' eigenvalues, (draws, regimes, dp)."""
     figure, (row,) = panels(title, 1, roots.shape[1], height=2.8, sharey=True)
     angle = np.linspace(0, 2 * np.pi, 200)
@@ -112,7 +113,7 @@ def unit_circle(roots: np.ndarray, title: str) -> Figure:
         axes.plot(np.cos(angle), np.sin(angle), color=GREY, linewidth=0.8)
         own, opacity = roots[:, m].ravel(), 1.0 if len(roots) == 1 else 0.15
         axes.plot(own.real, own.imag, ".", color=_COLOUR, alpha=opacity)
-        axes.set(title=f"Regime {m + 1}", aspect="equal", xlabel="Real part")
+        axes.set(title=heading("regime", regimes[m]), aspect="equal", xlabel="Real part")
         axes.margins(0.05)
     row[0].set_ylabel("Imaginary part")
     return figure

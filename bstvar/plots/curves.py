@@ -1,6 +1,6 @@
 """Curves over horizons or dates: responses, variance shares, fan charts, data and weights."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -12,10 +12,15 @@ from matplotlib.collections import LineCollection
 
 from bstvar import _checks as check
 from bstvar._types import Names, Recessions
+from bstvar.data.alignment import with_numbers
 from bstvar.exceptions import InputError
 from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
 
-_HEADINGS = {"shock": "{} shock", "regime": "Regime {}", "tightness": "tightness {:g}"}
+_HEADINGS: dict[Hashable, str] = {
+    "shock": "{} shock",
+    "regime": "Regime {}",
+    "tightness": "tightness {:g}",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +37,9 @@ class Curves:
     limits: tuple[float, float] | None = None
 
 
-def _heading(dim: Any, label: Any) -> str:
+def heading(dim: Hashable, label: object) -> str:
+    if dim == "regime" and isinstance(label, str):
+        return f"{label} regime"
     return str(label) if str(label).startswith("shock_") else _HEADINGS.get(dim, "{}").format(label)
 
 
@@ -41,12 +48,20 @@ def _at(values: xr.DataArray, where: Mapping[Any, Any]) -> xr.DataArray:
 
 
 def _rows(estimate: xr.DataArray, responses: Names | None) -> list[str]:
-    names = np.atleast_1d(estimate["response"]).tolist()
+    names, numbered = (
+        np.atleast_1d(estimate["response"]).tolist(),
+        with_numbers(estimate["response"]),
+    )
     if responses is not None:
+        named = dict(zip(numbered, names, strict=True))
+        if isinstance(responses, str | list):
+            responses = [named.get(one, one) for one in check.listed(responses)]
         return [names[i] for i in check.positions(responses, names, "response")]
+    if "weight_3" in numbered or len(names) == 1:
+        return names
     # With one or two regimes, the last weight says nothing more.
-    redundant = "weight_2" if "weight_2" in names else "weight_1"
-    return [name for name in names if name != redundant or "weight_3" in names or len(names) == 1]
+    redundant = "weight_2" if "weight_2" in numbered else "weight_1"
+    return [name for name, number in zip(names, numbered, strict=True) if number != redundant]
 
 
 def _draw(axes: Axes, curves: Curves, along: str, where: dict[Any, Any]) -> dict[str, Any]:
@@ -82,7 +97,7 @@ def _draw(axes: Axes, curves: Curves, along: str, where: dict[Any, Any]) -> dict
             entries.setdefault(f"{prob:.0%} band", patch)
         width = 0.9 if len(x) > 150 else None
         line = axes.plot(x, _at(curves.estimate, own), marker=marker, linewidth=width, **style)[0]
-        entries[_heading(overlay, label) if overlay else "estimate"] = line
+        entries[heading(overlay, label) if overlay else "estimate"] = line
     if curves.limits:
         axes.set_ylim(curves.limits[0] - 0.02, curves.limits[1] + 0.02)
     return entries
@@ -105,7 +120,7 @@ def curve_grid(
     for (i, response), (j, labels) in product(enumerate(rows), enumerate(columns)):
         where = dict(zip(across, labels, strict=True))
         entries |= _draw(grid[i, j], curves, along, where | {"response": response})
-        grid[0, j].set_title(", ".join(_heading(dim, label) for dim, label in where.items()))
+        grid[0, j].set_title(", ".join(heading(dim, label) for dim, label in where.items()))
         grid[i, 0].set_ylabel(response)
         grid[-1, j].set_xlabel("Horizon" if along == "horizon" else "")
     for axes in grid.flat:

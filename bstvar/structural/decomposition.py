@@ -9,7 +9,7 @@ import xarray as xr
 from bstvar import _checks as check
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
-from bstvar.results import Result, stacked
+from bstvar.results import REFIT, Result, stacked
 from bstvar.structural.identification.structure import Structure
 
 _BASELINE = ("intercepts", "initial values")
@@ -22,7 +22,7 @@ class Decomposition(Result):
     @property
     def estimate(self) -> xr.DataArray:
         """The point fit's value, or the posterior mean: unlike medians, means add up."""
-        return self.draws.mean("draw")
+        return super().estimate if REFIT in self.draws.coords else self.draws.mean("draw")
 
     def plot(self, prob: float = 0.9, **options: Any) -> Figure:
         """Draw each shock's part of each variable. Options: ``responses``, ``recessions``."""

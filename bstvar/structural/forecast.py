@@ -16,7 +16,7 @@ from bstvar.model.draws import Draws
 from bstvar.model.specification import Specification
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
-from bstvar.results import Result, bounds, stacked
+from bstvar.results import REFIT, Result, bounds, stacked
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.intervention import Intervention
 from bstvar.structural.paths import Paths, outside_path, warn_if_exploded
@@ -157,6 +157,7 @@ class Forecast(Result):
             return labelled.assign_coords(horizon=("time", np.arange(1, len(time) + 1)))
 
         every = label(values.reshape(-1, *values.shape[2:])).rename(draw="path")
+        every = every.drop_vars(REFIT, errors="ignore")
         return cls(label(values.mean(axis=1)), title, every, observed, draws.model.names)
 
     def frame(self, path: int = 0) -> pd.DataFrame:

@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from bstvar import _checks as check
+from bstvar.data.alignment import NUMBERED, with_numbers
 from bstvar.exceptions import InputError
-from bstvar.model.draws import labels
+from bstvar.model.draws import coordinate, labels
 from bstvar.model.specification import Specification
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
-from bstvar.results import Result, stacked
+from bstvar.results import Result, spread_of, stacked
 from bstvar.structural.responses import Experiment, Responses
 
 DIMS = ("shock", "horizon", "response")
@@ -40,6 +41,8 @@ class Simulated(Result):
 
     def sel(self, **indexers: Any) -> Any:
         """The part at some labels, such as ``regime=1`` or ``shock=["GDP"]``."""
+        for dim in indexers.keys() & self.draws.indexes.keys():
+            indexers[dim] = _by_label_or_number(self.draws[dim], indexers[dim])
         try:
             draws, mcse, by_history = (
                 a.sel(indexers) for a in (self.draws, self.mcse, self.by_history)
@@ -56,12 +59,27 @@ class Simulated(Result):
         )
 
 
-def side_by_side(parts: Mapping[Any, Any], dim: str = "regime") -> Any:
+def _by_label_or_number(coordinate: xr.DataArray, chosen: Any) -> Any:
+    """Named regimes can still be chosen by their numbers."""
+    if NUMBERED not in coordinate.attrs or isinstance(chosen, slice):
+        return chosen
+    named = dict(zip(with_numbers(coordinate), coordinate.values.tolist(), strict=True))
+    labels = [named.get(label, label) for label in check.listed(chosen)]
+    return labels if np.ndim(chosen) else labels[0]
+
+
+def by_regime(model: Specification, parts: Mapping[int, Any]) -> Any:
+    """Results for the regimes in these places, side by side under their labels."""
+    names = [model.coords["regime"][place] for place in parts]
+    return side_by_side(parts, "regime", coordinate(model, "regime", names))
+
+
+def side_by_side(parts: Mapping[Any, Any], dim: str, labels: Any = None) -> Any:
     """Results of the same kind, joined along a new dimension."""
     joined = {
         name: xr.concat(
             [getattr(part, name) for part in parts.values()], dim, join="outer"
-        ).assign_coords({dim: list(parts)})
+        ).assign_coords({dim: list(parts) if labels is None else labels})
         for name in ("draws", "mcse", "by_history")
     }
     joined["draws"] = joined["draws"].transpose("draw", ...)
@@ -175,6 +193,10 @@ class Scaling:
         return responses, terms.mean(axis=0), variance, own * mean
 
 
+def _without_scalar_labels(values: xr.DataArray) -> xr.DataArray:
+    return values.drop_vars([name for name, labels in values.coords.items() if not labels.ndim])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Contrast(Result):
     """The difference between two responses, draw by draw.
@@ -183,7 +205,7 @@ class Contrast(Result):
     ----------
     probability_stronger : DataArray
         The posterior probability that the first response is larger in absolute value, at each
-        horizon. NaN where the two are the same in every draw.
+        horizon; for a bootstrap, the share of such refits. NaN where the two are always the same.
     """
 
     first: xr.DataArray
@@ -191,8 +213,8 @@ class Contrast(Result):
 
     def _probability(self, first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
         if not self._has_band:
-            raise InputError("A probability needs a posterior. Fit the model with model.sample().")
-        gap = abs(first) - abs(second)
+            raise InputError("A probability needs a posterior: model.sample(), or fit.bootstrap().")
+        gap = spread_of(abs(first) - abs(second))
         tied = abs(gap) <= 1e-9 * abs(self.first).max(["draw", "horizon"])
         counted = gap.notnull().sum("draw").where((~tied & gap.notnull()).any("draw"))
         return ((gap > 0) & ~tied).sum("draw") / counted
@@ -259,7 +281,7 @@ class Girf(Simulated):
             return replace(contrast, title="Response in regime {} less regime {}".format(*regimes))
         if not isinstance(other, Girf):
             raise InputError("compare takes another result of fit.girf().")
-        first, second = (g.draws.reset_coords(drop=True) for g in (self, other))
+        first, second = (_without_scalar_labels(g.draws) for g in (self, other))
         alike = first.sizes == second.sizes and first.coords.equals(second.coords)
         if not alike or other.source is not self.source:
             raise InputError(

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bstvar import _checks as check
-from bstvar._types import Date, Dates, Future, Names, Values
+from bstvar._types import Date, Dates, Future, Name, Values
 from bstvar.data.alignment import as_table
 from bstvar.data.indexes import read_index
 from bstvar.exceptions import InputError, warn
@@ -138,7 +138,7 @@ class Histories:
         model: Specification,
         horizon: int,
         *,
-        regime: Names | None,
+        regime: Name | None,
         threshold: float,
         dates: Dates | None,
         histories: Values | None,
@@ -147,8 +147,7 @@ class Histories:
         future: Future,
     ) -> "Histories":
         sample, end = model.observations, len(model.observations.values)
-        if regime is not None:
-            regime = check.integer("regime", regime, 1, model.regimes)
+        number = None if regime is None else model._regime_position(regime) + 1
         if count is not None:
             count = check.integer("history_count", count)
         if isinstance(size, str):
@@ -178,7 +177,7 @@ class Histories:
             check.choice("histories, if it is not an array,", histories, ["stationary"])
             if regime is None and model.regimes > 1:
                 raise InputError("histories='stationary' needs a regime to draw them from.")
-            positions, regime, count = np.full(count or _STATIONARY_DRAWS, end), regime or 1, None
+            positions, number, count = np.full(count or _STATIONARY_DRAWS, end), number or 1, None
         else:
             values, positions = given_histories(model, histories, "histories", end)
 
@@ -199,13 +198,14 @@ class Histories:
             values, labels = sample.histories(positions), sample.timeline.coordinate(positions)
         threshold = check.number("threshold", threshold, 0, 1)
         fixed_size = None if isinstance(size, str) else float(size)
-        return cls(model, positions, values, labels, outside, regime, threshold, count, fixed_size)
+        return cls(model, positions, values, labels, outside, number, threshold, count, fixed_size)
 
     def _stationary(self, draw: Draw, regime: int, rng: np.random.Generator) -> np.ndarray:
         model, regimes = self.model, units.with_moments(self.model, draw.regimes)
         if np.isnan(regimes.stationary[regime]).any():
             raise InputError(
-                f"Regime {regime + 1} is unstable, so it has no stationary distribution."
+                f"Regime {model.coords['regime'][regime]} is unstable, so it has no stationary "
+                "distribution."
             )
         mean = np.tile(regimes.mean[regime], model.lags)
         drawn = rng.multivariate_normal(

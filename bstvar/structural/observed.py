@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bstvar.model.draws import Draws
-from bstvar.results import quantiles, stacked
+from bstvar.results import centre_of, stacked
 
 
 def observed_draws(draws: Draws) -> xr.DataArray:
@@ -18,4 +18,4 @@ def observed_draws(draws: Draws) -> xr.DataArray:
 
 def observed(draws: Draws) -> xr.DataArray:
     """The data and the (median) weights, over ``time`` and ``response``."""
-    return quantiles(observed_draws(draws.thin(200)), [0.5]).isel(bound=0)
+    return centre_of(observed_draws(draws.thin(200)))

@@ -117,13 +117,13 @@ def _choose(
             for i, draw in enumerate(structure.draws)
         ]
     empty = sum(not len(one.places) for one in chosen)
-    problem = (
-        f"Regime {histories.regime} has no history with a weight above {histories.threshold:g}"
-    )
+    if not empty:
+        return chosen
+    regime = histories.model.coords["regime"][(histories.regime or 1) - 1]
+    problem = f"Regime {regime} has no history with a weight above {histories.threshold:g}"
     if empty == len(chosen):
         raise InputError(f"{problem}. Lower the threshold, or use histories='stationary'.")
-    if empty:
-        warn(f"{problem} in {empty} of {len(chosen)} draws, which are left out.")
+    warn(f"{problem} in {empty} of {len(chosen)} draws, which are left out.")
     return chosen
 
 

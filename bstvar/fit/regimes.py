@@ -1,0 +1,115 @@
+"""What the regimes are: their description in numbers and in words, and their names."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bstvar import _checks as check
+from bstvar._tables import Table
+from bstvar._types import Name
+from bstvar.exceptions import InputError, warn
+from bstvar.model.draws import Draw, Draws
+from bstvar.results import Result, stacked
+
+_SURE = 0.9  # the share of the draws in which an order of the regimes should hold
+_NOTABLE = 0.25  # standard deviations by which a regime's mean differs from the sample's
+
+
+def sample_means(draw: Draw) -> np.ndarray:
+    """The data's means under each regime's weights, (M, d)."""
+    observations, weights = draw.model.observations, draw.weights() * draw.model.included
+    total = weights.sum(axis=1, keepdims=True)
+    return (
+        weights @ observations.values[observations.explained] / np.where(total > 0, total, np.nan)
+    )
+
+
+def _log_volumes(draw: Draw) -> np.ndarray:
+    return np.linalg.slogdet(draw.regimes.covariance)[1]
+
+
+def _typical(draws: Draws, values: np.ndarray, *dims: str) -> np.ndarray:
+    return Result(stacked(draws, values, ("regime", *dims)), "").estimate.values
+
+
+def describe(draws: Draws) -> tuple[list[str], dict[str, Table]]:
+    """A sentence on each regime, and the tables behind them."""
+    model, draws = draws.model, draws.thin(400)
+    weights = draws.map(Draw.weights) * model.included
+    counts = {"observations": weights.sum(axis=2), "dates above 0.75": (weights > 0.75).sum(axis=2)}
+    own = slice(1) if draws.starts_with_estimate else slice(None)
+    index = pd.Index(model.coords["regime"], name="regime")
+    sizes = Table({name: values[own].mean(axis=0) for name, values in counts.items()}, index)
+    sizes["share"] = sizes["observations"] / model.included.sum()
+
+    means = _typical(draws, draws.map(sample_means), "variable")
+    variances = draws.map(lambda draw: np.diagonal(draw.regimes.covariance, axis1=1, axis2=2))
+    sds = _typical(draws, np.sqrt(variances) * model.observations.scale, "variable")
+    rows = pd.MultiIndex.from_product([index, model.names], names=["regime", "variable"])
+    levels = Table({"mean in the sample": means.ravel(), "sd of the errors": sds.ravel()}, rows)
+    tables = {"regimes": sizes, "means and volatility": levels}
+    if model.regimes == 1:
+        return [], tables
+
+    shares = sizes["share"].to_numpy()
+    ratios = np.exp(np.log(sds / np.sqrt(shares @ sds**2)).mean(axis=1))
+    explained = model.observations.values[model.observations.explained][model.included > 0]
+    notes = [
+        f"Regime {label} holds {shares[m]:.0%} of the sample. "
+        f"{_levels_in_words(model.names, means[m], explained)} "
+        f"Its errors are {ratios[m]:.2g} times as volatile as the sample's."
+        for m, label in enumerate(index)
+    ]
+    return notes, tables
+
+
+def _levels_in_words(names: Sequence[str], means: np.ndarray, data: np.ndarray) -> str:
+    overall = data.mean(axis=0)
+    gaps = (means - overall) / data.std(axis=0)
+    notable = [i for i in np.argsort(-np.abs(gaps))[:4] if abs(gaps[i]) > _NOTABLE]
+    parts = [
+        f"{names[i]} is {'high' if gaps[i] > 0 else 'low'} "
+        f"({means[i]:.3g} against {overall[i]:.3g})"
+        for i in notable
+    ]
+    return f"On average {', '.join(parts)}." if parts else "Its means are near the sample's."
+
+
+def assigned_names(
+    draws: Draws, names: Sequence[str] | Mapping[int, str], by: Name | None
+) -> list[str]:
+    """The names in the order of the regimes' numbers."""
+    model = draws.model
+    if isinstance(names, Mapping):
+        if by is not None or set(names) != set(range(1, model.regimes + 1)):
+            raise InputError("A mapping needs every regime's number as a key, and no by=.")
+        names = [names[number] for number in sorted(names)]
+    given = check.listed(names)
+    texts = all(isinstance(name, str) and name.strip() and not name.isdigit() for name in given)
+    if not texts or not len(given) == len(set(given)) == model.regimes:
+        raise InputError(
+            f"Give {model.regimes} different names, as text other than a number; got {names!r}."
+        )
+    if clash := {f"weight_{name}" for name in given} & set(model.names):
+        raise InputError(
+            f"{clash.pop()!r} would name both a weight and a variable. Choose another."
+        )
+    if by is None:
+        return [str(name) for name in given]
+
+    draws = draws.thin(400)
+    if by == "variance" and by not in model.names:
+        scores = draws.map(_log_volumes)
+    else:
+        scores = draws.map(sample_means)[..., check.position(by, model.names)]
+    typical = _typical(draws, scores)
+    order = np.argsort(-typical, kind="stable")
+    if not (np.diff(typical[order]) < -1e-9 * np.abs(typical).max()).all():
+        raise InputError(f"The regimes do not differ by {by!r}. Name them by something else.")
+    if (agreeing := (np.diff(scores[:, order]) < 0).all(axis=1).mean()) < _SURE:
+        warn(
+            f"The regimes' order by {by!r} holds in only {agreeing:.0%} of the draws, so these "
+            "names may mislead. See fit.summary() for what tells the regimes apart."
+        )
+    return [str(given[rank]) for rank in np.argsort(order)]

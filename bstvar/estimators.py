@@ -106,15 +106,11 @@ class STVAR(ModelChecks):
         def objection(draw: Draw) -> str:
             return soundness.UNVERIFIED if stationary and quick_verdict(draw) != VERIFIED else ""
 
-        seed, target = (
-            check.entropy(random_seed),
-            Target(Coordinates(self, method == "ML", maximize=True)),
-        )
-        found = search(target, starts, seed, workers, objection)
-        if soundness.wants_barrier(target.coordinates, [s.reason for s in found.solutions]):
-            target = Target(Coordinates(self, method == "ML", True, soundness.BARRIER))
-            found = search(target, starts, seed, workers, objection)
-        return PointFit._found(found, method, seed)
+        if method == "ML":
+            soundness.require_rows(self)
+        seed = check.entropy(random_seed)
+        target = Target(Coordinates(self, method == "ML", maximize=True))
+        return PointFit._found(search(target, starts, seed, workers, objection), method, seed)
 
     @staticmethod
     def _warned(fit: PointFit) -> PointFit:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,17 @@ import pandas as pd
 from bstvar import _checks as check
 from bstvar._parallel import Workers
 from bstvar._tables import Table
-from bstvar._types import Date, Seed
+from bstvar._types import Date, Seed, Values
 from bstvar.checking.crossvalidation import MOST_K, Refitter, leave_future_out, leave_one_out
 from bstvar.data.observations import as_frame
 from bstvar.data.timeline import Timeline
 from bstvar.estimators import STVAR
 from bstvar.exceptions import EstimationError, InputError, warn
 from bstvar.fit.posterior import PosteriorFit
+from bstvar.inference.soundness import require_rows
 from bstvar.model.draws import Draw
+
+Posteriors: TypeAlias = Mapping[str, PosteriorFit] | Sequence[PosteriorFit]
 
 
 class _WithFits(Table):
@@ -28,9 +31,9 @@ class _WithFits(Table):
 
 
 def select_order(
-    data: Any,
-    lags: Any = (1, 2, 3, 4, 5),
-    regimes: Any = (1, 2),
+    data: Values,
+    lags: int | Sequence[int] = (1, 2, 3, 4, 5),
+    regimes: int | Sequence[int] = (1, 2),
     *,
     common_sample: bool = False,
     model: type[STVAR] = STVAR,
@@ -70,11 +73,10 @@ def select_order(
         raise InputError("Give at least one number of lags and one of regimes.")
     frame, seed = as_frame(data), check.entropy(random_seed)
     frame = frame.set_axis(Timeline.of(frame.index).index_at(range(len(frame))))
-    models = {
-        (m, p): model(frame.iloc[(orders[-1] - p) * common_sample :], p, m, **settings)
-        for m in counts
-        for p in orders
-    }
+    samples = {p: frame.iloc[orders[-1] - p :] if common_sample else frame for p in orders}
+    models = {(m, p): model(samples[p], p, m, **settings) for m in counts for p in orders}
+    for one in models.values():
+        require_rows(one)
     workers, rows, fits = Workers(cores, progressbar, executor), dict[Any, Any](), {}
     for key, one in models.items():
         try:
@@ -101,7 +103,7 @@ def select_order(
     return table
 
 
-def _named(fits: Any) -> dict[str, PosteriorFit]:
+def _named(fits: Posteriors) -> dict[str, PosteriorFit]:
     given = list(fits.values()) if isinstance(fits, Mapping) else check.listed(fits)
     if len(given) < 2 or not all(isinstance(fit, PosteriorFit) for fit in given):
         raise InputError(
@@ -131,7 +133,7 @@ def _common_dates(frames: Sequence[pd.DataFrame]) -> pd.Index:
 
 
 def compare(
-    fits: Any,
+    fits: Posteriors,
     method: str = "loo",
     *,
     start: Date | None = None,

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bstvar import _checks as check
+from bstvar._types import Values
 from bstvar.data.timeline import Timeline
 from bstvar.exceptions import InputError
 
@@ -15,7 +15,7 @@ MAX_VARIABLES, MAX_LAGS, MAX_REGIMES = 30, 60, 8
 MAX_ROWS, MAX_PARAMETERS = 1_000_000, 5_000
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: Values) -> pd.DataFrame:
     """A DataFrame with text names, from a frame, a series or an array."""
     if isinstance(data, pd.Series):
         data = data.to_frame("y1" if data.name is None else data.name)
@@ -74,6 +74,10 @@ def _first_dependent(rows: np.ndarray) -> tuple[int, np.ndarray] | None:
     return at, np.linalg.solve(triangle[:at, :at], triangle[:at, at])
 
 
+def _residuals(target: np.ndarray, design: np.ndarray) -> np.ndarray:
+    return target - np.linalg.lstsq(design.T, target.T, rcond=None)[0].T @ design
+
+
 @dataclass(frozen=True, eq=False)
 class Observations:
     """N rows of d variables. The first p rows are initial values and the other T are explained.
@@ -105,10 +109,10 @@ class Observations:
                 f"This model has {size:,} parameters, and the limit is {MAX_PARAMETERS:,}. "
                 "Use fewer variables, lags or regimes."
             )
-        if rows < (needed := lags + regimes * (d * lags + d + 1)):
+        if rows < (needed := lags + 3 * regimes):
             raise InputError(
-                f"Too few rows: {d} variable(s), {lags} lag(s) and {regimes} regime(s) need at "
-                f"least {needed}, and the data have {rows}. Use fewer lags, regimes or variables."
+                f"Too few rows: {lags} lag(s) and {regimes} regime(s) need at least {needed}, "
+                f"and the data have {rows}. Use fewer lags or regimes."
             )
         timeline = Timeline.of(frame.index)
         values = np.column_stack([_numbers(frame[name], timeline.index) for name in frame])
@@ -124,11 +128,15 @@ class Observations:
 
     def _refuse_collinearity(self) -> None:
         d = len(self.names)
-        for rows, how in (
+        checks = [
             (np.vstack([self.design[:1], self.target]), "collinear with"),
             (np.vstack([self.design, self.target]), "collinear with the lags of"),
-        ):
-            if (found := _first_dependent(rows)) is not None:
+        ]
+        if len(self.values) < self.rows_for_least_squares():
+            checks.append((np.vstack([self.design[: 1 + d], self.target]), checks[1][1]))
+        for rows, how in checks:
+            # More series than dates are always collinear, which says nothing about the data.
+            if len(rows) <= rows.shape[1] and (found := _first_dependent(rows)) is not None:
                 at, coef = found
                 others = sorted({i % d for i in np.flatnonzero(np.abs(coef[1:]) > 1e-6)})
                 named = ", ".join(repr(self.names[i]) for i in others) or "a constant"
@@ -136,6 +144,11 @@ class Observations:
                     f"Column {self.names[(at - 1) % d]!r} is exactly {how} {named}, so it has no "
                     "shock of its own. Drop it."
                 )
+
+    def rows_for_least_squares(self, regimes: int = 1) -> int:
+        """The rows that it takes to estimate each regime's VAR and covariance with no prior."""
+        d = len(self.names)
+        return self.lags + regimes * (d * self.lags + d + 1)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -170,12 +183,20 @@ class Observations:
 
     @cached_property
     def linear_residuals(self) -> np.ndarray:
-        """Standardized residuals of the least-squares linear VAR, (d, T)."""
-        coef = np.linalg.lstsq(self.design.T, self.target.T, rcond=None)[0]
-        return self.target - coef.T @ self.design
+        """Standardized residuals of the least-squares linear VAR, (d, T).
+
+        Where that would fit exactly, they are those of each variable's own AR(1).
+        """
+        if len(self.values) >= self.rows_for_least_squares():
+            return _residuals(self.target, self.design)
+        own = [_residuals(row, self.design[[0, 1 + i]]) for i, row in enumerate(self.target)]
+        return np.array(own)
 
     @cached_property
     def linear_whitener(self) -> np.ndarray:
         """The inverse Cholesky factor of the linear VAR's covariance: a unit-free ruler."""
         residuals = self.linear_residuals
-        return np.linalg.inv(np.linalg.cholesky(residuals @ residuals.T / residuals.shape[1]))
+        covariance = residuals @ residuals.T / residuals.shape[1]
+        if len(self.values) < self.rows_for_least_squares():
+            covariance = np.diag(np.diag(covariance))
+        return np.linalg.inv(np.linalg.cholesky(covariance))

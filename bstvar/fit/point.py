@@ -10,10 +10,11 @@ import xarray as xr
 from bstvar import _checks as check
 from bstvar._tables import Summary, Table
 from bstvar.checking.stationarity import quick_verdict
-from bstvar.exceptions import InputError
+from bstvar.exceptions import InputError, warn
 from bstvar.fit.frequentist import Frequentist
-from bstvar.inference.search import Search
-from bstvar.inference.soundness import cautions
+from bstvar.inference.curvature import flatten
+from bstvar.inference.search import Search, loglik_beyond_edge
+from bstvar.inference.soundness import cautions, singular_regimes
 from bstvar.model.draws import Draws
 from bstvar.output.archive import Archive
 
@@ -29,7 +30,8 @@ class PointFit(Frequentist):
         The log-likelihood, conditional on the first p observations.
     solutions : DataFrame
         Every distinct local solution: its log-likelihood, the starts that reached it, and the
-        reason if it was rejected. Sound ones come first, best first. Empty after ``fix``.
+        reason if it was rejected. Sound ones come first, best first. If any is on the edge of the
+        stable region, the column ``constrained`` says which. Empty after ``fix``.
     interrupted : bool
         Whether the search was stopped early, so that a better solution may have been missed.
     """
@@ -84,16 +86,47 @@ class PointFit(Frequentist):
     def _verdict(self) -> str:
         return quick_verdict(self._draws[0])
 
+    @property
+    def _constrained(self) -> bool:
+        """Whether this is a maximum on the edge of the stable region."""
+        table = self.solutions
+        return "constrained" in table and bool(table["constrained"].iloc[self._chosen])
+
+    @cached_property
+    def _edge_caution(self) -> str:
+        message = (
+            "The likelihood rises toward an unstable regime, so this is its maximum among "
+            "stable ones, and standard errors do not hold. Try allow_unstable=True"
+        )
+        beyond = loglik_beyond_edge(self._draws) if self.method == "ML" else None
+        if beyond is None:
+            return f"{message}."
+        gain = beyond - self.loglik
+        return f"{message}: the log-likelihood then rises by at least {gain:.2f}, to {beyond:.2f}."
+
+    @cached_property
+    def _covariance(self) -> np.ndarray:
+        if singular := singular_regimes(self._draws[0]):
+            warn(
+                f"The covariance of regime {singular[0]} is singular, so the estimates are on a "
+                "boundary and have no standard errors. Use sample() to measure uncertainty."
+            )
+            size = len(flatten(self._coordinates, self._draws.values(0)))
+            return np.full((size, size), np.nan)
+        if self._constrained:
+            warn(
+                "The estimates are on the edge of the stable region, where standard errors and "
+                "Wald tests do not hold. Try allow_unstable=True."
+            )
+        return super()._covariance
+
     def _cautions(self) -> list[str]:
         """What the user should know about this solution."""
         if not len(self.solutions):
             return []
         own, found = self.solutions.iloc[self._chosen], list(cautions(self._draws[0]))
-        if "constrained" in own:
-            found.append(
-                "The likelihood rises toward an unstable regime, so this is its maximum among "
-                "stable ones, and standard errors do not hold. Try allow_unstable=True."
-            )
+        if self._constrained:
+            found.append(self._edge_caution)
         if self.interrupted:
             found.append(
                 f"The search was interrupted after {self.solutions['starts'].sum()} starts."
@@ -103,7 +136,9 @@ class PointFit(Frequentist):
                 "The best solution was reached only once, so a better one may exist. Search again "
                 "with more starts."
             )
-        return found + [f"This solution was rejected: {own['reason']}."] * (not own["sound"])
+        if not own["sound"]:
+            found.append(f"This solution was rejected: {own['reason']}.")
+        return found
 
     def _notes(self, prob: float) -> list[str]:
         criteria = ", ".join(f"{k.upper()} {v:.4f}" for k, v in self.information_criteria().items())

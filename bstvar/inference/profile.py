@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import null_space
 
+from bstvar.exceptions import warn
 from bstvar.inference.ascent import climb
 from bstvar.inference.curvature import curvature, flatten, jacobian
+from bstvar.inference.search import ascend_to_edge
 from bstvar.inference.starts import from_split, rough_axes
 from bstvar.inference.target import Target
 from bstvar.model.coordinates import Coordinates
@@ -24,6 +26,7 @@ def smooth_profile(
     coordinates = target.coordinates
     axes = curvature(coordinates, target.density, theta).axes
     result = np.full((2, len(offsets)), np.nan)
+    stopped = 0
     for side in (np.flatnonzero(offsets >= 0), np.flatnonzero(offsets < 0)[::-1]):
         here, reached = theta, 0.0
         slope = jacobian(coordinates, theta)[index] @ axes
@@ -38,6 +41,13 @@ def smooth_profile(
                 if slope @ before > (1 - 1e-5) * np.linalg.norm(slope) * np.linalg.norm(before):
                     break
             result[:, at] = flatten(coordinates, coordinates.params(here))[index], end.value
+            if not end.converged:
+                stopped += 1
+    if stopped:
+        warn(
+            f"At {stopped} point(s) of this profile the climb stopped short of a maximum, so they "
+            "are too low. Lower the width or, if a root is near 1, try allow_unstable=True."
+        )
     return result
 
 
@@ -60,6 +70,6 @@ def grid_profile(draws: Draws, name: str, index: int, points: int, flat: bool) -
         theta = from_split(
             target.coordinates, split, {p.name: values[p.name] for p in held.auxiliary_parameters}
         )
-        local = target.density.around(theta, rough_axes(target.coordinates, theta, split))
-        heights.append(climb(local, len(theta)).value)
+        axes = rough_axes(target.coordinates, theta, split)
+        heights.append(ascend_to_edge(target, theta, axes).value)
     return np.array([grid, heights])

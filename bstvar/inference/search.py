@@ -13,18 +13,24 @@ from bstvar.exceptions import EstimationError
 from bstvar.inference import labels, soundness
 from bstvar.inference.ascent import climb
 from bstvar.inference.curvature import Curvature, curvature
+from bstvar.inference.singular import climb_in_factors
 from bstvar.inference.starts import from_split, rough_axes
 from bstvar.inference.target import Target
 from bstvar.model import units
-from bstvar.model.draws import Draw
+from bstvar.model.coordinates import Coordinates
+from bstvar.model.draws import Draw, Draws
 
 _ROUND, _MOST_ROUNDS, _ENOUGH_HITS, _TASK = 96, 4, 3, 2
+_BARRIERS = (1e3 * soundness.BARRIER, soundness.BARRIER)
 _CHEAP = 3e4  # rows × parameters below which a second round takes about a second
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Where one or more starts ended. ``reason`` is empty if it is sound."""
+    """Where one or more starts ended. ``reason`` is empty if it is sound.
+
+    A ``constrained`` one is a maximum on the edge of the stable region.
+    """
 
     theta: np.ndarray
     value: float
@@ -32,18 +38,58 @@ class Solution:
     converged: bool
     starts: int = 1
     curvature: Curvature | None = None
+    constrained: bool = False
 
 
 def ascend(target: Target, theta: np.ndarray, axes: np.ndarray) -> Solution:
     """Climb from θ, giving up early on a path to a degenerate solution, and judge the end."""
 
-    def fault(z: np.ndarray, slack: float = 0.6) -> str:
-        return soundness.fault(target.coordinates, target.draw(theta + axes @ z), slack)
+    def fault(point: np.ndarray, slack: float = 1.0) -> str:
+        return soundness.fault(target.coordinates, target.draw(point), slack)
 
-    end = climb(target.density.around(theta, axes), len(theta), hopeless=lambda z: bool(fault(z)))
-    reason = fault(end.z, 1.0) if end.value > -np.inf else ""
+    def is_singular(draw: Draw) -> bool:
+        return target.coordinates.flat and bool(soundness.singular_regimes(draw))
+
+    def should_stop(z: np.ndarray) -> bool:
+        draw = target.draw(theta + axes @ z)
+        return bool(soundness.fault(target.coordinates, draw, 0.6)) or is_singular(draw)
+
+    end = climb(target.density.around(theta, axes), len(theta), hopeless=should_stop)
+    reached = theta + axes @ end.z
+    reason = fault(reached) if end.value > -np.inf else ""
+    if not reason and end.value > -np.inf and is_singular(target.draw(reached)):
+        reached, end = climb_in_factors(target, reached)
+        reason = fault(reached)
     reason = reason or ("" if end.converged else soundness.UNCONVERGED)
-    return Solution(theta + axes @ end.z, end.value, reason, end.converged)
+    return Solution(reached, end.value, reason, end.converged)
+
+
+def ascend_to_edge(target: Target, theta: np.ndarray, axes: np.ndarray) -> Solution:
+    """`ascend`, but where the unit circle stops the climb, slide along it to a maximum."""
+    end = ascend(target, theta, axes)
+    if end.reason != soundness.UNIT_ROOT or not soundness.has_edge(target.coordinates):
+        return end
+    # A climb that has hit the wall is stuck there. Go again behind a barrier, and lower it.
+    for barrier in _BARRIERS:
+        end = ascend(target.with_barrier(barrier), theta, axes)
+        if end.reason not in ("", soundness.UNCONVERGED):
+            break
+        theta = end.theta
+        axes = rough_axes(target.coordinates, theta, target.draw(theta).weights())
+    if not end.reason and not soundness.fault(target.coordinates, target.draw(end.theta)):
+        inside = ascend(target, end.theta, axes)
+        if not inside.reason:
+            return inside
+    return replace(end, value=target.density(end.theta)[0], constrained=True)
+
+
+def loglik_beyond_edge(estimate: Draws) -> float | None:
+    """The maximum that a constrained estimate leads to once regimes may be unstable, if sound."""
+    target = Target(Coordinates(estimate.model._replace({"allow_unstable": True}), flat=True))
+    theta = target.coordinates.theta(estimate.values(0))
+    with one_blas_thread():
+        end = ascend(target, theta, rough_axes(target.coordinates, theta, estimate[0].weights()))
+    return None if end.reason else end.value
 
 
 def _splits_differ(target: Target) -> bool:
@@ -52,18 +98,27 @@ def _splits_differ(target: Target) -> bool:
     return any(p.name not in model.fixed for p in of_weights)
 
 
+def _start(target: Target, seed: int, index: int) -> tuple[np.ndarray, np.ndarray]:
+    """The θ of a start, and the axes to climb along."""
+    model, rng = target.model, check.stream(seed, 0, index)
+    split, own = model.transition.start(model.auxiliary_parameters, model.fixed, index, rng)
+    theta = from_split(target.coordinates, split, own)
+    axes = rough_axes(target.coordinates, theta, split)
+    if index and not _splits_differ(target):
+        jitter = axes @ rng.normal(0, 2, len(theta))
+        theta = theta + target.inside(theta, jitter) * jitter
+    return theta, axes
+
+
 def _run(target: Target, seed: int, indices: Sequence[int]) -> list[Solution]:
-    model, ends = target.model, []
-    for index in indices:
-        rng = check.stream(seed, 0, index)
-        split, own = model.transition.start(model.auxiliary_parameters, model.fixed, index, rng)
-        theta = from_split(target.coordinates, split, own)
-        axes = rough_axes(target.coordinates, theta, split)
-        if index and not _splits_differ(target):
-            jitter = axes @ rng.normal(0, 2, len(theta))
-            theta = theta + target.inside(theta, jitter) * jitter
-        ends.append(ascend(target, theta, axes))
-    return ends
+    return [ascend_to_edge(target, *_start(target, seed, index)) for index in indices]
+
+
+def _best_start(target: Target, seed: int, count: int) -> Solution:
+    """A place to begin sampling a posterior whose only peaks are spikes that hold no mass."""
+    starts = [_start(target, seed, index)[0] for index in range(count)]
+    theta = max(starts, key=lambda start: target.density(start)[0])
+    return Solution(theta, target.density(theta)[0], "", converged=False)
 
 
 def same_solution(target: Target, one: Solution, other: Solution) -> bool:
@@ -92,7 +147,12 @@ def _distinct(target: Target, ends: Sequence[Solution]) -> list[Solution]:
 
 def polish(target: Target, solution: Solution) -> Solution:
     """Add the Hessian, and take Newton steps to the last digits of the maximum."""
+    if solution.constrained and not target.coordinates.barrier:
+        best = polish(target.with_barrier(soundness.BARRIER), solution)
+        return replace(best, value=target.density(best.theta)[0])
     local = curvature(target.coordinates, target.density, solution.theta)
+    if target.coordinates.flat and soundness.singular_regimes(target.draw(solution.theta)):
+        return replace(solution, curvature=local)  # on that boundary the Hessian says nothing
     density, z = target.density.around(solution.theta, local.axes), np.zeros(len(solution.theta))
     value, gradient = density(z)
     for _ in range(4):
@@ -100,7 +160,7 @@ def polish(target: Target, solution: Solution) -> Solution:
         if not (trial > value - 1e-9 and trial_gradient @ trial_gradient < gradient @ gradient):
             break
         z, value, gradient = z + gradient, trial, trial_gradient
-    theta, reason = solution.theta + local.axes @ z, soundness.SADDLE * local.is_saddle
+    theta, reason = solution.theta + local.axes @ z, soundness.SADDLE if local.is_saddle else ""
     return replace(solution, theta=theta, value=value, reason=reason, curvature=local)
 
 
@@ -122,7 +182,7 @@ class Search:
         for solution in self.solutions:
             finite = solution.value > -np.inf
             draw = self.target.draw(solution.theta)
-            stopped = not solution.converged and solution.reason != soundness.UNCONVERGED
+            stopped = not solution.converged and solution.reason not in ("", soundness.UNCONVERGED)
             rows.append(
                 {
                     "loglik": draw.pointwise() @ self.target.model.included if finite else -np.inf,
@@ -131,12 +191,12 @@ class Search:
                     "sound": not solution.reason,
                     "fewest_observations": draw.weights().sum(axis=1).min(),
                     "largest_root": units.root_moduli(draw.regimes.coef).max(),
-                    "reason": "stopped early: " * stopped + solution.reason,
+                    "reason": f"stopped early: {solution.reason}" if stopped else solution.reason,
                 }
             )
         table = pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="solution"))
-        if self.target.coordinates.barrier:
-            table.insert(len(table.columns) - 1, "constrained", True)
+        if any(constrained := [s.constrained and not s.reason for s in self.solutions]):
+            table.insert(len(table.columns) - 1, "constrained", constrained)
         return table.drop(columns="log_posterior") if self.target.coordinates.flat else table
 
     def require_sound(self, fit: object = None) -> None:
@@ -145,7 +205,7 @@ class Search:
             table = self.table()
             counts = table.groupby([s.reason for s in self.solutions])["starts"].sum()
             listed = "; ".join(f"{reason} ({count})" for reason, count in counts.items())
-            advice = soundness.advice(self.target.model, set(counts.index))
+            advice = soundness.advice(self.target.coordinates, set(counts.index))
             message = f"None of {counts.sum()} starts reached a sound solution: {listed}. {advice}"
             raise EstimationError(message, table, fit)
 
@@ -190,4 +250,8 @@ def search(
             if not best.reason:
                 return Search(target, [best, *solutions], interrupted)
             solutions = _distinct(target, [*solutions, best])
+        if not target.coordinates.maximize and any(
+            s.reason == soundness.SINGULAR for s in solutions
+        ):
+            solutions.insert(0, _best_start(target, seed, size))
     return Search(target, solutions, interrupted)

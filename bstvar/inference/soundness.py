@@ -8,6 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bstvar._types import Name
+from bstvar.exceptions import InputError
+from bstvar.inference.starts import is_short
 from bstvar.model import units
 from bstvar.model.coordinates import Coordinates
 from bstvar.model.draws import Draw
@@ -28,31 +31,73 @@ BARRIER = 1e-4  # a search then ends a few hundredths below the log-likelihood o
 _NEAR_UNIT_ROOT = 0.999
 
 
+def require_rows(model: Specification) -> None:
+    """Refuse maximum likelihood where every regime could fit its observations exactly."""
+    sample = model.observations
+    if len(sample.values) < (needed := sample.rows_for_least_squares(model.regimes)):
+        raise InputError(
+            f"Too few rows for maximum likelihood: {len(model.names)} variable(s), {model.lags} "
+            f"lag(s) and {model.regimes} regime(s) need at least {needed}, and the data have "
+            f"{len(sample.values)}. Use fewer lags, regimes or variables, or let the prior make up "
+            "for the rows with find_MAP() or sample()."
+        )
+
+
 def least_observations(model: Specification) -> float:
     """The weight that a regime needs: 1.5 times what would let it fit its observations exactly."""
-    d, common = len(model.names), model.restrictions.common
-    own = 1 + ("covariance" not in common) * d
+    own, common = 1, model.restrictions.common
+    if "covariance" not in common:
+        own += len(model.names)
     if "ar" not in common:
         own += (~model.zeros["ar"]).sum(axis=(1, 3)).max()
     return 1.5 * float(own)
+
+
+def _smallest_variances(model: Specification, covariances: np.ndarray) -> np.ndarray:
+    """Each matrix's variance in its thinnest direction, as a share of the linear VAR's."""
+    whitener = model.observations.linear_whitener
+    return np.linalg.eigvalsh(whitener @ covariances @ whitener.T)[:, 0]
+
+
+def _collapses(draw: Draw, least: float) -> bool:
+    """Whether a covariance that the likelihood inverts is nearly singular.
+
+    That is Ω_t, which stays regular beside a singular Ω_m if regime m never holds alone. But
+    relative densities, and so mixtures, use each regime's own distribution.
+    """
+    model = draw.model
+    if _smallest_variances(model, draw.regimes.covariance).min() >= least:
+        return False
+    if model.signal.needs_densities:
+        return True
+    return bool(_smallest_variances(model, draw.innovations()[1]).min() < least)
+
+
+def singular_regimes(draw: Draw) -> list[Name]:
+    """The regimes whose covariance is on the boundary, though every Ω_t is regular."""
+    model = draw.model
+    if model.regimes == 1 or model.signal.needs_densities:
+        return []
+    thin = _smallest_variances(model, draw.regimes.covariance) < _SMALLEST_VARIANCE
+    if thin.any() and _collapses(draw, _SMALLEST_VARIANCE):
+        return []
+    return [model.coords["regime"][m] for m in np.flatnonzero(thin)]
 
 
 def fault(coordinates: Coordinates, draw: Draw, slack: float = 1.0) -> str:
     """Why a solution is degenerate, or "". A ``slack`` below 1 loosens the rules in mid-search."""
     model, regimes = draw.model, draw.regimes
     if not coordinates.maximize:
-        return (
-            ""  # a posterior is proper, and leaving out a mode with an empty regime would bias it
-        )
+        # A posterior is proper, and leaving out a mode with an empty regime would bias it. But
+        # where the coefficients can fit every row, the density has a spike that holds no mass.
+        return SINGULAR if is_short(model) and _collapses(draw, slack * _SMALLEST_VARIANCE) else ""
     if model.regimes > 1:
         # A prior keeps a small regime's estimates finite, so it need only not be empty.
         least = least_observations(model) if coordinates.flat else 1.0 + len(model.names)
         if not draw.weights().sum(axis=1).min() >= slack * least:
             return FEW
-        whitener = model.observations.linear_whitener
-        relative = np.linalg.eigvalsh(whitener @ regimes.covariance @ whitener.T)
-        if relative.min() < slack * _SMALLEST_VARIANCE:
-            return SINGULAR
+    if _collapses(draw, slack * _SMALLEST_VARIANCE):
+        return SINGULAR
     walled = not (model.allow_unstable or coordinates.barrier)
     if walled and units.root_moduli(regimes.coef).max() > 1 - slack**4 * (1 - _LARGEST_ROOT):
         return UNIT_ROOT
@@ -66,37 +111,54 @@ def fault(coordinates: Coordinates, draw: Draw, slack: float = 1.0) -> str:
 
 def cautions(draw: Draw) -> Iterator[str]:
     """Warnings about a sound maximum likelihood solution."""
-    for m, root in enumerate(units.root_moduli(draw.regimes.coef)[:, 0], start=1):
+    model = draw.model
+    roots = units.root_moduli(draw.regimes.coef)[:, 0]
+    for regime, root in zip(model.coords["regime"], roots, strict=True):
         if _NEAR_UNIT_ROOT < root < 1:
             yield (
-                f"Regime {m} has a root of modulus {root:.5f}, close to a unit root. Its mean and "
-                "stationary variance are poorly determined."
+                f"Regime {regime} has a root of modulus {root:.5f}, close to a unit root. Its "
+                "mean and stationary variance are poorly determined."
             )
-    yield from draw.model.transition.cautions(draw.weights())
+    for regime in singular_regimes(draw):
+        smallest = _smallest_variances(model, draw.innovations()[1]).min()
+        yield (
+            f"The maximum is on a boundary: the covariance of regime {regime} is singular. That "
+            "regime never holds alone, and at every date the variance in any direction is at "
+            f"least {smallest:.2g} of the linear VAR's. Standard errors and tests do not hold, nor "
+            "do results for that regime alone. Try sample(), or Restrictions(common='covariance')."
+        )
+    yield from model.transition.cautions(draw.weights())
 
 
-def wants_barrier(coordinates: Coordinates, reasons: list[str]) -> bool:
-    """Whether to look for the maximum on the boundary, as nothing inside it is sound.
+def has_edge(coordinates: Coordinates) -> bool:
+    """Whether a maximum on the edge of the stable region counts as a solution.
 
     Only relative-density weights degenerate there. With others it is a constrained maximum.
     """
     model = coordinates.model
-    return (
-        all(reasons)
-        and UNIT_ROOT in reasons
-        and model.regimes > 1
-        and not model.signal.needs_densities
-    )
+    free = model.allow_unstable or coordinates.barrier
+    return coordinates.maximize and not (free or model.signal.needs_densities)
 
 
-def advice(model: Specification, reasons: set[str]) -> str:
+def advice(coordinates: Coordinates, reasons: set[str]) -> str:
     """What to try when no solution is sound."""
-    cures = ["more starts", "find_MAP() or sample(), whose prior keeps estimates regular"]
+    model, cures = coordinates.model, ["more starts"]
+    if coordinates.flat:
+        cures.append("find_MAP() or sample(), whose prior keeps estimates regular")
+    else:
+        cures.append(
+            f"a tighter prior, such as Minnesota(tightness={model.prior.tightness / 3:.2g})"
+        )
     if reasons & {FEW, SINGULAR, VANISHING}:
-        cures += ["fewer regimes or lags", "Restrictions(common='ar')"]
-    cures += ["Restrictions(common='covariance')"] * (SINGULAR in reasons)
-    cures += ["require_stationary=False"] * (UNVERIFIED in reasons)
+        cures.append("fewer regimes or lags")
+        if model.regimes > 1:
+            cures.append("Restrictions(common='ar')")
+    if SINGULAR in reasons and model.regimes > 1:
+        cures.append("Restrictions(common='covariance')")
+    if UNVERIFIED in reasons:
+        cures.append("require_stationary=False")
     if UNIT_ROOT in reasons:
-        cures += ["differences of the trending series"]
-        cures += [] if model.signal.needs_densities else ["an STVAR with allow_unstable=True"]
+        cures.append("differences of the trending series")
+        if not model.signal.needs_densities:
+            cures.append("an STVAR with allow_unstable=True")
     return f"Try {'; '.join(cures[:-1])}; or {cures[-1]}."

@@ -1,15 +1,17 @@
 """Starting points: split the sample into regimes, and fit each by weighted least squares."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy.linalg import cholesky, lapack
 
+from bstvar._types import Tensor
 from bstvar.model import units
 from bstvar.model.coordinates import Coordinates
+from bstvar.model.specification import Specification
 
 _LARGEST_ROOT = 0.98
+_THIN = 1e-4  # a variance, as a share of the linear VAR's
 _PSEUDO_OBSERVATIONS = 3.0  # of the whole sample's kind, added to every regime
 
 
@@ -17,17 +19,50 @@ def _padded(split: np.ndarray) -> np.ndarray:
     return split + _PSEUDO_OBSERVATIONS / split.shape[1]
 
 
-def from_split(coordinates: Coordinates, split: np.ndarray, own: Mapping[str, Any]) -> np.ndarray:
-    """θ from a split of the sample (M, T) and values of the weights' and errors' parameters."""
-    model = coordinates.model
-    sample, d = model.observations, len(model.names)
-    split = _padded(split * (model.included > 0))
+def _least_squares(model: Specification, split: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each regime's coefficients (M, d, 1 + dp) and covariance (M, d, d)."""
+    sample = model.observations
     weighted = split[:, None, :] * sample.design
     coef = np.linalg.solve(weighted @ sample.design.T, weighted @ sample.target.T).mT
     residuals = sample.target - coef @ sample.design
+    return coef, (split[:, None, :] * residuals) @ residuals.mT / split.sum(axis=1)[:, None, None]
+
+
+def _shrunk(model: Specification, split: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same under the prior, for a sample that least squares would fit almost exactly."""
+    sample, prior, d = model.observations, model.constants, len(model.names)
+    variance = np.exp(2 * prior["shock_center"])
+    center = np.column_stack([np.zeros(d), prior["ar_center"]])
+    penalty = (
+        variance[:, None] / np.column_stack([np.full(d, prior["level_sd"]), prior["ar_sd"]]) ** 2
+    )
+    weighted = split[:, None, :] * sample.design
+    moments = (weighted @ sample.design.T)[:, None] + np.array([np.diag(row) for row in penalty])
+    cross = (weighted @ sample.target.T).mT + penalty * center
+    coef = np.linalg.solve(moments, cross[..., None])[..., 0]
+    residuals = sample.target - coef @ sample.design
+    squares = (split[:, None, :] * residuals) @ residuals.mT + d * np.diag(variance)
+    return coef, squares / (split.sum(axis=1) + d)[:, None, None]
+
+
+def is_short(model: Specification) -> bool:
+    """Whether the sample has under twice the rows that least squares needs."""
+    sample = model.observations
+    return len(sample.values) < 2 * sample.rows_for_least_squares(model.regimes)
+
+
+def from_split(
+    coordinates: Coordinates, split: np.ndarray, own: Mapping[str, Tensor]
+) -> np.ndarray:
+    """θ from a split of the sample (M, T) and values of the weights' and errors' parameters."""
+    model = coordinates.model
+    sample, d = model.observations, len(model.names)
+    split = _padded(np.where(model.included > 0, split, 0.0))
+    estimate = _shrunk if is_short(model) and not coordinates.flat else _least_squares
+    coef, covariance = estimate(model, split)
     count = split.sum(axis=1)
-    covariance = (split[:, None, :] * residuals) @ residuals.mT / count[:, None, None]
-    mean, lagged_mean = split @ sample.target.T / count[:, None], weighted[:, 1:].sum(axis=2)
+    mean = split @ sample.target.T / count[:, None]
+    lagged_mean = (split[:, None, :] * sample.design[1:]).sum(axis=2)
     own = {p.name: p.center for p in model.auxiliary_parameters} | dict(own) | model.fixed
 
     ar, lag = coef[:, :, 1:], np.repeat(np.arange(1, model.lags + 1), d)
@@ -52,8 +87,15 @@ def rough_axes(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -
     model, index = coordinates.model, coordinates.index
     regimes, design = coordinates.at(theta), model.observations.design
     information = np.diag(np.full(len(coordinates.free), 0.02 * split.shape[1]))
+    whitener = model.observations.linear_whitener
     for m, weights in enumerate(_padded(split)):
-        count, precision = weights.sum(), np.linalg.inv(regimes.covariance[m])
+        covariance = regimes.covariance[m]
+        if np.linalg.eigvalsh(whitener @ covariance @ whitener.T)[0] < _THIN:
+            # What the regime's observations see is its blend with the others.
+            covariance = np.tensordot(
+                _padded(split) @ weights / weights.sum(), regimes.covariance, 1
+            )
+        count, precision = weights.sum(), np.linalg.inv(covariance)
         at = np.column_stack([index["level"][m], index["ar"][m]])
         rows = design
         if regimes.mean is not None and model.levels_are_means:

@@ -1,6 +1,6 @@
 """A density to maximize or to sample, in a form that can be sent to another process."""
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -21,13 +21,24 @@ class Target:
     def posterior(cls, model: Specification) -> "Target":
         return cls(Coordinates(model, flat=False))
 
+    @cached_property
+    def _barriers(self) -> dict[float, "Target"]:
+        return {}
+
+    def with_barrier(self, barrier: float) -> "Target":
+        """The same target, less ``barrier`` times the stationary variances."""
+        if barrier not in self._barriers:
+            flat, maximize = self.coordinates.flat, self.coordinates.maximize
+            self._barriers[barrier] = Target(Coordinates(self.model, flat, maximize, barrier))
+        return self._barriers[barrier]
+
     def within(self, levels: np.ndarray, slopes: np.ndarray) -> "Target":
         """The same target, with `LogDensity.within` as its density. It stays in this process."""
         part = object.__new__(Target)
         vars(part).update(vars(self), density=self.density.within(levels, slopes))
         return part
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Target"], tuple[Coordinates]]:
         return Target, (self.coordinates,)
 
     def draw(self, theta: np.ndarray, rng: np.random.Generator | None = None) -> Draw:

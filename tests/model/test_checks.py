@@ -29,7 +29,7 @@ def with_value(data, value):
             "'real' is exactly collinear with 'CPI', 'RATE'",
         ),
         (lambda d: d.assign(note="a"), "'note' holds text"),
-        (lambda d: d.head(12), "Too few rows"),
+        (lambda d: d.head(7), "Too few rows"),
         (lambda d: "macro.csv", "read_data"),
         (lambda d: noise(100, 31), "limits"),
     ],

@@ -1,19 +1,21 @@
 """The models, and the ways to fit them."""
 
 from concurrent.futures import Executor
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from bstvar import _checks as check
 from bstvar import _compat
 from bstvar._parallel import Workers, one_blas_thread
-from bstvar._types import Seed
+from bstvar._types import Seed, Values
 from bstvar.checking.stationarity import NOT_VERIFIED, VERIFIED, quick_verdict
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.model_checks import ModelChecks
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit, prior_groups
-from bstvar.inference import nuts, soundness
-from bstvar.inference.curvature import curvature
+from bstvar.inference import handover, nuts, soundness
 from bstvar.inference.external import adopt
 from bstvar.inference.search import search
 from bstvar.inference.target import Target
@@ -24,6 +26,9 @@ from bstvar.model.mixing import Mixture
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions
 from bstvar.structural.predictive import observed_group
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 class STVAR(ModelChecks):
@@ -80,6 +85,8 @@ class STVAR(ModelChecks):
 
         Raises
         ------
+        InputError
+            If there are too few rows to estimate the regimes with no prior.
         EstimationError
             If no solution is sound.
         """
@@ -166,7 +173,7 @@ class STVAR(ModelChecks):
             self, settings, starts, retries, seed, Workers(cores, progressbar)
         )
 
-    def fix(self, **params: Any) -> PointFit:
+    def fix(self, **params: Values) -> PointFit:
         """The fit at given parameters, with no estimation.
 
         Labelled values, such as those of ``fit.params``, are matched by their labels. Plain arrays
@@ -201,7 +208,7 @@ class STVAR(ModelChecks):
 
     def build_model(
         self, flat: bool = False, *, start: PointFit | None = None, kernels: bool = True
-    ) -> Any:
+    ) -> "pm.Model":
         """A plain ``pm.Model``, to extend or to hand to ``pm.find_MAP`` or ``pm.sample``.
 
         Its one free variable ``z`` is the parameters in coordinates that are whitened around
@@ -213,27 +220,37 @@ class STVAR(ModelChecks):
         flat : bool
             Drop the prior, so that ``pm.find_MAP`` maximizes the likelihood.
         start : PointFit, optional
-            The initial values. By default, the result of a search with a fixed seed.
+            The initial values. By default, the result of a search with a fixed seed. If
+            ``pm.find_MAP`` could not reach a sound maximum from them, a warning says so, and the
+            model starts at one.
         kernels : bool
             False gives a graph of ordinary PyTensor, for other back ends. It is far slower.
         """
         from bstvar.graph.pymc_model import pymc_model  # PyMC takes seconds to import
 
-        if start is None:
-            start = self._maximize("ML" if flat else "MAP", None, False, 0, Workers())
-        if not isinstance(start, PointFit):
+        if start is not None and not isinstance(start, PointFit):
             raise InputError("start must be a fit from fit_ml(), find_MAP() or fix().")
-        params = start.params
-        values = checked_params(self, {name: params[name] for name in self.dims if name in params})
-        if SPREAD in params:
-            values[SPREAD] = params[SPREAD].values
+        if flat:
+            soundness.require_rows(self)
         target = Target(Coordinates(self, flat))
-        origin = target.coordinates.theta(values)
-        with one_blas_thread():
-            axes = curvature(target.coordinates, target.density, origin).axes
-        return pymc_model(target.coordinates, origin, axes, kernels)
 
-    def from_idata(self, idata: Any) -> PosteriorFit:
+        def theta(fit: PointFit) -> np.ndarray:
+            params = fit.params
+            values = checked_params(self, {k: params[k] for k in self.dims if k in params})
+            if SPREAD in params:
+                values[SPREAD] = params[SPREAD].values
+            return target.coordinates.theta(values)
+
+        @cache
+        def best() -> np.ndarray:
+            return theta(self._maximize("ML" if flat else "MAP", None, False, 0, Workers()))
+
+        first = best() if start is None else theta(start)
+        with one_blas_thread():
+            origin, axes = handover.origin_and_axes(target, first, best)
+        return pymc_model(target.coordinates, origin, axes, kernels, finite=True)
+
+    def from_idata(self, idata: Values) -> PosteriorFit:
         """The fit of draws that ``pm.sample`` took from `build_model` or your extension of it."""
         return PosteriorFit(adopt(self, idata), None)._warned()
 

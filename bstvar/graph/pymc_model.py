@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bstvar._types import Tensor
 from bstvar.graph.ops import TensorMath
 from bstvar.graph.plain import PlainMath
 from bstvar.kernels.jit import compiling
@@ -14,15 +15,33 @@ from bstvar.model.draws import labels
 __all__ = ["FREE", "pm", "pymc_model"]
 
 FREE = "z"
+_DROP, _PULL = 1e8, 10.0
+
+
+def beyond_wall(z: Tensor) -> Tensor:
+    """A finite stand-in for a log-density of -inf, at which SciPy's line searches give up.
+
+    It is too low to hold any probability, and it leads a chain that starts there back to z = 0.
+    """
+    return -_DROP - 0.5 * _PULL * (z**2).sum()
+
+
+def beyond_wall_gradient(z: np.ndarray) -> np.ndarray:
+    return -_PULL * z
 
 
 def pymc_model(
-    coordinates: Coordinates, origin: np.ndarray, axes: np.ndarray, kernels: bool = True
+    coordinates: Coordinates,
+    origin: np.ndarray,
+    axes: np.ndarray,
+    kernels: bool = True,
+    *,
+    finite: bool = False,
 ) -> pm.Model:
     """A model whose one free variable is z, with θ = origin + axes · z.
 
     Whitening is what lets PyMC's defaults work: its unit jitter and first steps would make a
-    VAR explosive in any raw coordinates.
+    VAR explosive in any raw coordinates. ``finite`` puts `beyond_wall` in place of -inf.
     """
     model, math = coordinates.model, TensorMath() if kernels else PlainMath()
     data = {name: pt.constant(array, name) for name, array in coordinates.data.items()}
@@ -44,6 +63,8 @@ def pymc_model(
         terms = {"loglik": likelihood.log_likelihood(model, math, regimes, data)}
         if not coordinates.flat:
             terms["prior"] = coordinates.log_prior(math, full, regimes, data)
+        inside = pt.abs(sum(terms.values())) < np.inf
+        outside = {"loglik": beyond_wall(z) if finite else -np.inf, "prior": 0.0}
         for name, term in terms.items():
-            pm.Potential(name, pt.where(term < np.inf, term, -np.inf))
+            pm.Potential(name, pt.where(inside, term, outside[name]))
     return built

@@ -5,7 +5,7 @@ from pytensor.compile.mode import Mode
 
 import bstvar
 from bstvar import _compat
-from tests.helpers import QUIET, short_run
+from tests.helpers import QUIET, noise, short_run
 
 
 def test_pymc_finds_the_papers_optimum_from_nearby(paper):
@@ -14,6 +14,45 @@ def test_pymc_finds_the_papers_optimum_from_nearby(paper):
     found = pm.find_MAP(model=paper.model.build_model(flat=True, start=near), progressbar=False)
     fit = paper.model.fix(**{name: found[name] for name in paper.params})
     assert fit.loglik == pytest.approx(-88.4215, abs=1e-3)
+
+
+def climbed(model, built):
+    found = pm.find_MAP(model=built, progressbar=False)
+    return model.fix(**{name: found[name] for name in model.dims})
+
+
+def test_pymc_climbs_from_afar_past_the_wall(us):
+    model = bstvar.GSTVAR(us, 2, 2)
+    mode = model.find_MAP(starts=32, **QUIET)
+    far = model.fix(**mode.params.assign(ar=0.5 * mode.params["ar"]))
+    built = model.build_model(start=far)
+    assert built["loglik"].eval(
+        {built["z"]: built.initial_point()["z"]}, mode="FAST_COMPILE"
+    ) == pytest.approx(far.loglik)
+    assert far.loglik < mode.loglik - 100
+    assert climbed(model, built).loglik == pytest.approx(mode.loglik, abs=0.05)
+
+
+def test_a_start_that_leads_to_a_degenerate_solution_is_replaced(us):
+    model = bstvar.GSTVAR(us, 2, 2)
+    ml = model.fit_ml(**QUIET)
+    far = model.fix(**ml.params.assign(ar=0.9 * ml.params["ar"]))
+    with pytest.warns(bstvar.BstvarWarning, match="would not reach a sound maximum"):
+        built = model.build_model(flat=True, start=far)
+    assert climbed(model, built).loglik == pytest.approx(-493.68, abs=0.01)
+
+
+def test_beyond_the_wall_there_is_no_mass_and_a_slope_back(us):
+    model = bstvar.GSTVAR(us, 1, 1)
+    built = model.build_model()
+    inside = built.initial_point()
+    logp, slope = built.compile_logp(mode="FAST_COMPILE"), built.compile_dlogp(mode="FAST_COMPILE")
+    points = [{"z": 30 * z} for z in noise(10, len(inside["z"]))]
+    outside = [point for point in points if logp(point) < -1e8]
+    assert outside
+    for point in outside:
+        assert np.isfinite(logp(point))
+        assert slope(point) @ point["z"] < 0
 
 
 def test_the_model_starts_at_its_mode_and_takes_a_users_prior(us):

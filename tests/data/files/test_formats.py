@@ -160,3 +160,13 @@ def test_a_matlab_file_that_cannot_be_read_is_refused_with_the_way_out(tmp_path)
     (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file" + bytes(200))
     with pytest.raises(InputError, match=r"MATLAB.*writetable"):
         read_data(tmp_path / "a.mat")
+
+
+def test_statas_days_without_a_format_are_not_taken_for_a_spreadsheets(tmp_path):
+    frame = pd.DataFrame({"date": pd.date_range("2001-01-01", periods=40), "x": range(40)})
+    days = (frame["date"] - pd.Timestamp("1960-01-01")).dt.days
+    frame.assign(date=days).to_stata(tmp_path / "a.dta", write_index=False)
+    with pytest.raises(InputError, match="format date %td"):
+        read_data(tmp_path / "a.dta")
+    frame.to_stata(tmp_path / "a.dta", write_index=False, convert_dates={"date": "td"})
+    assert str(read_data(tmp_path / "a.dta").index[0]) == "2001-01-01"

@@ -1,5 +1,6 @@
 """How often 90% GIRF bands cover the true GIRF, on data from the paper's Model 1 with T=500."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,12 @@ STARTS: dict[str, dict[str, Any]] = {
 def replication(seed: int) -> dict[str, Any]:
     model = bstvar.GSTVAR(simulate(1, 500, seed))
     fit = model.sample(500, tune=300, chains=2, starts=24, random_seed=seed, **QUIET)
+    return coverage(fit, seed)
+
+
+def coverage(fit: Any, seed: int) -> dict[str, Any]:
+    """For each kind of history, the share of the fit's bands that cover, by horizon."""
+    model = fit.model
     truth, covered = model.fix(**MODELS[1]), {}
     for name, start in STARTS.items():
         options = {"horizon": HORIZON, "random_seed": seed, **start, **QUIET}
@@ -33,19 +40,17 @@ def replication(seed: int) -> dict[str, Any]:
     return covered
 
 
-def main() -> None:
-    args = replications.arguments(__doc__, 200)
-    results = replications.run(
-        replication, [(s,) for s in range(args.replications)], "coverage", args
-    )
+def study(replication: Callable[[int], dict[str, Any]], name: str, description: str | None) -> None:
+    args = replications.arguments(description, 200)
+    results = replications.run(replication, [(s,) for s in range(args.replications)], name, args)
     print(f"{len(results)} replications, all kept; {(results['warnings'] > 0).sum()} had a warning")
     rows = {}
-    for name in STARTS:
-        covered = np.array(results[name].tolist())
+    for start in STARTS:
+        covered = np.array(results[start].tolist())
         error = covered.mean(axis=1).std() / np.sqrt(len(covered))
-        rows[name] = {**dict(enumerate(covered.mean(axis=0))), "mean": covered.mean(), "se": error}
+        rows[start] = {**dict(enumerate(covered.mean(axis=0))), "mean": covered.mean(), "se": error}
     print(pd.DataFrame(rows).T.rename_axis(columns="horizon").round(3).to_string())
 
 
 if __name__ == "__main__":
-    main()
+    study(replication, "coverage", __doc__)

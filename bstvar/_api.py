@@ -4,6 +4,7 @@ import os
 
 from bstvar.data.files.reader import read_data
 from bstvar.estimators import GMVAR, GSTVAR, STVAR
+from bstvar.fit.bootstrap import BootstrapFit
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit
 from bstvar.model.parameters import Parameter
@@ -28,14 +29,19 @@ __all__ = [
 ]  # fmt: skip
 
 
-def load(path: str | os.PathLike[str]) -> PointFit | PosteriorFit:
+def load(path: str | os.PathLike[str]) -> PointFit | PosteriorFit | BootstrapFit:
     """Open a fit that ``fit.save`` wrote, with this or any earlier release.
 
     The file holds no code. A fit with a weight function of your own opens once its class has
     been defined.
     """
     with archive.reading(path) as saved:
-        kind = PosteriorFit if saved.attributes["method"] == "NUTS" else PointFit
-        fit = kind._restore(saved)
+        fit: PointFit | PosteriorFit | BootstrapFit
+        if saved.attributes["method"] == "bootstrap":
+            fit = BootstrapFit._around(PointFit, saved)
+        elif saved.attributes["method"] == "NUTS":
+            fit = PosteriorFit._restore(saved)
+        else:
+            fit = PointFit._restore(saved)
         fit.versions = saved.attributes["versions"]
     return fit

@@ -1,56 +1,19 @@
 """Wald and likelihood-ratio tests."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
+from scipy import linalg
 
 from bstvar import _checks as check
-from bstvar._tables import Table
+from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.data.alignment import by_label, only_counts
-from bstvar.exceptions import InputError
+from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import parameter_position
 from bstvar.model.specification import REGIME_DIMS, Specification
-from bstvar.plots.checks import null_distribution
-from bstvar.plots.style import Figure
-from bstvar.results import Result
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class ChiSquaredTest(Result):
-    """A test with ``statistic``, ``df`` and ``p_value``. A posterior gives their medians."""
-
-    df: int
-
-    @classmethod
-    def of(cls, title: str, statistics: Any, df: int) -> "ChiSquaredTest":
-        values = np.column_stack([statistics, stats.chi2.sf(statistics, df)])
-        coords = {"quantity": ["statistic", "p_value"]}
-        return cls(xr.DataArray(values, coords, ("draw", "quantity")), title, int(df))
-
-    @property
-    def statistic(self) -> float:
-        return float(self.estimate[0])
-
-    @property
-    def p_value(self) -> float:
-        return float(self.estimate[1])
-
-    def summary(self, prob: float = 0.9) -> Table:
-        return super().summary(prob).assign(df=self.df)
-
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
-        """Draw the statistic against its χ² distribution."""
-        first, last = stats.chi2.ppf([0.2 if self.df < 3 else 1e-4, 0.9999], self.df)
-        x = np.linspace(first, last, 200)
-        return null_distribution(x, stats.chi2.pdf(x, self.df), self.draws[:, 0].values, self.title)
-
-    def __repr__(self) -> str:
-        return f"{self.title}: {self.statistic:.2f} on {self.df} df, p = {self.p_value:.2g}"
 
 
 def _equalities(model: Specification, names: list[str], blocks: list[Any]) -> np.ndarray:
@@ -105,6 +68,16 @@ def _restriction_rows(
     return f"{len(rows)} linear restriction(s)", rows
 
 
+def _equate_regimes(model: Specification, names: list[str], rows: np.ndarray) -> bool:
+    """Whether the restrictions tie a whole block across the regimes, however they are written."""
+    span = linalg.orth(rows.T)
+    for block in REGIME_DIMS:
+        equal = _equalities(model, names, [block])
+        if np.allclose(equal @ span @ span.T, equal):
+            return True
+    return False
+
+
 def wald(
     model: Specification, estimate: pd.Series, covariance: np.ndarray, restriction: Any, value: Any
 ) -> ChiSquaredTest:
@@ -116,6 +89,20 @@ def wald(
     labels = restriction.index if isinstance(restriction, pd.DataFrame) else range(len(rows))
     axes = {"restriction": labels} if np.ndim(value) else {}
     gap = rows @ estimate.to_numpy() - by_label("value", value, axes)
+    test = wald_statistic(f"Wald test of {title}", rows, gap, covariance)
+    if model._has_estimated_weights and _equate_regimes(model, list(estimate.index), rows):
+        warn(
+            "This is no test of linearity. It takes for granted that the regimes exist: if they do "
+            "not, their weights are not identified, and it rejects far too often. Use "
+            "model.linearity_test() to ask whether they do."
+        )
+    return test
+
+
+def wald_statistic(
+    title: str, rows: np.ndarray, gap: np.ndarray, covariance: np.ndarray
+) -> ChiSquaredTest:
+    """The test that rows · parameters has the value that it misses by ``gap``."""
     used = rows.any(axis=0)
     rows, covariance = rows[:, used], covariance[np.ix_(used, used)]
     if np.isnan(covariance).any():
@@ -129,9 +116,7 @@ def wald(
             "The model already imposes this restriction or contradicts it: there is nothing to "
             "test."
         )
-    return ChiSquaredTest.of(
-        f"Wald test of {title}", [(along[free] ** 2 / values[free]).sum()], int(free.sum())
-    )
+    return ChiSquaredTest.of(title, [(along[free] ** 2 / values[free]).sum()], int(free.sum()))
 
 
 def likelihood_ratio(*fits: tuple[Specification, float, int]) -> ChiSquaredTest:

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from bstvar import _checks as check
-from bstvar.checking.hypotheses import ChiSquaredTest
+from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.specification import Specification
 from bstvar.plots.checks import correlogram, residual_panels
@@ -103,7 +103,8 @@ def portmanteau(draws: Draws, lags: int, squared: bool) -> ChiSquaredTest:
         return count**2 * (squares / (count - np.arange(1, lags + 1))).sum()
 
     title = f"Portmanteau test of the {'squared standardized ' * squared}residuals, {lags} lags"
-    return ChiSquaredTest.of(title, draws.map(statistic), len(model.names) ** 2 * (lags - fitted))
+    df = len(model.names) ** 2 * (lags - fitted)
+    return ChiSquaredTest.of(title, draws.map(statistic), df, draws)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,7 +13,7 @@ from bstvar.model import units
 from bstvar.model.draws import Draw, Draws
 from bstvar.plots.checks import unit_circle
 from bstvar.plots.style import Figure
-from bstvar.results import Result, stacked
+from bstvar.results import REFIT, Result, stacked
 
 VERIFIED, NOT_VERIFIED, UNDECIDED = "verified", "not verified", "undecided"
 
@@ -108,6 +108,8 @@ class Stationarity(Result):
     @property
     def verdict(self) -> str:
         """One of "verified", "not verified" and "undecided": for a posterior, of 95% of draws."""
+        if REFIT in self.draws.coords:
+            return verdict_of(self.lower, self.upper)
         return next((v for v in (VERIFIED, NOT_VERIFIED) if self._share(v) >= 0.95), UNDECIDED)
 
     def summary(self, prob: float = 0.9) -> Table:

@@ -10,7 +10,7 @@ import xarray as xr
 from bstvar import _checks as check
 from bstvar._tables import Summary, Table
 from bstvar._types import Future, Name, Names, Recessions, Seed
-from bstvar.checking.hypotheses import ChiSquaredTest
+from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.residuals import (
     Correlations,
     Quantiles,
@@ -36,7 +36,6 @@ _TITLES = {
     "MAP": "posterior mode",
     "fixed": "given parameters",
     "NUTS": "posterior by NUTS",
-    "bootstrap": "point estimate with a bootstrap",
 }
 
 
@@ -161,7 +160,7 @@ class Fit(Structural):
             decreasing mean under each regime's weights. By default they go by number.
         """
         model = self.model._with_regime_labels(assigned_names(self._draws, names, by))
-        fit = self._restore(self._archive(model))
+        fit = self._reopened(self._archive(model))
         fit.versions = self.versions
         return fit
 
@@ -214,6 +213,10 @@ class Fit(Structural):
     def _contents(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         """What a saved file holds beyond the model."""
         raise NotImplementedError
+
+    def _reopened(self, saved: archive.Archive) -> Any:
+        """A fit of this kind, from an archive."""
+        return self._restore(saved)
 
     @classmethod
     def _restore(cls, saved: archive.Archive) -> Any:

@@ -1,5 +1,6 @@
 """Standard errors, tests and profiles: what a point fit offers beyond the analyses."""
 
+from concurrent.futures import Executor
 from functools import cached_property
 from typing import Any
 
@@ -7,9 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bstvar import _checks as check
+from bstvar._parallel import Workers
+from bstvar._types import Names, Seed
 from bstvar.checking import hypotheses, profiles
+from bstvar.checking.causality import granger
+from bstvar.checking.outcomes import ChiSquaredTest
+from bstvar.checking.refits import refit
 from bstvar.exceptions import InputError
 from bstvar.fit.base import Fit
+from bstvar.fit.bootstrap import BootstrapFit
 from bstvar.inference.curvature import parameter_covariance
 from bstvar.model.coordinates import Coordinates
 
@@ -57,8 +65,10 @@ class Frequentist(Fit):
             data={k: p.reshape(params[k].shape) for k, p in zip(params, parts, strict=True)}
         )
 
-    def wald_test(self, restriction: Any = "ar", value: Any = 0.0) -> hypotheses.ChiSquaredTest:
+    def wald_test(self, restriction: Any = "ar", value: Any = 0.0) -> ChiSquaredTest:
         """Test a linear restriction on the parameters.
+
+        It assumes that the regimes exist. To ask whether they do, use ``model.linearity_test``.
 
         Parameters
         ----------
@@ -74,7 +84,46 @@ class Frequentist(Fit):
             self._draws.model, self._estimate, self._covariance, restriction, value
         )
 
-    def lr_test(self, other: "Frequentist") -> hypotheses.ChiSquaredTest:
+    def granger_test(self, cause: Names, effect: Names) -> ChiSquaredTest:
+        """The Wald test that the past of ``cause`` does not help to predict ``effect``.
+
+        Under the null its lags have no coefficient in any regime. If it also moves the weights,
+        the equations of ``effect`` are the same in all regimes too, or its logit terms are zero.
+        """
+        return granger(self._draws.model, self._estimate, self._covariance, cause, effect)
+
+    def bootstrap(
+        self,
+        replications: int = 500,
+        *,
+        random_seed: Seed = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+        executor: Executor | None = None,
+    ) -> BootstrapFit:
+        """A fit whose analyses have this estimate, with a confidence band from refits.
+
+        Each new sample is simulated from the estimate with its own standardized residuals, drawn
+        with replacement, while the weights respond. Each refit climbs from the estimate.
+
+        Parameters
+        ----------
+        replications : int
+            The number of samples.
+        random_seed, cores, progressbar, executor
+            As in `STVAR.fit_ml`.
+        """
+        if self.method == "fixed":
+            raise InputError(
+                "These parameters were given, not estimated, so they have no sampling error. "
+                "Bootstrap a fit from fit_ml() or find_MAP()."
+            )
+        count, seed = check.integer("replications", replications, 2), check.entropy(random_seed)
+        workers = Workers(cores, progressbar, executor)
+        refits, failures = refit(self._draws, self.method == "ML", count, seed, workers)
+        return BootstrapFit(self, refits, failures, seed)._warned()
+
+    def lr_test(self, other: "Frequentist") -> ChiSquaredTest:
         """The likelihood-ratio test between this fit and one that nests it or is nested in it."""
         if not isinstance(other, Frequentist) or "MAP" in (self.method, other.method):
             raise InputError("A likelihood-ratio test needs two fits by fit_ml().")

@@ -21,7 +21,7 @@ def by_regime(math: Math, density: Density, regimes: Any, periods: Any) -> Tenso
 class Blend:
     """The STVAR: conditional means and covariances are weighted averages of the regimes'."""
 
-    needs_joint_radius = True
+    needs_joint_radius = recovers_shocks = True
 
     def log_density(self, math: Math, density: Density, weights: Tensor) -> Tensor:
         """log f(y_t | past), (T,)."""
@@ -46,7 +46,7 @@ class Blend:
 class Mixture(Blend):
     """The GMVAR: one regime, drawn with the weights as probabilities, generates each y_t."""
 
-    needs_joint_radius = False
+    needs_joint_radius = recovers_shocks = False
 
     def log_density(self, math: Math, density: Density, weights: Tensor) -> Tensor:
         terms = by_regime(math, density, weights.shape[0], weights.shape[1])

@@ -159,6 +159,11 @@ class Observed:
         """Whether a path's weights depend on its dates."""
         return any(not isinstance(row, Ramp) or row.start < 1 for row in self._outside)
 
+    def rows_of(self, variables: Sequence[int]) -> list[int]:
+        """The rows that follow any of these variables."""
+        columns = [(n, row) for n, row in enumerate(self.rows) if isinstance(row, _Column)]
+        return [n for n, row in columns if row.variable in variables]
+
     @property
     def has_outside_series(self) -> bool:
         return bool(self._distinct_series())

@@ -142,7 +142,13 @@ class Specification:
         return self.observations.frame
 
     @property
-    def follows_calendar(self) -> bool:
+    def _has_estimated_weights(self) -> bool:
+        """Whether the weights depend on parameters that are not fixed."""
+        free = [p for p in self.transition.parameters if p.name not in self.fixed]
+        return self.signal.needs_densities or bool(free)
+
+    @property
+    def _follows_calendar(self) -> bool:
         """Whether a simulated path depends on the dates at which it runs."""
         return self.signal.follows_calendar
 

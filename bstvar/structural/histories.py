@@ -86,7 +86,7 @@ def given_histories(
                 f"{name} needs {model.lags} row(s), oldest first, of the {len(model.names)} "
                 f"variable(s), or a stack of such tables; got shape {rows.shape}."
             )
-        if position is None or not model.follows_calendar:
+        if position is None or not model._follows_calendar:
             position = default
         elif position < model.lags:
             raise InputError(

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR, pacf
 
 import bstvar
-from tests.helpers import QUIET, family
+from tests.helpers import QUIET, family, simulated
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +16,8 @@ def linear(us):
 
 def test_the_papers_wald_tests(paper):
     for equal, statistic, df in (("ar", 131.18, 64), (["ar", "intercept"], 149.07, 68)):
-        test = paper.wald_test(equal)
+        with pytest.warns(bstvar.BstvarWarning, match="linearity_test"):
+            test = paper.wald_test(equal)
         assert (test.statistic, test.df) == (pytest.approx(statistic, rel=0.01), df)
 
 
@@ -27,6 +28,30 @@ def test_a_wald_test_of_granger_causality_is_statsmodels(linear):
         theirs.test_causality(0, 2, kind="wald").test_statistic * theirs.nobs / theirs.df_resid
     )
     assert (test.statistic, test.df) == (pytest.approx(expected, rel=1e-5), 2)
+    assert fit.granger_test("RATE", "GDP").statistic == pytest.approx(test.statistic)
+
+
+@pytest.mark.parametrize("name", ["threshold", "logit"])
+def test_granger_causality_can_run_through_the_weights_alone(name):
+    # y2 has no coefficient in the equation of y1, but it sets the regime, and so the intercept.
+    truth = simulated(name, 1500)
+    ar = truth.params["ar"].copy()
+    ar[:, 0, 0, 1] = 0.0
+    data = truth.model.fix(**truth.params.assign(ar=ar)).simulate(1500, **QUIET).frame()
+    weights = {"threshold": bstvar.Threshold("1"), "logit": bstvar.MultinomialLogit(["0", "1"])}
+    fit = bstvar.STVAR(data, weights=weights[name]).fit_ml(starts=12, **QUIET)
+    assert fit.wald_test([{f"ar[{m}, 1, 0, 1]": 1} for m in (1, 2)]).p_value > 0.01
+    test = fit.granger_test("1", "0")
+    assert (test.df, test.p_value < 1e-6) == ({"threshold": 4, "logit": 3}[name], True)
+    assert fit.granger_test("0", "1").df == {"threshold": 2, "logit": 3}[name]
+
+
+def test_a_wald_test_of_equal_regimes_warns_only_if_the_weights_are_estimated(us):
+    data = us[["GDP"]]
+    fit = family("threshold", data).fit_ml(starts=8, **QUIET)
+    with pytest.warns(bstvar.BstvarWarning, match="no test of linearity"):
+        written_out = fit.wald_test({"ar[1, 1, GDP, GDP]": 2, "ar[2, 1, GDP, GDP]": -2})
+    assert written_out.df == family("exogenous", data).fit_ml(**QUIET).wald_test("ar").df == 1
 
 
 def test_correlations_are_statsmodels(linear, us):

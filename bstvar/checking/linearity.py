@@ -1,0 +1,141 @@
+"""Whether there are regimes at all.
+
+With one regime the weights' parameters are not identified, so no usual statistic is χ². The
+likelihood ratio is therefore bootstrapped, and the LM test replaces the weights by a polynomial.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from bstvar import _checks as check
+from bstvar._parallel import Workers
+from bstvar.checking.outcomes import BootstrapTest, FTest
+from bstvar.exceptions import InputError, warn
+from bstvar.inference.search import Search, search
+from bstvar.inference.target import Target
+from bstvar.model.coordinates import Coordinates
+from bstvar.model.draws import Draws
+from bstvar.model.specification import Specification
+from bstvar.structural.resampling import resampled_data
+
+_MOST_UNSOUND = 0.5
+
+
+def _basis(rows: np.ndarray) -> np.ndarray:
+    """An orthonormal basis (T, rank) of regressors (k, T) that may repeat each other."""
+    return linalg.orth((rows / np.linalg.norm(rows, axis=1, keepdims=True)).T, rcond=1e-9)
+
+
+def lm_test(model: Specification, order: int) -> FTest:
+    """Luukkonen, Saikkonen and Teräsvirta's (1988) test for a system, with Rao's F."""
+    if model.signal.needs_densities:
+        raise InputError(
+            "The LM test needs an observed switching variable, and relative-density weights have "
+            "none. Use method='bootstrap', or weights such as Logistic."
+        )
+    used, observations = model.included > 0, model.observations
+    design, target = observations.design[:, used], observations.target[:, used].T
+    signal = model.signal.observed[:, used]
+    signal = signal[np.ptp(signal, axis=1) > 0]
+    signal = (signal - signal.mean(axis=1, keepdims=True)) / signal.std(axis=1, keepdims=True)
+    products = [design * series**power for series in signal for power in range(1, order + 1)]
+    linear, wider = _basis(design), _basis(np.vstack([design, *products]))
+
+    d, added, spare = target.shape[1], wider.shape[1] - linear.shape[1], len(wider) - wider.shape[1]
+    if spare < 2 * d or not added:
+        raise InputError(
+            f"The LM test adds {added} regressors to each equation, which leaves {spare} degrees "
+            "of freedom. Lower its order, use fewer lags, or use method='bootstrap'."
+        )
+    residuals = [target - basis @ (basis.T @ target) for basis in (linear, wider)]
+    log_dets = [np.linalg.slogdet(errors.T @ errors)[1] for errors in residuals]
+    root = np.sqrt((d**2 * added**2 - 4) / (d**2 + added**2 - 5)) if d * added > 2 else 1.0
+    df = (d * added, float((spare - (d - added + 1) / 2) * root - (d * added - 2) / 2))
+    statistic = np.expm1((log_dets[0] - log_dets[1]) / root) * df[1] / df[0]
+    return FTest.of(f"LM test of linearity, order {order}", statistic, df)
+
+
+def _one_regime(model: Specification) -> Specification:
+    """The linear model that this one nests: a zero in any regime is a zero in it."""
+    names = model.names
+    rules = replace(
+        model.restrictions,
+        common=(),
+        zero_ar=[
+            {"lag": int(lag) + 1, "equation": names[row], "variable": names[column]}
+            for lag, row, column in np.argwhere(model.zeros["ar"].any(axis=0))
+        ],
+        zero_intercept=[
+            {"equation": names[row]} for row in np.flatnonzero(model.zeros["intercept"].any(axis=0))
+        ],
+        fixed={
+            p.name: model.fixed[p.name]
+            for p in model.distribution.parameters
+            if p.name in model.fixed
+        },
+    )
+    prior = replace(model.prior, pooling=False)
+    return model._replace({"regimes": 1, "restrictions": rules, "prior": prior})
+
+
+def _maximum(model: Specification, starts: int | None, seed: int, workers: Workers) -> Search:
+    found = search(Target(Coordinates(model, flat=True)), starts, seed, workers)
+    if found.interrupted:
+        raise KeyboardInterrupt
+    return found
+
+
+def _loglik(found: Search) -> float:
+    return float(found.table()["loglik"].iloc[0])
+
+
+def _ratio(linear: Search, regimes: Search) -> float:
+    """The statistic; NaN if the regimes have no sound solution."""
+    if regimes.solutions[0].reason:
+        return np.nan
+    return 2 * max(_loglik(regimes) - _loglik(linear), 0.0)
+
+
+def _replicate(
+    models: tuple[Specification, Specification], starts: int, task: tuple[int, pd.DataFrame]
+) -> float:
+    (seed, data), alone = task, Workers(cores=1)
+    try:
+        linear, regimes = (model._replace({}, data) for model in models)
+    except InputError:  # such as a sample that exploded
+        return np.nan
+    return _ratio(_maximum(linear, 1, seed, alone), _maximum(regimes, starts, seed, alone))
+
+
+def bootstrap_test(
+    model: Specification, replications: int, starts: int, seed: int, workers: Workers
+) -> BootstrapTest:
+    """Rank the likelihood ratio among those of samples from the fitted linear VAR.
+
+    Every sample, the data included, gets the same short search, so the ranks are fair whether or
+    not it reaches the maximum. One with no sound solution has a statistic of zero.
+    """
+    models = (_one_regime(model), model)
+    linear = _maximum(models[0], None, seed, workers)
+    linear.require_sound()
+    regimes = _maximum(model, None, seed, workers)
+    regimes.require_sound()
+    samples = resampled_data(Draws.of(models[0], [linear.params(0)]), replications, seed)
+    seeds = check.stream(seed, 7).integers(2**31, size=1 + replications).tolist()
+    tasks = list(zip(seeds, [model.data, *samples], strict=True))
+    ratios = np.array(list(workers.map(partial(_replicate, models, starts), tasks, "Testing")))
+    if np.isnan(ratios[0]) or np.isnan(ratios[1:]).mean() > _MOST_UNSOUND:
+        warn(
+            f"{starts} starts found no sound solution in {np.isnan(ratios).sum()} of "
+            f"{len(ratios)} samples{', the data among them' if np.isnan(ratios[0]) else ''}, so "
+            "the test has little power. Give it more starts."
+        )
+    ranked, *simulated = np.nan_to_num(ratios)
+    statistic = max(_ratio(linear, regimes), ranked)
+    return BootstrapTest.of(
+        "Bootstrapped LR test of linearity", statistic, np.array(simulated), ranked
+    )

@@ -1,0 +1,115 @@
+"""What a test returns: a statistic, and its p-value under some distribution."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from bstvar._tables import Table
+from bstvar.model.draws import Draws
+from bstvar.plots.checks import null_distribution
+from bstvar.plots.style import Figure
+from bstvar.results import Result, stacked
+
+
+def _labelled(draws: Draws | None, statistics: ArrayLike, p_values: ArrayLike) -> xr.DataArray:
+    values, quantity = np.column_stack([statistics, p_values]), ["statistic", "p_value"]
+    if draws is None:
+        return xr.DataArray(values, {"quantity": quantity}, ("draw", "quantity"))
+    return stacked(draws, values, ("quantity",), quantity=quantity)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome(Result):
+    """A test with ``statistic`` and ``p_value``. A posterior gives their medians."""
+
+    @property
+    def statistic(self) -> float:
+        return float(self.estimate[0])
+
+    @property
+    def p_value(self) -> float:
+        return float(self.estimate[1])
+
+    def _against(self, null: stats.distributions.rv_frozen, from_level: float) -> Figure:
+        x = np.linspace(null.ppf(from_level), null.ppf(0.9999), 200)
+        return null_distribution(x, null.pdf(x), self.draws[:, 0].values, self.title)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChiSquaredTest(Outcome):
+    """A test with ``statistic``, ``df`` and ``p_value``. A posterior gives their medians."""
+
+    df: int
+
+    @classmethod
+    def of(
+        cls, title: str, statistics: ArrayLike, df: int, draws: Draws | None = None
+    ) -> "ChiSquaredTest":
+        return cls(_labelled(draws, statistics, stats.chi2.sf(statistics, df)), title, int(df))
+
+    def summary(self, prob: float = 0.9) -> Table:
+        return super().summary(prob).assign(df=self.df)
+
+    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+        """Draw the statistic against its χ² distribution."""
+        return self._against(stats.chi2(self.df), 0.2 if self.df < 3 else 1e-4)
+
+    def __repr__(self) -> str:
+        return f"{self.title}: {self.statistic:.2f} on {self.df} df, p = {self.p_value:.2g}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FTest(Outcome):
+    """A test with ``statistic``, ``p_value`` and the two degrees of freedom ``df``."""
+
+    df: tuple[int, float]
+
+    @classmethod
+    def of(cls, title: str, statistic: float, df: tuple[int, float]) -> "FTest":
+        return cls(_labelled(None, [statistic], [stats.f.sf(statistic, *df)]), title, df)
+
+    def summary(self, prob: float = 0.9) -> Table:
+        return super().summary(prob).assign(df=self.df[0], residual_df=self.df[1])
+
+    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+        """Draw the statistic against its F distribution."""
+        return self._against(stats.f(*self.df), 0.2 if self.df[0] < 3 else 1e-4)
+
+    def __repr__(self) -> str:
+        df = f"({self.df[0]}, {self.df[1]:.6g})"
+        return f"{self.title}: F = {self.statistic:.3f} on {df} df, p = {self.p_value:.2g}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BootstrapTest(Outcome):
+    """A test whose ``p_value`` is a rank among the statistics ``simulated`` under the null.
+
+    ``ranked`` is the data's statistic by the same short search as theirs. It is below
+    ``statistic`` if that search missed the maximum, which costs power but keeps the size.
+    """
+
+    simulated: np.ndarray
+    ranked: float
+
+    @classmethod
+    def of(
+        cls, title: str, statistic: float, simulated: np.ndarray, ranked: float
+    ) -> "BootstrapTest":
+        p_value = (1 + (simulated >= ranked).sum()) / (1 + len(simulated))
+        return cls(_labelled(None, [statistic], [p_value]), title, simulated, ranked)
+
+    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+        """Draw the data's statistic against the histogram of the simulated ones."""
+        heights, edges = np.histogram(self.simulated, "sturges", density=True)
+        x, outline = np.repeat(edges, 2), np.r_[0, np.repeat(heights, 2), 0]
+        return null_distribution(x, outline, np.array([self.ranked]), self.title)
+
+    def __repr__(self) -> str:
+        text = f"{self.title}: {self.statistic:.2f}, p = {self.p_value:.2g}"
+        if self.ranked < self.statistic - 0.01:
+            text += f" (for {self.ranked:.2f}, by the replications' shorter search)"
+        return f"{text}, from {len(self.simulated)} replications"

@@ -1,0 +1,75 @@
+"""The bootstrap: a point estimate, fitted again to samples that it generates."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bstvar._parallel import Workers, one_blas_thread
+from bstvar.exceptions import EstimationError, InputError
+from bstvar.inference import labels, soundness
+from bstvar.inference.curvature import curvature
+from bstvar.inference.search import ascend
+from bstvar.inference.target import Target
+from bstvar.model.coordinates import Coordinates
+from bstvar.model.draws import Draws
+from bstvar.model.specification import Specification
+from bstvar.structural.resampling import resampled_data
+
+_Params = dict[str, np.ndarray]
+_UNUSABLE = "the sample exploded"
+
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    """Climbs from the estimate, along the axes of its Hessian."""
+
+    model: Specification
+    flat: bool
+    estimate: _Params
+    axes: np.ndarray
+
+    def __call__(self, data: pd.DataFrame) -> _Params | str:
+        """The new estimate, or why there is none."""
+        try:
+            model = self.model._replace({}, data)
+        except InputError:
+            return _UNUSABLE
+        coordinates = Coordinates(model, self.flat, maximize=True)
+        start = coordinates.theta(self.estimate)
+        end = ascend(Target(coordinates), start, self.axes)
+        if end.reason in (soundness.UNIT_ROOT, soundness.UNCONVERGED) and not (
+            model.signal.needs_densities or model.allow_unstable
+        ):
+            # Leaving out the samples whose maximum is at the edge would bias the band.
+            coordinates = Coordinates(model, self.flat, True, soundness.BARRIER)
+            end = ascend(Target(coordinates), start, self.axes)
+        return end.reason or coordinates.params(end.theta)
+
+
+def refit(
+    estimate: Draws, flat: bool, count: int, seed: int, workers: Workers
+) -> tuple[Draws, dict[str, int]]:
+    """The refits, with their regimes matched to the estimate's, and the failures by reason."""
+    model, values, observations = estimate.model, estimate.values(0), estimate.model.observations
+    # Every sample is standardized as the data are, so that the estimate's axes serve them all.
+    prior = replace(model.prior, center=observations.center, scale=observations.scale)
+    target = Target(Coordinates(model, flat, maximize=True))
+    with one_blas_thread():
+        axes = curvature(target.coordinates, target.density, target.coordinates.theta(values)).axes
+    job = _Refit(model._replace({"prior": prior}), flat, values, axes)
+    reference, refits, failures = estimate[0].weights(), [], Counter[str]()
+    for found in workers.map(job, list(resampled_data(estimate, count, seed)), "Refitting"):
+        if isinstance(found, str):
+            failures[found] += 1
+        else:
+            weights = Draws.of(model, [found])[0].weights()
+            refits.append(labels.matched(model, found, weights, reference)[0])
+    if len(refits) < 2:
+        reasons = "; ".join(f"{reason} ({n})" for reason, n in failures.most_common())
+        raise EstimationError(
+            f"Too few of {count} refits are sound: {reasons}. Use model.sample(), whose prior "
+            "keeps estimates regular, or fewer regimes or lags."
+        )
+    return Draws.of(model, refits, (1, len(refits))), dict(failures)

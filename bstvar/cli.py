@@ -54,6 +54,8 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
     )
     add("--switch-lag", type=int, default=1, metavar="N", help="its lag (default: 1)")
     add("--errors", choices=["gaussian", "student"], default="gaussian", help="(default: gaussian)")
+    add("--names", nargs="+", metavar="NAME", help="a name for each regime")
+    add("--names-by", metavar="NAME", help="give them out by decreasing 'variance' or variable")
     add = fit.add_argument_group("estimation").add_argument
     add(
         "--method",
@@ -63,6 +65,7 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
         help="maximum likelihood (default), the posterior mode, or the posterior",
     )
     add("--starts", type=int, metavar="N", help="starts of the search (default: 96 to 384)")
+    add("--bootstrap", type=int, metavar="N", help="refits, for bands on an ML or MAP fit")
     add("--draws", type=int, default=1000, metavar="N", help="NUTS draws a chain (default: 1000)")
     add("--chains", type=int, default=4, metavar="N", help="NUTS chains (default: 4)")
     add = fit.add_argument_group("reading the file").add_argument
@@ -146,6 +149,10 @@ def _fit(args: argparse.Namespace) -> int:
         if weights is None
         else bstvar.STVAR(data, weights=weights, **shape)
     )
+    if args.bootstrap is not None and (args.method == "nuts" or args.bootstrap < 2):
+        raise InputError("--bootstrap takes 2 or more refits, and goes with --method ml or map.")
+    if args.names and len(set(args.names)) != model.regimes:
+        raise InputError(f"--names needs a different name for each of {model.regimes} regimes.")
     _say(args, f"Fitting {model} by {args.method.upper()}")
     fit: Any
     if args.method == "nuts":
@@ -154,10 +161,16 @@ def _fit(args: argparse.Namespace) -> int:
         fit = (model.fit_ml if args.method == "ml" else model.find_MAP)(
             starts=args.starts, **_running(args)
         )
-    fit.save(args.out)
+    interrupted = getattr(fit, "interrupted", False)
+    if args.bootstrap is not None and not interrupted:
+        fit = fit.bootstrap(args.bootstrap, **_running(args))
+    fit.save(args.out)  # before naming, which may still be refused
+    if args.names:
+        fit = fit.name_regimes(args.names, by=args.names_by)
+        fit.save(args.out)
     print(fit.summary())
     _say(args, f"Saved {args.out}")
-    return 130 if getattr(fit, "interrupted", False) else 0
+    return 130 if interrupted else 0
 
 
 def _without_screen() -> None:

@@ -59,3 +59,11 @@ def test_bad_input_gives_one_message(us, table, monkeypatch, capsys, command, me
     assert (shown.out, shown.err.count("\n")) == ("", 1)
     assert message in shown.err
     assert sorted(path.name for path in table.parent.iterdir()) == ["data.csv", "gap.csv"]
+
+
+def test_fit_bootstraps_and_names_the_regimes(table):
+    flags = "--columns GDP CPI --weights threshold --switch CPI --bootstrap 5 --seed 1 --starts 24"
+    flags += " --names high low --names-by CPI"
+    assert main(["fit", str(table), "--out", str(table.with_name("f.nc")), *flags.split()]) == 0
+    params = bstvar.load(table.with_name("f.nc")).params
+    assert (params.sizes["draw"], params["regime"].values.tolist()) == (5, ["low", "high"])

@@ -4,29 +4,40 @@ import base64
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
 from io import BytesIO
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
 from bstvar import _checks as check
 from bstvar._atomic import destination, replacing
-from bstvar._tables import table_html
+from bstvar._tables import Summary, table_html
 from bstvar._types import Names, Recessions
 from bstvar.exceptions import BstvarWarning, InputError, warn
+from bstvar.output.answer import comparison, verdict
 from bstvar.plots.style import Figure
-from bstvar.structural.girf import by_regime
+from bstvar.structural.girf import Girf, by_regime
 from bstvar.structural.identification.recursive import Recursive
 
 _MOST_GRID = 8  # variables, beyond which a grid of correlations is unreadable
+_SPREADS = {"NUTS": "The band is the posterior's.", "bootstrap": "The band is the bootstrap's."}
+_HISTORIES = "Faint lines are single histories: they show variation across states, not uncertainty."
 
 
 def _text(text: object) -> Markup:
     return Markup("<p>{}</p>").format(str(text))
+
+
+def _warning(text: str) -> Markup:
+    return Markup('<p class="warning">{}</p>').format(text)
 
 
 def _table(table: pd.DataFrame) -> Markup:
@@ -42,7 +53,7 @@ def _image(figure: Figure) -> Markup:
 
 
 class _Sections:
-    """Each method yields the pieces of one section. A fit's public methods are all that it uses."""
+    """Each method yields the pieces of one section."""
 
     def __init__(
         self,
@@ -55,6 +66,10 @@ class _Sections:
         self.fit, self.shock, self.horizon = fit, shock, horizon
         self.recessions, self.options = recessions, options
 
+    @cached_property
+    def _summary(self) -> Summary:
+        return self.fit.summary()
+
     def specification(self) -> Iterator[Markup]:
         model = self.fit.model
         rows = {
@@ -62,7 +77,7 @@ class _Sections:
             "sample": "{} to {}".format(*model.data.index[[0, -1]]),
         }
         rows |= {name: str(value) or "none" for name, value in model.settings.items()}
-        if self.fit.method not in ("MAP", "NUTS"):
+        if getattr(self.fit, "point", self.fit).method not in ("MAP", "NUTS"):
             del rows["prior"]
         yield _table(pd.DataFrame({"": rows}))
 
@@ -71,37 +86,71 @@ class _Sections:
         yield _text(self.fit.stationarity(tolerance=1e-4, time_limit=5))
 
     def estimates(self) -> Iterator[Markup]:
-        yield Markup(self.fit.summary()._repr_html_())
+        yield Markup(self._summary._repr_html_())
 
     def weights(self) -> Iterator[Markup]:
         yield _image(self.fit.plot(recessions=self.recessions))
 
-    def responses(self) -> Iterator[Markup]:
-        fit, parts = self.fit, {}
-        scheme = self.options["identification"] or Recursive(fit.model.names)
-        faint = (
-            "The band is the posterior's."
-            if fit.method == "NUTS"
-            else (
-                "Faint lines are single histories: they show variation across states, not "
-                "uncertainty."
-            )
-        )
+    def _scales(self) -> dict[str, tuple[str, float]]:
+        """For each shock, the variable that it is scaled by and a typical impact on it."""
+        fit, identification = self.fit, self.options["identification"]
+        impacts = fit.linear_irf(self.shock, 0, identification=identification, draws=200).estimate
+        shares = self._summary["regimes"]["share"].to_numpy()
+        typical = np.tensordot(shares, impacts.isel(horizon=0).values, axes=1)
+        scales, names = {}, list(fit.model.names)
+        for shock, row in zip(impacts["shock"].values.tolist(), typical, strict=True):
+            most = int(np.abs(row / fit.model.observations.scale).argmax())
+            at = names.index(shock) if shock in names and row[names.index(shock)] else most
+            scales[shock] = (names[at], float(f"{row[at]:.2g}"))
+        return scales
+
+    @cached_property
+    def _girfs(self) -> dict[str, tuple[str, Girf]]:
+        """Each shock in words, and its responses by regime. It is the same size in them all."""
+        scales, model = self._scales(), self.fit._draws.model
+        together = len(dict(scales.values())) == len(scales)
+        found = {}
+        for shocks in [list(scales)] if together else [[shock] for shock in scales]:
+            parts, options = {}, {"scale": dict(scales[shock] for shock in shocks), **self.options}
+            for place, label in enumerate(model.coords["regime"]):
+                try:
+                    parts[place] = self.fit.girf(
+                        shocks, self.horizon, regime=label, draws=200, **options
+                    )
+                except InputError as error:
+                    warn(f"The responses of regime {label} are left out. {error}")
+            for shock in shocks if parts else []:
+                words = "A {} shock that moves {} by {:g} on impact".format(shock, *scales[shock])
+                found[shock] = (words, by_regime(model, parts).sel(shock=[shock]))
+        return found
+
+    def answer(self) -> Iterator[Markup]:
+        fit, model = self.fit, self.fit.model
+        if model.regimes == 1:
+            yield _text("This model has one regime, so a shock has the same effect in every state.")
+            return
+        if fit.method == "NUTS" and not fit.diagnose().ok:
+            yield _warning("This posterior failed its diagnosis: do not rely on the answer yet.")
         yield _text(
-            "Responses to a positive shock of one standard deviation, averaged over the dates at "
-            f"which each regime's weight exceeds 0.75. {faint} Identification: {scheme}."
+            f"Responses are summed over horizons 0 to {self.horizon}, from the dates at which a "
+            "regime's weight exceeds 0.75."
         )
-        for regime in fit.model.coords["regime"]:
-            try:
-                parts[regime] = fit.girf(
-                    self.shock, self.horizon, regime=regime, draws=200, **self.options
-                )
-            except InputError as error:
-                warn(f"The responses of regime {regime} are left out. {error}")
-        if parts:
-            girf = by_regime(fit._draws.model, {m - 1: g for m, g in parts.items()})
-            for name in girf.draws["shock"].values.tolist():
-                yield _image(girf.sel(shock=[name]).plot())
+        for shock, (words, girf) in self._girfs.items():
+            for pair in combinations(girf.draws["regime"].values.tolist(), 2):
+                table = comparison(girf.sel(shock=shock), model.names, pair)
+                found = verdict(table, model.observations.scale, pair)
+                yield Markup("<p><strong>{}.</strong> {}</p>").format(words, found)
+                yield _table(table)
+        yield from map(_text, self._summary.notes[-model.regimes :])
+
+    def responses(self) -> Iterator[Markup]:
+        scheme = self.options["identification"] or Recursive(self.fit.model.names)
+        yield _text(
+            "Responses averaged over the dates at which each regime's weight exceeds 0.75. "
+            f"{_SPREADS.get(self.fit.method, _HISTORIES)} Identification: {scheme}."
+        )
+        for words, girf in self._girfs.values():
+            yield _image(replace(girf, title=words).plot())
 
     def variance_shares(self) -> Iterator[Markup]:
         gfevd = self.fit.gfevd(self.horizon, draws=50, **self.options)
@@ -141,7 +190,7 @@ def _render(section: Callable[[], Iterator[Markup]]) -> Markup:
             warn(f"Part of the report is left out. {error}")
     for message, category in dict.fromkeys((str(w.message), w.category) for w in caught):
         if category is BstvarWarning:
-            pieces.append(Markup('<p class="warning">{}</p>').format(message))
+            pieces.append(_warning(message))
             warn(message)
         else:
             warnings.warn(message, category, stacklevel=2)
@@ -169,6 +218,7 @@ def write(
         )
     parts = _Sections(fit, shock, horizon, recessions, options)
     sections = {
+        "The answer": parts.answer,
         "Specification": parts.specification,
         "Diagnosis": parts.diagnosis,
         "Estimates": parts.estimates,

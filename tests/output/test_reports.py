@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from html.parser import HTMLParser
 
 import pytest
@@ -35,11 +36,26 @@ def fit(us):
 def test_a_report_is_whole_and_self_contained(fit, tmp_path, sampled):
     fit = short_run(fit.model, draws=10, starts=24) if sampled else fit
     page = Page(fit.report(tmp_path / "r.html", shock=1, horizon=2, **QUIET).read_text("utf-8"))
-    assert (page.tags.count("h2"), page.tags.count("img")) == (8, 6)
+    assert (page.tags.count("h2"), page.tags.count("img")) == (9, 6)
     assert not {"b", "script", "link"} & set(page.tags)
     assert all(link.startswith(("#", "data:image/png")) for link in page.links)
     assert all(word in page.text for word in [*NAMES, "Portmanteau", "seed of the fit", "pymc"])
-    assert ("R-hat" in page.text) == sampled
+    assert ("R-hat" in page.text) == ("failed its diagnosis" in page.text) == sampled
+
+
+def test_a_report_opens_with_the_answer_and_repeats_exactly(fit, tmp_path):
+    weights = bstvar.Threshold(NAMES[1])
+    fit = bstvar.STVAR(fit.model.data, weights=weights).fit_ml(starts=24, **QUIET)
+    boot = fit.bootstrap(30, **QUIET).name_regimes(["<i>wild", "calm"], by="variance")
+    pages = [boot.report(tmp_path / name, shock=1, horizon=2, **QUIET) for name in "ab"]
+    assert pages[0].read_bytes() == pages[1].read_bytes()
+    answer = Page(pages[0].read_text("utf-8").split("<section")[1])
+    size = float(re.search(r" by (\S+) on impact", answer.text)[1])
+    girf = fit.girf(1, 2, regime=[1, 2], scale={NAMES[0]: size}, cumulative=True, **QUIET)
+    difference = girf.compare().estimate.sel(horizon=2, response=NAMES[2]).item()
+    assert f"{difference:.4g}" in answer.text
+    assert "90% band" in answer.text and "regime <i>wild" in answer.text
+    assert "i" not in answer.tags
 
 
 def test_a_report_says_what_it_leaves_out(tmp_path):

@@ -1,6 +1,6 @@
 """What every analysis returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -65,10 +65,13 @@ class Result:
     draws : DataArray
         The quantity along a first dimension ``draw``, of length one for a point fit. For a
         bootstrap the first is the estimate, and the refits follow.
+    notes : tuple of str
+        What else you should know to read it, such as what is left unidentified.
     """
 
     draws: xr.DataArray
     title: str
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def _has_band(self) -> bool:
@@ -114,4 +117,5 @@ class Result:
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.draws.sizes.items())
-        return f"<{self.title} ({sizes}); see .estimate, .interval(), .summary(), .plot()>"
+        line = f"<{self.title} ({sizes}); see .estimate, .interval(), .summary(), .plot()>"
+        return "\n".join([line, *self.notes])

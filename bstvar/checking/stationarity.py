@@ -160,4 +160,7 @@ def stationarity(draws: Draws, count: int | None, tolerance: float, seconds: flo
     )
     name = "joint spectral radius" if draws.model.mixing.needs_joint_radius else "largest root"
     labelled = stacked(some, bounds, ("radius",), radius=["lower", "upper"])
-    return Stationarity(labelled, name, **regime_moments(draws.thin(1000)), eigenvalues=eigenvalues)
+    moments = regime_moments(draws.thin(1000))
+    return Stationarity(
+        labelled, name, moments["mean"], moments["sd"], moments["roots"], eigenvalues
+    )

@@ -28,7 +28,7 @@ from bstvar.output import archive, report
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
-from bstvar.structural.identification.base import Identification
+from bstvar.structural.identification.base import Scheme
 from bstvar.structural.observed import observed_draws
 
 _TITLES = {
@@ -183,7 +183,7 @@ class Fit(Structural):
         *,
         shock: Names | None = None,
         horizon: int = 24,
-        identification: Identification | None = None,
+        identification: Scheme | None = None,
         future: Future = None,
         recessions: Recessions = None,
         random_seed: Seed = None,

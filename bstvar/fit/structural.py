@@ -12,19 +12,19 @@ from bstvar._parallel import Workers
 from bstvar._types import Date, Dates, Future, Name, Names, Seed, Values
 from bstvar.data.observations import MAX_ROWS
 from bstvar.exceptions import InputError
-from bstvar.model.draws import Draws
+from bstvar.fit.instruments import IdentificationChecks
 from bstvar.model.specification import Specification
-from bstvar.results import Result
 from bstvar.structural.counterfactual import Counterfactual, counterfactual
 from bstvar.structural.decomposition import Decomposition, historical_decomposition
 from bstvar.structural.forecast import Forecast, Origin, random_paths
 from bstvar.structural.gfevd import Gfevd, shares
 from bstvar.structural.girf import Girf, Scaling, average, by_regime
 from bstvar.structural.histories import Histories, explained_span, given_histories
-from bstvar.structural.identification.base import Identification
-from bstvar.structural.identification.structure import Structure
+from bstvar.structural.identification import identify
+from bstvar.structural.identification.base import Scheme
 from bstvar.structural.intervention import Intervention
 from bstvar.structural.linear import regime_responses
+from bstvar.structural.multiplier import ImpulseResponses
 from bstvar.structural.observed import observed
 from bstvar.structural.paths import outside_path
 from bstvar.structural.responses import MAX_HORIZON, Effort, Experiment, simulate_responses
@@ -51,10 +51,8 @@ def _by_regime(model: Specification, regime: Names | None, compute: Callable[[An
     return by_regime(model, {place: compute(place + 1) for place in places})
 
 
-class Structural:
+class Structural(IdentificationChecks):
     """Each analysis runs on a stack of draws, so a posterior puts bands on all of them."""
-
-    _draws: Draws
 
     def girf(
         self,
@@ -69,7 +67,7 @@ class Structural:
         scale: Mapping[Name, float] | None = None,
         scale_to: str = "impact",
         cumulative: bool | Names | None = False,
-        identification: Identification | None = None,
+        identification: Scheme | None = None,
         future: Future = None,
         repetitions: int | None = None,
         history_count: int | None = None,
@@ -104,8 +102,9 @@ class Structural:
             Which of that variable's responses is set.
         cumulative : bool, str or sequence of str
             Accumulate all variables' responses over the horizons, or those named.
-        identification : Identification, optional
-            By default, `Recursive` in the order of the columns.
+        identification : optional
+            `Recursive`, `Signs`, `Proxy`, `LongRun`, `Heteroskedastic` or your own. By default,
+            `Recursive` in the order of the columns.
         future : array, Series or DataFrame, optional
             The path of the weights' outside series after the data end.
         repetitions : int, optional
@@ -123,7 +122,7 @@ class Structural:
         Girf
             Over ``shock``, ``horizon`` and ``response``.
         """
-        structure = Structure.of(self._draws, identification, draws)
+        structure = identify(self._draws, identification, draws)
         model, seed = self._draws.model, check.entropy(random_seed)
         horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
         shocks = check.positions(shock, structure.shock_names, "shock")
@@ -160,7 +159,16 @@ class Structural:
             )
             parts = simulate_responses(experiment, repetitions, effort, workers)
             values, mcse, by_history = average(experiment, map(scaling, parts))
-            return Girf(values, title, mcse, by_history, unit, self._draws)
+            return Girf(
+                values,
+                title,
+                mcse,
+                by_history,
+                unit,
+                self._draws,
+                notes=structure.notes,
+                _cumulative=tuple(model.names[i] for i in summed),
+            )
 
         return _by_regime(model, regime, compute)
 
@@ -173,7 +181,7 @@ class Structural:
         dates: Dates | None = None,
         histories: Values | None = None,
         size: float | str = 1.0,
-        identification: Identification | None = None,
+        identification: Scheme | None = None,
         future: Future = None,
         repetitions: int | None = None,
         history_count: int | None = None,
@@ -192,7 +200,7 @@ class Structural:
         Gfevd
             Shares in [0, 1], over ``shock``, ``horizon`` and ``response``.
         """
-        structure = Structure.of(self._draws, identification, draws)
+        structure = identify(self._draws, identification, draws)
         model, seed = self._draws.model, check.entropy(random_seed)
         horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
         shocks, workers = list(range(len(model.names))), Workers(cores, progressbar)
@@ -217,7 +225,7 @@ class Structural:
             )
             parts = simulate_responses(experiment, repetitions, effort, workers)
             values, mcse, by_history = average(experiment, map(shares, parts))
-            return Gfevd(values, "Shares of the forecast error variance", mcse, by_history)
+            return Gfevd._of(structure, values, mcse, by_history)
 
         return _by_regime(model, regime, compute)
 
@@ -227,28 +235,29 @@ class Structural:
         horizon: int = 24,
         *,
         size: float = 1.0,
-        identification: Identification | None = None,
+        identification: Scheme | None = None,
         draws: int | None = 1000,
-    ) -> Result:
+    ) -> ImpulseResponses:
         """Impulse responses of each regime as a linear VAR, as if the economy never left it.
 
         The arguments are those of `girf`; the result also has the dimension ``regime``.
         """
-        structure = Structure.of(self._draws, identification, draws)
+        structure = identify(self._draws, identification, draws)
         shocks = check.positions(shock, structure.shock_names, "shock")
         horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
         return regime_responses(structure, shocks, horizon, check.number("size", size))
 
-    def shocks(self, identification: Identification | None = None) -> xr.DataArray:
+    def shocks(self, identification: Scheme | None = None) -> xr.DataArray:
         """The structural shocks B_t⁻¹u_t, over ``time`` and ``shock`` (and ``chain``, ``draw``)."""
         self._draws.model.mixing.require_shocks("shocks()")
-        structure = Structure.of(self._draws, identification)
-        return self._draws.label(
-            structure.shocks(), ("time", "shock"), "shock", shock=structure.shock_names
+        structure = identify(self._draws, identification)
+        identified = structure.shocks()[..., : len(structure.shock_names)]
+        return structure.draws.label(
+            identified, ("time", "shock"), "shock", shock=structure.shock_names
         )
 
     def historical_decomposition(
-        self, *, identification: Identification | None = None, draws: int | None = 500
+        self, *, identification: Scheme | None = None, draws: int | None = 500
     ) -> Decomposition:
         """The data as the sum of each shock's part, the intercepts' and the initial values'.
 
@@ -256,7 +265,7 @@ class Structural:
         without a shock, weights included, use `counterfactual`.
         """
         self._draws.model.mixing.require_shocks("A historical decomposition")
-        return historical_decomposition(Structure.of(self._draws, identification, draws))
+        return historical_decomposition(identify(self._draws, identification, draws))
 
     def counterfactual(
         self,
@@ -266,7 +275,7 @@ class Structural:
         instrument: Names | None = None,
         start: Date | None = None,
         end: Date | None = None,
-        identification: Identification | None = None,
+        identification: Scheme | None = None,
         draws: int | None = 500,
     ) -> Counterfactual:
         """Rerun history with its own shocks but for an intervention. The weights respond to it.
@@ -291,7 +300,7 @@ class Structural:
         last = len(model.observations.values) - 1 if end is None else explained_span(model, end)[-1]
         if last < first:
             raise InputError(f"end ({end}) comes before start ({start}).")
-        structure = Structure.of(self._draws, identification, draws)
+        structure = identify(self._draws, identification, draws)
         plan = Intervention.of(structure, range(first, last + 1), switch_off, hold, instrument)
         return counterfactual(structure, first, plan)
 
@@ -302,7 +311,7 @@ class Structural:
         switch_off: Names | None = None,
         hold: Mapping[Name, Values] | None = None,
         instrument: Names | None = None,
-        identification: Identification | None = None,
+        identification: Scheme | None = None,
         future: Future = None,
         paths: int = 20_000,
         draws: int | None = 1000,
@@ -315,7 +324,7 @@ class Structural:
         ``paths`` simulated paths are shared among the draws. ``switch_off``, ``hold`` and
         ``instrument`` are those of `counterfactual`, and the other arguments those of `girf`.
         """
-        structure, model = Structure.of(self._draws, identification, draws), self._draws.model
+        structure, model = identify(self._draws, identification, draws), self._draws.model
         end = len(model.observations.values)
         window = range(end, end + check.integer("horizon", horizon, 1, MAX_HORIZON))
         pairs = -(-check.integer("paths", paths) // (2 * len(structure.draws)))
@@ -371,7 +380,7 @@ class Structural:
         if others:
             raise InputError("initial must be one table of rows, not a stack of them.")
         outside = outside_path(model, first, first + periods - 1, future)
-        structure = Structure.of(self._draws, None, paths)
+        structure = identify(self._draws, None, paths)
         values = random_paths(
             structure,
             Origin(histories[0], first, outside).after_burn(burn),

@@ -40,6 +40,10 @@ class Draw:
         """log f(y_t | past) in the user's units, (T,)."""
         return likelihood.pointwise(self.model, NUMPY, self.regimes, self.model.constants)
 
+    def scales(self) -> np.ndarray:
+        """The factor on each variable's error at each date, (T, d)."""
+        return np.ones(self.model.observations.target.T.shape)
+
     def innovations(self) -> tuple[np.ndarray, np.ndarray]:
         """y_t less its conditional mean, (T, d), and its conditional covariance, (T, d, d)."""
         sample, weights = self.model.observations, self.weights()

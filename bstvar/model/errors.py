@@ -35,6 +35,22 @@ class Gaussian:
         shocks[index] = size
         return shocks
 
+    def given_along(
+        self, values: Params, shocks: np.ndarray, direction: np.ndarray, size: np.ndarray
+    ) -> np.ndarray:
+        """The same for the component along a unit vector."""
+        along = (direction * shocks).sum(axis=0)
+        others = self.given(
+            values, np.concatenate([along[None], shocks - along * direction]), 0, size
+        )
+        return size * direction + others[1:]
+
+    def mixing_scales(
+        self, rng: np.random.Generator, values: Params, shape: tuple[int, ...]
+    ) -> np.ndarray:
+        """Standard deviations (d, ...) given which the shocks are normal."""
+        return np.ones(shape)
+
     def quantile(self, values: Params, probability: np.ndarray) -> np.ndarray:
         """Quantiles of one component."""
         return stats.norm.ppf(probability)
@@ -55,8 +71,13 @@ class Student(Gaussian):
         return constant - 0.5 * (log_det + (df + d) * math.log1p(distance / (df - 2)))
 
     def draw(self, rng: np.random.Generator, values: Params, shape: tuple[int, ...]) -> np.ndarray:
+        return rng.standard_normal(shape) * self.mixing_scales(rng, values, shape)
+
+    def mixing_scales(
+        self, rng: np.random.Generator, values: Params, shape: tuple[int, ...]
+    ) -> np.ndarray:
         df = values["df"]
-        return rng.standard_normal(shape) * np.sqrt((df - 2) / rng.chisquare(df, shape[1:]))
+        return np.broadcast_to(np.sqrt((df - 2) / rng.chisquare(df, shape[1:])), shape)
 
     def given(self, values: Params, shocks: np.ndarray, index: int, size: Any) -> np.ndarray:
         # Given e_j, the others are t with df + 1 and a squared scale proportional to

@@ -46,5 +46,9 @@ def counterfactual(structure: Structure, first: int, intervention: Intervention)
     rerun = actual.copy(data=values)
     effect = Result(rerun - actual, "Counterfactual less actual")
     return Counterfactual(
-        rerun, "Counterfactual", effect, observed(draws).isel(time=slice(skipped, None))
+        rerun,
+        "Counterfactual",
+        effect,
+        observed(draws).isel(time=slice(skipped, None)),
+        notes=structure.notes,
     )

@@ -17,7 +17,10 @@ _BASELINE = ("intercepts", "initial values")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition(Result):
-    """The data as a sum over ``component``: each shock, the intercepts and the initial values."""
+    """The data as a sum over ``component``: each shock, the intercepts and the initial values.
+
+    Shocks that the identification leaves open are summed as ``unidentified``.
+    """
 
     @property
     def estimate(self) -> xr.DataArray:
@@ -39,7 +42,7 @@ def historical_decomposition(structure: Structure) -> Decomposition:
     parts = np.zeros((len(draws), periods, d, d + 2))
     weights = np.empty((len(draws), periods, model.regimes))
     for i, (draw, impact) in enumerate(zip(draws, structure.impacts, strict=True)):
-        matrices = impact.matrix(draw.innovations()[1]) * sample.scale[:, None]
+        matrices = impact.in_sample(draw) * sample.scale[:, None]
         weights[i] = draw.weights().T
         parts[i, :, :, :d] = matrices * impact.shocks(draw)[:, None, :]
     parts[..., d] = weights @ draws.params["intercept"]
@@ -49,8 +52,15 @@ def historical_decomposition(structure: Structure) -> Decomposition:
     for t in range(periods):
         parts[:, t] += (weights[:, t, None] @ ar).reshape(len(draws), d, -1) @ lagged
         lagged = np.concatenate([parts[:, t], lagged[:, :-d]], axis=1)
-    coords = {"response": list(model.names), "component": [*structure.shock_names, *_BASELINE]}
+    names = [*structure.shock_names, *_BASELINE]
+    if structure.unidentified:
+        known = len(structure.shock_names)
+        rest = parts[..., known:d].sum(axis=-1, keepdims=True)
+        parts = np.concatenate([parts[..., :known], rest, parts[..., d:]], axis=-1)
+        names.insert(known, "unidentified")
+    coords = {"response": list(model.names), "component": names}
     return Decomposition(
         stacked(draws, parts, ("time", "response", "component"), **coords),
         "Historical decomposition",
+        notes=structure.notes,
     )

@@ -28,14 +28,21 @@ Noise = Callable[[int], tuple[np.ndarray, Any]]
 """The shocks (d, blocks, lanes) of a step, and the dice of its regime."""
 
 
-def unroll(paths: Paths, periods: int, noise: Noise, intervention: Intervention) -> np.ndarray:
-    """Run paths forward: variables then weights, as (blocks, lanes, periods, responses)."""
+def unroll(
+    paths: Paths, periods: int, noise: Noise, intervention: Intervention | None = None
+) -> np.ndarray:
+    """Run paths forward: variables then weights, as (blocks, lanes, periods, responses).
+
+    The shocks count as structural ones only under an intervention.
+    """
     record = np.empty((periods, len(paths.model.responses), *paths.shape))
     for step in range(periods):
         checkpoint()
         (shocks, dice), weights = noise(step), paths.weights()
         realized = paths.model.mixing.realize(weights, dice)
-        values = paths.advance(realized, intervention.apply(step, paths, realized, shocks))
+        if intervention is not None:
+            shocks = intervention.apply(step, paths, realized, shocks)
+        values = paths.advance(realized, shocks)
         record[step, : len(values)], record[step, len(values) :] = values, weights
     return record.transpose(2, 3, 0, 1)
 
@@ -72,7 +79,7 @@ def start_paths(structure: Structure, origin: Origin, indices: Sequence[int], la
 def _random_task(
     start: Callable[..., Paths],
     periods: int,
-    intervention: Intervention,
+    intervention: Intervention | None,
     antithetic: bool,
     seed: int,
     task: Any,
@@ -111,7 +118,7 @@ def random_paths(
         for done in range(0, per_draw, lanes)
     ]
     start = partial(start_paths, structure, origin)
-    job = partial(_random_task, start, periods, intervention or Intervention(), antithetic, seed)
+    job = partial(_random_task, start, periods, intervention, antithetic, seed)
     tasks = [(number, indices, len(own)) for number, (indices, own) in enumerate(cells)]
     result, exploded = np.empty(shape), 0.0
     for (values, share), (indices, own) in zip(

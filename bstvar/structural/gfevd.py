@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
+from bstvar.results import Result
 from bstvar.structural.girf import Simulated, sampling_variance
+from bstvar.structural.identification.structure import Structure
 from bstvar.structural.responses import Responses
 
 
@@ -38,8 +41,24 @@ class Gfevd(Simulated):
     """Each shock's share of the forecast error variance, over ``shock``, ``horizon``, ``response``.
 
     The shares of each draw sum to one; posterior medians need not. A weight's share is NaN at
-    horizon 0, when no shock can move it.
+    horizon 0, when no shock can move it. If only some shocks are identified, the rest of the
+    variance is `unidentified`.
     """
+
+    @classmethod
+    def _of(cls, structure: Structure, *arrays: xr.DataArray) -> "Gfevd":
+        """From the draws, errors and values by history of all d shocks."""
+        draws, mcse, by_history = (a.sel(shock=structure.shock_names) for a in arrays)
+        title, notes = "Shares of the forecast error variance", structure.notes
+        if structure.unidentified:
+            title += " (the rest is unidentified)"
+            notes += (f"The rest belongs to {structure.unidentified} unidentified shock(s).",)
+        return cls(draws, title, mcse, by_history, notes=notes)
+
+    @property
+    def unidentified(self) -> Result:
+        """The share that the shocks of this result leave unexplained."""
+        return Result(1 - self.draws.sum("shock", skipna=False), "Share of the other shocks")
 
     def plot(self, prob: float = 0.9, **options: Any) -> Figure:
         """Draw a line for each shock, with its band for a posterior.

@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 
 from bstvar import _checks as check
-from bstvar.data.alignment import NUMBERED, with_numbers
 from bstvar.exceptions import InputError
 from bstvar.model.draws import coordinate, labels
 from bstvar.model.specification import Specification
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
-from bstvar.results import Result, spread_of, stacked
+from bstvar.results import Result, stacked
+from bstvar.structural.contrast import Contrast, paired, select, two_regimes
+from bstvar.structural.multiplier import ImpulseResponses
 from bstvar.structural.responses import Experiment, Responses
 
 DIMS = ("shock", "horizon", "response")
@@ -41,31 +42,12 @@ class Simulated(Result):
 
     def sel(self, **indexers: Any) -> Any:
         """The part at some labels, such as ``regime=1`` or ``shock=["GDP"]``."""
-        for dim in indexers.keys() & self.draws.indexes.keys():
-            indexers[dim] = _by_label_or_number(self.draws[dim], indexers[dim])
-        try:
-            draws, mcse, by_history = (
-                a.sel(indexers) for a in (self.draws, self.mcse, self.by_history)
-            )
-        except KeyError:
-            known = {
-                dim: self.draws[dim].values.tolist()
-                for dim in self.draws.dims[1:]
-                if dim != "horizon"
-            }
-            raise InputError(f"There is nothing at {indexers}. The labels are {known}.") from None
+        draws, mcse, by_history = (
+            select(a, indexers) for a in (self.draws, self.mcse, self.by_history)
+        )
         return replace(
             self, draws=draws, mcse=mcse, by_history=by_history.dropna("history", how="all")
         )
-
-
-def _by_label_or_number(coordinate: xr.DataArray, chosen: Any) -> Any:
-    """Named regimes can still be chosen by their numbers."""
-    if NUMBERED not in coordinate.attrs or isinstance(chosen, slice):
-        return chosen
-    named = dict(zip(with_numbers(coordinate), coordinate.values.tolist(), strict=True))
-    labels = [named.get(label, label) for label in check.listed(chosen)]
-    return labels if np.ndim(chosen) else labels[0]
 
 
 def by_regime(model: Specification, parts: Mapping[int, Any]) -> Any:
@@ -93,6 +75,7 @@ def average(
     """Collect the draws' averages, variances and values by history, for `Simulated`."""
     structure, histories = experiment.structure, experiment.histories
     draws, shocks, horizon = structure.draws, experiment.shocks, experiment.horizon
+    names = [*structure.shock_names, *(f"unidentified {n}" for n in range(structure.unidentified))]
     shape = (len(shocks), horizon + 1, len(draws.model.responses))
     values, variance, used = np.full((len(draws), *shape), np.nan), np.zeros(shape), np.zeros(shape)
     totals, counts = np.zeros((2, len(histories.labels), *shape))
@@ -103,7 +86,7 @@ def average(
         np.add.at(totals, responses.chosen.places, np.where(defined, by_history, 0))
         np.add.at(counts, responses.chosen.places, 1.0 * defined)
     coords = {
-        "shock": [structure.shock_names[j] for j in shocks],
+        "shock": [names[j] for j in shocks],
         "horizon": np.arange(horizon + 1),
     }
     seen = counts.any(axis=(1, 2, 3))
@@ -193,52 +176,8 @@ class Scaling:
         return responses, terms.mean(axis=0), variance, own * mean
 
 
-def _without_scalar_labels(values: xr.DataArray) -> xr.DataArray:
-    return values.drop_vars([name for name, labels in values.coords.items() if not labels.ndim])
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Contrast(Result):
-    """The difference between two responses, draw by draw.
-
-    Attributes
-    ----------
-    probability_stronger : DataArray
-        The posterior probability that the first response is larger in absolute value, at each
-        horizon; for a bootstrap, the share of such refits. NaN where the two are always the same.
-    """
-
-    first: xr.DataArray
-    second: xr.DataArray
-
-    def _probability(self, first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
-        if not self._has_band:
-            raise InputError("A probability needs a posterior: model.sample(), or fit.bootstrap().")
-        gap = spread_of(abs(first) - abs(second))
-        tied = abs(gap) <= 1e-9 * abs(self.first).max(["draw", "horizon"])
-        counted = gap.notnull().sum("draw").where((~tied & gap.notnull()).any("draw"))
-        return ((gap > 0) & ~tied).sum("draw") / counted
-
-    @property
-    def probability_stronger(self) -> xr.DataArray:
-        return self._probability(self.first, self.second)
-
-    def probability_stronger_over(self, horizon: int | None = None) -> xr.DataArray:
-        """The same for the responses summed from impact to ``horizon`` (by default, the last)."""
-        last = self.draws.sizes["horizon"] - 1
-        span = slice(0, last if horizon is None else check.integer("horizon", horizon, 0, last))
-        first, second = (
-            a.sel(horizon=span).sum("horizon", skipna=False) for a in (self.first, self.second)
-        )
-        return self._probability(first, second)
-
-    def _columns(self, prob: float) -> dict[str, xr.DataArray]:
-        more = {"probability_stronger": self.probability_stronger} if self._has_band else {}
-        return super()._columns(prob) | more
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Girf(Simulated):
+class Girf(Simulated, ImpulseResponses):
     """Generalized impulse responses, over ``shock``, ``horizon`` and ``response``."""
 
     unit: Any
@@ -274,19 +213,12 @@ class Girf(Simulated):
         gives a difference of zero.
         """
         if other is None:
-            regimes = self.draws["regime"].values.tolist() if "regime" in self.draws.dims else []
-            if len(regimes) != 2:
-                raise InputError("Pass the response to compare with, or use girf(regime=[1, 2]).")
+            regimes = two_regimes(self.draws)
             contrast = self.sel(regime=regimes[0]).compare(self.sel(regime=regimes[1]))
             return replace(contrast, title="Response in regime {} less regime {}".format(*regimes))
         if not isinstance(other, Girf):
             raise InputError("compare takes another result of fit.girf().")
-        first, second = (_without_scalar_labels(g.draws) for g in (self, other))
-        alike = first.sizes == second.sizes and first.coords.equals(second.coords)
-        if not alike or other.source is not self.source:
-            raise InputError(
-                "Compare responses of the same fit, with the same shocks, horizon and draws."
-            )
+        first, second = paired(self.draws, other.draws, self.source is other.source)
         if isinstance(self.unit, xr.DataArray) != isinstance(other.unit, xr.DataArray):
             raise InputError("Scale both responses or neither.")
         if "data" in (units := [u for u in (self.unit, other.unit) if isinstance(u, str)]):
@@ -296,4 +228,6 @@ class Girf(Simulated):
                 )
         else:
             second = second * (self.unit / other.unit)
-        return Contrast(first - second, "Difference between the responses", first, second)
+        return Contrast(
+            first - second, "Difference between the responses", first, second, notes=self.notes
+        )

@@ -15,7 +15,7 @@ from bstvar.exceptions import InputError, warn
 from bstvar.model import units
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
-from bstvar.structural.identification.structure import Impact
+from bstvar.structural.identification.impact import Impact
 from bstvar.structural.paths import outside_path
 
 _STATIONARY_DRAWS = 500

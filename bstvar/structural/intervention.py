@@ -10,7 +10,7 @@ from bstvar._types import Name, Names, Values
 from bstvar.data.alignment import path_over
 from bstvar.exceptions import InputError
 from bstvar.structural.identification.structure import Structure
-from bstvar.structural.paths import Paths
+from bstvar.structural.paths import Paths, rotated
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,19 +58,20 @@ class Intervention:
         return cls(len(window), off, np.array(variables), np.array(instruments), np.array(paths).T)
 
     def apply(self, step: int, paths: Paths, weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        """The shocks (d, blocks, lanes) of a step, under the intervention."""
+        """A step's structural shocks (d, blocks, lanes), changed and then `rotated`."""
+        rotations = paths.rotations(weights)
         if step >= self.periods:
-            return shocks
+            return rotated(rotations, shocks)
         shocks = shocks.copy()
         shocks[list(self.off)] = 0.0
         if len(self.targets) and (held := ~np.isnan(self.targets[step])).any():
             variables, instruments = self.variables[held], self.instruments[held]
             scale = paths.model.observations.scale[variables]
             # y_t is linear in e_t, so a trial step for each shock gives those that hit the targets.
-            before = paths.peek(weights, shocks)[variables].T
+            before = paths.peek(weights, rotated(rotations, shocks))[variables].T
             units = np.eye(len(shocks))[instruments, :, None, None]
-            trials = [paths.peek(weights, shocks + unit)[variables].T for unit in units]
-            effects = np.stack([(trial - before) / scale for trial in trials], axis=-1)
+            trials = [paths.peek(weights, rotated(rotations, shocks + unit)) for unit in units]
+            effects = np.stack([(trial[variables].T - before) / scale for trial in trials], axis=-1)
             finite = np.isfinite(effects).all(axis=(-2, -1))  # not so once a path has exploded
             if (np.linalg.svd(effects[finite], compute_uv=False) < 1e-12).any():
                 raise InputError(
@@ -78,4 +79,4 @@ class Intervention:
                 )
             gaps = (self.targets[step, held] - before) / scale
             shocks[instruments] += np.linalg.solve(effects, gaps[..., None])[..., 0].T
-        return shocks
+        return rotated(rotations, shocks)

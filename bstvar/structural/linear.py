@@ -3,22 +3,19 @@
 import numpy as np
 
 from bstvar import _checks as check
-from bstvar.results import Result, stacked
+from bstvar.results import stacked
 from bstvar.structural.identification.structure import Structure
+from bstvar.structural.multiplier import ImpulseResponses
 
 
-def regime_responses(structure: Structure, shocks: list[int], horizon: int, size: float) -> Result:
+def regime_responses(
+    structure: Structure, shocks: list[int], horizon: int, size: float
+) -> ImpulseResponses:
     draws, model = structure.draws, structure.draws.model
     d = len(model.names)
     check.memory(3.0 * len(draws) * model.regimes * (horizon + 1) * d * d, "Use fewer draws.")
-    every = list(draws)
-    ar = np.array([draw.regimes.coef[..., 1:] for draw in every])
-    impact = np.array(
-        [
-            i.matrix(draw.regimes.covariance)
-            for i, draw in zip(structure.impacts, every, strict=True)
-        ]
-    )
+    ar = draws.map(lambda draw: draw.regimes.coef[..., 1:])
+    impact = np.array([one.matrix(np.eye(model.regimes)) for one in structure.impacts])
     lagged = np.zeros((*ar.shape[:2], d * model.lags, len(shocks)))
     path = [size * impact[..., shocks]]
     for _ in range(horizon):
@@ -30,7 +27,8 @@ def regime_responses(structure: Structure, shocks: list[int], horizon: int, size
         "horizon": np.arange(horizon + 1),
     }
     dims = ("regime", "shock", "horizon", "response")
-    return Result(
+    return ImpulseResponses(
         stacked(draws, values, dims, response=list(model.names), **coords),
         "Linear response within each regime",
+        notes=structure.notes,
     )

@@ -12,7 +12,7 @@ from bstvar.kernels.densities import density_forms, quadratic_forms
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
-from bstvar.structural.identification.structure import Impact
+from bstvar.structural.identification.impact import Impact
 
 _LANES = 504  # paths in a block: long loops, within the second-level cache
 _FAR = 25.0  # standard deviations of the data
@@ -22,6 +22,11 @@ def tiling(count: int) -> tuple[int, int]:
     """Blocks and lanes that hold ``count`` paths, with little padding."""
     blocks = -(-count // _LANES)
     return blocks, count if count < 8 else -(-count // (8 * blocks)) * 8
+
+
+def rotated(rotations: np.ndarray | None, shocks: np.ndarray) -> np.ndarray:
+    """Structural shocks (d, blocks, lanes) as `Paths.advance` takes them."""
+    return shocks if rotations is None else (rotations * shocks).sum(axis=1)
 
 
 def outside_path(model: Specification, first: int, last: int, future: Future) -> np.ndarray:
@@ -66,8 +71,8 @@ class Paths:
         self.shape = blocks, lanes = histories.shape[2:]
         self._recent, self._position, self._outside = list(histories), position, outside
         self._units = np.array([sample.center, sample.scale])
-        self._design = np.ones((blocks, len(sample.design), lanes))
-        lagged = self._design[:, 1:].transpose(1, 0, 2)
+        self.design = np.ones((blocks, len(sample.design), lanes))
+        lagged = self.design[:, 1:].transpose(1, 0, 2)
         np.subtract(
             histories.reshape(lagged.shape),
             np.tile(sample.center, model.lags)[:, None, None],
@@ -75,12 +80,9 @@ class Paths:
         )
         lagged /= np.tile(sample.scale, model.lags)[:, None, None]
         self._coef = np.array([r.coef.reshape(-1, len(sample.design)) for r in regimes])
-        self._inner = np.array(
-            [i.inner(r.covariance) for i, r in zip(impacts, regimes, strict=True)]
-        )
+        self._impacts = impacts
+        self._inner = np.array([impact.inner for impact in impacts])
         self._left = np.array([impact.left for impact in impacts])
-        right = np.array([impact.right for impact in impacts])
-        self._right = None if (right == np.eye(len(sample.names))).all() else right
         if model.signal.needs_densities:
             self._forms = np.array([density_forms(r.mean, r.stationary)[0] for r in regimes])
         cycle = np.arange(blocks if len(draws) > 1 else 1) % len(draws)
@@ -96,7 +98,7 @@ class Paths:
         return np.broadcast_to(self._outside[row, self._position], self.shape)
 
     def relative_log_density(self) -> np.ndarray:
-        return quadratic_forms(self._forms, self._design)
+        return quadratic_forms(self._forms, self.design)
 
     def weights(self) -> np.ndarray:
         """The coming period's weights, (M, blocks, lanes)."""
@@ -105,23 +107,35 @@ class Paths:
                 NUMPY, self.params, self.model.signal.on_paths(self)
             )
 
+    def rotations(self, weights: np.ndarray) -> np.ndarray | None:
+        """Q_t for weights (M, blocks, lanes), as (d, d, blocks, lanes); None if it is I."""
+        if not any(impact.rotates for impact in self._impacts):
+            return None
+        found = []
+        for block, own in enumerate(weights.transpose(1, 2, 0)):
+            changes = np.r_[True, (own[1:] != own[:-1]).any(axis=1)]  # neighbours share a history
+            distinct = np.nan_to_num(own[changes], nan=1 / len(weights))  # if a path has exploded
+            impact = self._impacts[block % len(self._impacts)]
+            found.append(impact.rotation(distinct)[changes.cumsum() - 1])
+        return np.array(found).transpose(2, 3, 0, 1)
+
     def _next(self, design: np.ndarray, weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        if self._right is not None:
-            right = np.resize(self._right, (shocks.shape[1], *self._right.shape[1:]))
-            shocks = np.einsum("bij,jbn->ibn", right, shocks)
         return advance(design, self._coef, self._inner, self._left, weights, shocks, self._units)
 
     def peek(self, weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """What `advance` would return."""
-        return self._next(self._design.copy(), weights, shocks)
+        return self._next(self.design.copy(), weights, shocks)
 
     def advance(self, weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        """Take one step with shocks (d, ·, lanes), cycled over the blocks: (d, blocks, lanes)."""
-        values = self._next(self._design, weights, shocks)
+        """Take one step, and return y_t (d, blocks, lanes).
+
+        The shocks (d, ·, lanes) are cycled over the blocks. Structural ones must be `rotated`.
+        """
+        values = self._next(self.design, weights, shocks)
         self._recent = [values, *self._recent[:-1]]
         self._position = self._position + 1
         return values
 
     def exploded(self) -> float:
         """The share of the paths that are now far outside the data."""
-        return float(1 - (np.abs(self._design) < _FAR).all(axis=1).mean())
+        return float(1 - (np.abs(self.design) < _FAR).all(axis=1).mean())

@@ -8,6 +8,7 @@ from bstvar._parallel import Workers, checkpoint
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.specification import Specification
 from bstvar.structural.forecast import Origin, random_paths
+from bstvar.structural.identification import identify
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths import Paths, outside_path
 
@@ -45,7 +46,7 @@ def _one_step(structure: Structure, seed: int) -> np.ndarray:
 
 def predictive_group(draws: Draws, paths: bool, seed: int, workers: Workers) -> xr.Dataset:
     """Each draw's replicate of the data: one step ahead, or a whole path from the first rows."""
-    structure, sample = Structure.of(draws, None), draws.model.observations
+    structure, sample = identify(draws, None), draws.model.observations
     if paths:
         window = range(sample.lags, len(sample.values))
         origin = Origin.at(draws.model, window)

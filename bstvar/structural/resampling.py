@@ -10,8 +10,7 @@ from bstvar import _checks as check
 from bstvar._parallel import one_blas_thread
 from bstvar.model.draws import Draws
 from bstvar.structural.forecast import Origin, start_paths, unroll
-from bstvar.structural.identification.structure import Structure
-from bstvar.structural.intervention import Intervention
+from bstvar.structural.identification import identify
 
 _AT_ONCE = 64
 
@@ -26,7 +25,7 @@ def resampled_data(estimate: Draws, count: int, seed: int) -> Iterator[pd.DataFr
 
     Where the shocks cannot be recovered, as in a GMVAR, they are drawn from their distribution.
     """
-    model, structure = estimate.model, Structure.of(estimate, None)
+    model, structure = estimate.model, identify(estimate, None)
     observations, d = model.observations, len(model.names)
     explained, data = observations.explained, model.data
     origin = Origin.at(model, range(explained[0], explained[-1] + 1))
@@ -45,7 +44,7 @@ def resampled_data(estimate: Draws, count: int, seed: int) -> Iterator[pd.DataFr
     for first in range(0, count, _AT_ONCE):
         paths = start_paths(structure, origin, [0], _AT_ONCE)
         with one_blas_thread():
-            values = unroll(paths, len(explained), noise, Intervention())[0, :, :, :d]
+            values = unroll(paths, len(explained), noise)[0, :, :, :d]
         for path in values[: count - first]:
             rows = np.vstack([observations.values[: explained[0]], path])
             yield pd.DataFrame(rows, data.index, data.columns)

@@ -15,6 +15,7 @@ from bstvar import _checks as check
 from bstvar._parallel import Workers, checkpoint, one_blas_thread
 from bstvar.exceptions import InputError, warn
 from bstvar.kernels.responses import difference_moments
+from bstvar.model.draws import Draw
 from bstvar.structural.histories import Chosen, Histories
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths import Paths, tiling, warn_if_exploded
@@ -69,6 +70,19 @@ class _Job(Experiment):
             total = total + moments
         return total, exploded
 
+    def _hit(
+        self, draw: Draw, shocks: np.ndarray, sizes: np.ndarray, rotations: np.ndarray | None
+    ) -> np.ndarray:
+        """The baseline's shocks, then those same shocks given the size of each structural one."""
+        distribution, values, variants = draw.model.distribution, draw.regimes.auxiliary, [shocks]
+        for shock, size in zip(self.shocks, np.moveaxis(sizes, -1, 0), strict=True):
+            if rotations is None:
+                variants.append(distribution.given(values, shocks, shock, size))
+            else:
+                direction = np.tile(rotations[:, shock], (1, 2, 1))
+                variants.append(distribution.given_along(values, shocks, direction, size))
+        return np.concatenate(variants, axis=1)
+
     def _simulate(
         self, index: int, chosen: Chosen, pairs: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, float]:
@@ -91,15 +105,14 @@ class _Job(Experiment):
         for step in range(self.horizon + 1):
             drawn = model.distribution.draw(rng, own, (d, blocks, lanes))
             shocks = np.concatenate([drawn, -drawn], axis=1)
-            if step == 0:
-                sizes = chosen.sizes[every[: 2 * blocks]]
-                hit = [
-                    model.distribution.given(own, shocks, j, sizes[..., s])
-                    for s, j in enumerate(self.shocks)
-                ]
-                shocks = np.concatenate([shocks, *hit], axis=1)
             weights = paths.weights()
             realized = model.mixing.realize(weights, model.mixing.dice(rng, (blocks, lanes)))
+            if step == 0:
+                sizes, rotations = (
+                    chosen.sizes[every[: 2 * blocks]],
+                    paths.rotations(realized[:, :blocks]),
+                )
+                shocks = self._hit(draw, shocks, sizes, rotations)
             for part, values in zip(parts, (paths.advance(realized, shocks), weights), strict=True):
                 values = values.reshape(-1, variants, 2, blocks * lanes)
                 moments[step, ..., part] = difference_moments(

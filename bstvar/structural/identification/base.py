@@ -5,15 +5,28 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from bstvar.exceptions import InputError
+from bstvar.model.draws import Draw, Draws
+from bstvar.structural.identification.impact import Impact
+from bstvar.structural.identification.structure import Structure
+
 Factors = tuple[Sequence[str], np.ndarray, np.ndarray]
 
 
-class Identification(ABC):
+class Scheme(ABC):
+    """What ``identification=`` takes."""
+
+    @abstractmethod
+    def _identify(self, draws: Draws, count: int | None) -> Structure:
+        """Identify about ``count`` of the draws. The same arguments give the same result."""
+
+
+class Identification(Scheme):
     """Base class of identification schemes.
 
     A scheme gives two constant matrices for each draw, an invertible P and an orthogonal Q.
     The impact matrix is then B_t = P · chol(P⁻¹ Ω_t P⁻ᵀ) · Q, so that B_t B_t′ = Ω_t. A recursive
-    order is a permutation P; sign restrictions would choose Q.
+    order is a permutation P.
     """
 
     @abstractmethod
@@ -31,3 +44,18 @@ class Identification(ABC):
         observations : array
             The sum of each regime's weights over the sample.
         """
+
+    def _identify(self, draws: Draws, count: int | None) -> Structure:
+        # All draws are identified, so that the shocks' labels do not depend on ``count``.
+        model, d = draws.model, len(draws.model.names)
+        observations = (draws.thin(20).map(Draw.weights) @ model.included).mean(axis=0)
+        names, *pair = self.factors(draws.params, model.names, observations)
+        left, right = (np.broadcast_to(matrix, (len(draws), d, d)) for matrix in pair)
+        if len(names) != d or not np.allclose(right @ right.mT, np.eye(d), atol=1e-6):
+            raise InputError(f"factors must return {d} names, and a Q that is orthogonal.")
+        scale = model.observations.scale
+        covariance = draws.params["covariance"] / np.outer(scale, scale)
+        impacts = [
+            Impact(covariance[i], left[i] / scale[:, None], right[i]) for i in draws.spaced(count)
+        ]
+        return Structure(draws.thin(count), list(names), impacts)

@@ -1,0 +1,96 @@
+"""Parts of a response, and the difference between two responses."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bstvar import _checks as check
+from bstvar.data.alignment import NUMBERED, with_numbers
+from bstvar.exceptions import InputError
+from bstvar.results import Result, spread_of
+
+
+def _by_label_or_number(coordinate: xr.DataArray, chosen: Any) -> Any:
+    """Named regimes can still be chosen by their numbers."""
+    if NUMBERED not in coordinate.attrs or isinstance(chosen, slice):
+        return chosen
+    named = dict(zip(with_numbers(coordinate), coordinate.values.tolist(), strict=True))
+    labels = [named.get(label, label) for label in check.listed(chosen)]
+    return labels if np.ndim(chosen) else labels[0]
+
+
+def select(values: xr.DataArray, indexers: Mapping[str, Any]) -> xr.DataArray:
+    """The part at some labels."""
+    known = {dim: labels.tolist() for dim, labels in values.indexes.items() if dim != "horizon"}
+    try:
+        return values.sel(
+            {dim: _by_label_or_number(values[dim], at) for dim, at in indexers.items()}
+        )
+    except KeyError:
+        raise InputError(f"There is nothing at {indexers}. The labels are {known}.") from None
+
+
+def two_regimes(values: xr.DataArray) -> list[str | int]:
+    regimes = values["regime"].values.tolist() if "regime" in values.dims else []
+    if len(regimes) != 2:
+        raise InputError("Pass the response to compare with, or use girf(regime=[1, 2]).")
+    return regimes
+
+
+def paired(first: xr.DataArray, second: xr.DataArray, same_fit: bool) -> list[xr.DataArray]:
+    """Two sets of draws that can be subtracted, without the labels that were selected on."""
+    pair = [_without_scalar_labels(values) for values in (first, second)]
+    if not (same_fit and pair[0].sizes == pair[1].sizes and pair[0].coords.equals(pair[1].coords)):
+        raise InputError(
+            "Compare responses of the same fit, with the same shocks, horizon and draws."
+        )
+    if "response" in first.coords and "response" not in first.dims:
+        pair = [values.assign_coords(response=first["response"].item()) for values in pair]
+    return pair
+
+
+def _without_scalar_labels(values: xr.DataArray) -> xr.DataArray:
+    return values.drop_vars([name for name, labels in values.coords.items() if not labels.ndim])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contrast(Result):
+    """The difference between two responses, draw by draw.
+
+    Attributes
+    ----------
+    probability_stronger : DataArray
+        The posterior probability that the first response is larger in absolute value, at each
+        horizon; for a bootstrap, the share of such refits. NaN where the two are always the same.
+    """
+
+    first: xr.DataArray
+    second: xr.DataArray
+
+    def _probability(self, first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
+        if not self._has_band:
+            raise InputError("A probability needs a posterior: model.sample(), or fit.bootstrap().")
+        gap = spread_of(abs(first) - abs(second))
+        tied = abs(gap) <= 1e-9 * abs(self.first).max(["draw", "horizon"])
+        counted = gap.notnull().sum("draw").where((~tied & gap.notnull()).any("draw"))
+        return ((gap > 0) & ~tied).sum("draw") / counted
+
+    @property
+    def probability_stronger(self) -> xr.DataArray:
+        return self._probability(self.first, self.second)
+
+    def probability_stronger_over(self, horizon: int | None = None) -> xr.DataArray:
+        """The same for the responses summed from impact to ``horizon`` (by default, the last)."""
+        last = self.draws.sizes["horizon"] - 1
+        span = slice(0, last if horizon is None else check.integer("horizon", horizon, 0, last))
+        first, second = (
+            a.sel(horizon=span).sum("horizon", skipna=False) for a in (self.first, self.second)
+        )
+        return self._probability(first, second)
+
+    def _columns(self, prob: float) -> dict[str, xr.DataArray]:
+        more = {"probability_stronger": self.probability_stronger} if self._has_band else {}
+        return super()._columns(prob) | more

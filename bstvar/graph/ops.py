@@ -33,13 +33,13 @@ _KERNELS = {
 }
 
 
-def _scalar(vector: Any) -> Any:
+def _scalar(vector: Tensor) -> Tensor:
     return TensorMath().only(vector)
 
 
 # For each kernel: from its inputs x, outputs y and their cotangents g, the cotangents of its
 # leading inputs. The other inputs are data, and the outputs whose g goes unused are workspaces.
-_PULLBACKS: dict[str, Callable[..., Sequence[Any]]] = {
+_PULLBACKS: dict[str, Callable[..., Sequence[Tensor]]] = {
     "affine": lambda x, y, g: [KernelOp("affine_gradient")(x[2], g[0])],
     "regime_parameters": lambda x, y, g: [
         KernelOp("regime_parameters_gradient")(*x, y[0], *y[3:], *g[:3])
@@ -69,7 +69,7 @@ class KernelOp(Op):
     def __init__(self, kernel: str) -> None:
         self.kernel = kernel
 
-    def make_node(self, *inputs: Any) -> Apply:
+    def make_node(self, *inputs: Tensor) -> Apply:
         signature = linking.native(_KERNELS[self.kernel]).signature
         tensors = [
             pt.as_tensor_variable(x, ndim=kind.ndim).astype(str(kind.dtype))
@@ -87,9 +87,9 @@ class KernelOp(Op):
             cell[0] = result
 
     def pullback(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
-    ) -> list[Any]:
-        found: Sequence[Any] = []
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
+        found: Sequence[Tensor] = []
         if self.kernel in _PULLBACKS:
             filled = [
                 pt.zeros_like(output) if isinstance(g.type, DisconnectedType) else g
@@ -114,12 +114,12 @@ class TensorMath(Math):
 
     module = pt
 
-    def call(self, kernel: Kernel, *arrays: Any) -> Any:
+    def call(self, kernel: Kernel, *arrays: Tensor) -> Tensor:
         return KernelOp(kernel.name)(*arrays)
 
     def log_membership(self, z: Tensor, levels: Tensor, slopes: Tensor) -> Tensor:
         """log softmax(levels + slopes · z)[0]: how far z belongs to the first of some modes."""
         return self.only(self.call(softmax.log_first_share, self.affine(z, levels, slopes))[0])
 
-    def only(self, values: Any, axis: int = 0) -> Any:
+    def only(self, values: Tensor, axis: int = 0) -> Tensor:
         return pt.squeeze(pt.specify_broadcastable(values, axis % values.ndim), axis=axis)

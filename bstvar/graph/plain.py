@@ -4,8 +4,6 @@ It is slow to compile and to run. It states what the kernels compute, the tests 
 it, and it serves back ends that cannot call them.
 """
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
 
@@ -14,14 +12,14 @@ from bstvar.graph.ops import TensorMath
 from bstvar.kernels.coordinates import POOLING_SD
 
 
-def _gaussian_terms(covariance: Tensor, residual: Any) -> tuple[Any, Any]:
+def _gaussian_terms(covariance: Tensor, residual: Tensor) -> tuple[Tensor, Tensor]:
     """log|Ω| and u′Ω⁻¹u, over leading axes."""
     factor = pt.linalg.cholesky(covariance)
     white = pt.linalg.solve_triangular(factor, residual, lower=True, b_ndim=1)
     return 2 * pt.log(pt.diagonal(factor, axis1=-2, axis2=-1)).sum(axis=-1), (white**2).sum(axis=-1)
 
 
-def _parts(full: Tensor, layout: np.ndarray) -> list[Any]:
+def _parts(full: Tensor, layout: np.ndarray) -> list[Tensor]:
     """The levels, AR matrices, log scales, tilts and the remainder of a vector."""
     regimes, d, k = map(int, layout[:3])
     parts, start = [], 0
@@ -36,13 +34,15 @@ class PlainMath(TensorMath):
     def affine(self, x: Tensor, offset: Tensor, matrix: Tensor) -> Tensor:
         return offset + pt.dot(matrix, x)
 
-    def regime_parameters(self, full: Tensor, layout: np.ndarray) -> tuple[Any, ...]:
+    def regime_parameters(self, full: Tensor, layout: np.ndarray) -> tuple[Tensor, ...]:
         """Ω_m = LL′ and, where the levels are means, φ_m = (I - Σ_i A_mi) μ_m."""
         level, ar, log_scale, tilt, rest = _parts(full, layout)
         _, d, k, levels_are_means, pooled = map(int, layout)
         spread = pt.sigmoid(POOLING_SD * rest[0])[None] if pooled else pt.ones(1)
         ar = spread * ar + (1 - spread) * ar.mean(axis=0)
-        intercept = level - levels_are_means * (ar * level[:, None, np.arange(k) % d]).sum(axis=2)
+        intercept = level
+        if levels_are_means:
+            intercept = level - (ar * level[:, None, np.arange(k) % d]).sum(axis=2)
         factor = pt.exp(log_scale)[:, :, None] * (np.eye(d) + tilt)
         return (
             pt.concatenate([intercept[:, :, None], ar], axis=2),
@@ -51,7 +51,7 @@ class PlainMath(TensorMath):
             spread,
         )
 
-    def log_prior(self, *arrays: Any) -> Any:
+    def log_prior(self, *arrays: Tensor) -> Tensor:
         """Normal coordinates and log deviations, a power of |R|, and the variance factor."""
         full, sigma, layout, normal, rates = arrays
         center, precision, power, rate = normal[0], normal[1], rates[0], rates[1]
@@ -62,7 +62,7 @@ class PlainMath(TensorMath):
         has_prior = _parts(precision, layout)[2] > 0
         variances = pt.diagonal(sigma, axis1=1, axis2=2)[:, : int(layout[1])]
         total = -0.5 * (precision * (moved - center) ** 2).sum()
-        return total - power * (has_prior * widening).sum() - rate * variances.sum()
+        return total - power * pt.where(has_prior, widening, 0.0).sum() - rate * variances.sum()
 
     def regime_mean(self, coef: Tensor) -> Tensor:
         """μ_m = (I - Σ_i A_mi)⁻¹ φ_m."""
@@ -73,7 +73,7 @@ class PlainMath(TensorMath):
     def softmax(self, logits: Tensor) -> Tensor:
         return pt.special.softmax(logits, axis=0)
 
-    def stationary_covariance(self, coef: Tensor, covariance: Tensor) -> tuple[Any, Any]:
+    def stationary_covariance(self, coef: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor]:
         """Σ = Σ_n FⁿQF′ⁿ, summed by doubling. The regime is stable if Fⁿ vanishes."""
         ar = coef[:, :, 1:]
         regimes, d, k = ar.shape
@@ -92,14 +92,14 @@ class PlainMath(TensorMath):
         log_density = -0.5 * (log_det + distance)
         return log_density - log_density[-1]
 
-    def conditional_terms(self, *arrays: Any) -> tuple[Any, Any]:
+    def conditional_terms(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
         """μ_t = Σ_m α_mt (φ_m + Σ_i A_mi y_t-i) and Ω_t = Σ_m α_mt Ω_m."""
         coef, covariance, weights, design, target = arrays
         mean = (weights[:, :, None, :] * (coef @ design)[None]).sum(axis=1)
         blended = (weights[:, :, :, None, None] * covariance[None, :, None]).sum(axis=1)
         return _gaussian_terms(blended, (target - mean).mT)
 
-    def partition(self, *arrays: Any) -> Any:
+    def partition(self, *arrays: Tensor) -> Tensor:
         """Each step adds one regime, between every earlier cut i and every later cut j."""
         terms, order, allowed, options = arrays
         cumulative = pt.concatenate(

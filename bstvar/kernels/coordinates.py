@@ -68,7 +68,7 @@ def regime_parameters(full: ndarray, layout: ndarray) -> tuple:
                     coef[m, i, 0] -= coef[m, i, 1 + lag + j] * full[m * d + j]
             scale = np.exp(full[scales + row])
             for j in range(d):
-                factor[m, i, j] = scale * (full[tilts + row * d + j] + (i == j))
+                factor[m, i, j] = scale * (full[tilts + row * d + j] + (1.0 if i == j else 0.0))
             for j in range(i + 1):
                 total = 0.0
                 for c in range(d):
@@ -140,7 +140,7 @@ def log_prior(
         for j in range(d):
             widening += full[tilts + row * d + j] ** 2
         gap = full[at] + 0.5 * np.log(widening) - normal[0, at]
-        rate = rates[0] * (normal[1, at] > 0)
+        rate = rates[0] if normal[1, at] > 0 else 0.0
         value[0] -= 0.5 * normal[1, at] * gap * gap + rate * np.log(widening)
         d_full[at] = -normal[1, at] * gap
         for j in range(tilts + row * d, tilts + (row + 1) * d):

@@ -14,7 +14,7 @@ def _solve(coef: ndarray, vector: ndarray, transposed: int) -> None:
     for i in range(d):
         rows[i, d] = vector[i]
         for j in range(d):
-            rows[i, j] = 1.0 * (i == j)
+            rows[i, j] = 1.0 if i == j else 0.0
             for lag in range(1, coef.shape[1], d):
                 rows[i, j] -= coef[j, lag + i] if transposed else coef[i, lag + j]
     for c in range(d):

@@ -38,7 +38,8 @@ def _double(
     for i in range(k):
         for j in range(k):
             total[i, j] = covariance[i, j] if i < d and j < d else 0.0
-            powers[0, 0, i, j] = coef[i, j + 1] if i < d else 1.0 * (j == i - d)
+            shift = 1.0 if j == i - d else 0.0
+            powers[0, 0, i, j] = coef[i, j + 1] if i < d else shift
     for step in range(_DOUBLINGS):
         power, transposed = powers[step, 0], powers[step, 1]
         size, trace = 0.0, 0.0
@@ -76,7 +77,7 @@ def stationary_covariance(coef: ndarray, covariance: ndarray) -> tuple:
             wall[m] = -np.inf
             for i in range(k):
                 for j in range(k):
-                    sigma[m, i, j] = 1.0 * (i == j)
+                    sigma[m, i, j] = 1.0 if i == j else 0.0
     return sigma, wall, powers, steps
 
 
@@ -118,5 +119,6 @@ def variance_below(coef: ndarray, covariance: ndarray, ceiling: ndarray) -> ndar
     below = np.empty(count)
     total, powers = np.empty((k, k)), np.empty((_DOUBLINGS + 1, 2, k, k))
     for n in range(count):
-        below[n] = 1.0 * (_double(coef[n], covariance[n], total, powers, ceiling[n]) >= 0)
+        steps = _double(coef[n], covariance[n], total, powers, ceiling[n])
+        below[n] = 1.0 if steps >= 0 else 0.0
     return below

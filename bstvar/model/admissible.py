@@ -1,10 +1,10 @@
 """Checks on parameter values that the user supplies."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from bstvar._types import Values
 from bstvar.data.alignment import by_label
 from bstvar.exceptions import InputError
 from bstvar.model import units
@@ -12,8 +12,8 @@ from bstvar.model.coordinates import SPREAD, Coordinates, side_by_side
 from bstvar.model.specification import REGIME_DIMS, Specification
 
 
-def _check_covariances(covariance: np.ndarray) -> None:
-    for m, matrix in enumerate(covariance, start=1):
+def _check_covariances(model: Specification, covariance: np.ndarray) -> None:
+    for m, matrix in zip(model.coords["regime"], covariance, strict=True):
         sd = np.sqrt(np.abs(np.diag(matrix)))
         if (np.abs(matrix - matrix.T) > 1e-8 * np.outer(sd, sd)).any():
             raise InputError(f"The covariance of regime {m} is not symmetric.")
@@ -32,13 +32,14 @@ def _check_stability(model: Specification, ar: np.ndarray) -> None:
             if model.signal.needs_densities
             else ", or build the model with allow_unstable=True."
         )
+        regime = model.coords["regime"][roots.argmax()]
         raise InputError(
-            f"Regime {roots.argmax() + 1} is unstable: its largest root has modulus "
+            f"Regime {regime} is unstable: its largest root has modulus "
             f"{roots.max():.6g}. Give AR matrices whose roots are below 1{cure}"
         )
 
 
-def checked_params(model: Specification, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def checked_params(model: Specification, given: Mapping[str, Values]) -> dict[str, np.ndarray]:
     """All of a model's parameters as arrays, or an error that names the one at fault."""
     given = {**model.fixed, **given}
     if model.prior.pooling:
@@ -55,7 +56,7 @@ def checked_params(model: Specification, given: Mapping[str, Any]) -> dict[str, 
     for name, dims in REGIME_DIMS.items():
         params[name] = by_label(name, given[name], {dim: model.coords[dim] for dim in dims})
     params |= {p.name: p.checked(given[p.name]) for p in model.auxiliary_parameters}
-    _check_covariances(params["covariance"])
+    _check_covariances(model, params["covariance"])
     _check_stability(model, params["ar"])
     if str(model.restrictions):
         coordinates = Coordinates(model, flat=True)

@@ -7,7 +7,6 @@ Restrictions are linear in it: full = offset + basis · θ, where θ is the free
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -83,7 +82,7 @@ class Coordinates:
         for p in self.auxiliary:
             precision[index[f"auxiliary_{p.name}"]] = p.precision
         weight = 0.0 if self.flat else 1.0
-        precision *= weight * self.free
+        precision *= np.where(self.free, weight, 0.0)
         # An LKJ correlation matrix R has density |R|^(η - 1), and the Jacobian of these
         # coordinates is |R|^((d + 1) / 2): neither depends on the order of the variables.
         power = prior["correlation"] + (len(self.model.names) - 1) / 2
@@ -101,7 +100,7 @@ class Coordinates:
         # Row i states entry i of the full vector in terms of the free entries and a constant.
         rows, free = np.eye(size, size + 1), np.ones(size, dtype=bool)
 
-        def tie(at: np.ndarray, to: Any) -> None:
+        def tie(at: np.ndarray, to: np.ndarray | float) -> None:
             rows[at], free[at] = to, False
 
         tie(index["tilt"][:, ~np.tri(len(model.names), k=-1, dtype=bool)], 0.0)
@@ -129,7 +128,8 @@ class Coordinates:
     def parameter_count(self) -> int:
         """The number of free parameters, for information criteria."""
         loose = [p for p in self.model.auxiliary_parameters if p.name not in self.model.fixed]
-        return self.size - self.pooled + sum(p.degrees_of_freedom - p.size for p in loose)
+        size = self.size - 1 if self.pooled else self.size
+        return size + sum(p.degrees_of_freedom - p.size for p in loose)
 
     def expand(self, theta: np.ndarray) -> np.ndarray:
         """The full vector."""
@@ -178,11 +178,15 @@ class Coordinates:
         recovered = model.transition.recover(density, self.data, rng)
         return regimes._replace(auxiliary=regimes.auxiliary | recovered | model.fixed)
 
-    def params(self, theta: np.ndarray, rng: np.random.Generator | None = None) -> dict[str, Any]:
+    def params(
+        self, theta: np.ndarray, rng: np.random.Generator | None = None
+    ) -> dict[str, Tensor]:
         """The parameters at θ, in the user's units."""
         return Draw(self.model, self.at(theta, rng)).params()
 
-    def full(self, level: Any, ar: Any, covariance: Tensor, own: Mapping[str, Any]) -> np.ndarray:
+    def full(
+        self, level: Tensor, ar: Tensor, covariance: Tensor, own: Mapping[str, Tensor]
+    ) -> np.ndarray:
         """The full vector of standardized parameters, which need not meet the restrictions."""
         factor = np.linalg.cholesky(covariance)
         scale = np.diagonal(factor, axis1=1, axis2=2)
@@ -200,10 +204,11 @@ class Coordinates:
 
     def nearest(self, full: np.ndarray) -> np.ndarray:
         """The θ of a full vector. Entries that restrictions make equal are averaged."""
-        copies = self.basis * (self.basis == 1) * (np.abs(self.basis).sum(axis=1) == 1)[:, None]
+        is_copy = (self.basis == 1) & (np.abs(self.basis).sum(axis=1) == 1)[:, None]
+        copies = np.where(is_copy, 1.0, 0.0)
         return (full - self.offset) @ copies / copies.sum(axis=0)
 
-    def theta(self, params: Mapping[str, Any]) -> np.ndarray:
+    def theta(self, params: Mapping[str, Tensor]) -> np.ndarray:
         """The inverse of `params`."""
         regimes = units.from_user(self.model, params)
         level = regimes.mean if self.model.levels_are_means else regimes.coef[:, :, 0]

@@ -93,16 +93,19 @@ class PointFit(Frequentist):
         return "constrained" in table and bool(table["constrained"].iloc[self._chosen])
 
     @cached_property
-    def _edge_caution(self) -> str:
-        message = (
-            "The likelihood rises toward an unstable regime, so this is its maximum among "
-            "stable ones, and standard errors do not hold. Try allow_unstable=True"
+    def _edge_advice(self) -> str:
+        """What lies beyond the edge, and so what to try."""
+        if self.method != "ML":
+            return "Try allow_unstable=True."
+        if (beyond := loglik_beyond_edge(self._draws)) is None:
+            return (
+                "With allow_unstable=True the climb goes on to no sound maximum. Try find_MAP() "
+                "or sample(), or differences of the trending series."
+            )
+        return (
+            "Try allow_unstable=True: the log-likelihood then rises by at least "
+            f"{beyond - self.loglik:.2f}, to {beyond:.2f}."
         )
-        beyond = loglik_beyond_edge(self._draws) if self.method == "ML" else None
-        if beyond is None:
-            return f"{message}."
-        gain = beyond - self.loglik
-        return f"{message}: the log-likelihood then rises by at least {gain:.2f}, to {beyond:.2f}."
 
     @cached_property
     def _covariance(self) -> np.ndarray:
@@ -116,7 +119,7 @@ class PointFit(Frequentist):
         if self._constrained:
             warn(
                 "The estimates are on the edge of the stable region, where standard errors and "
-                "Wald tests do not hold. Try allow_unstable=True."
+                f"Wald tests do not hold. {self._edge_advice}"
             )
         return super()._covariance
 
@@ -126,7 +129,10 @@ class PointFit(Frequentist):
             return []
         own, found = self.solutions.iloc[self._chosen], list(cautions(self._draws[0]))
         if self._constrained:
-            found.append(self._edge_caution)
+            found.append(
+                "The likelihood rises toward an unstable regime, so this is its maximum among "
+                f"stable ones, and standard errors do not hold. {self._edge_advice}"
+            )
         if self.interrupted:
             found.append(
                 f"The search was interrupted after {self.solutions['starts'].sum()} starts."

@@ -1,6 +1,7 @@
 """Maxima at the unit circle or at a singular covariance, and samples with few rows."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -20,6 +21,14 @@ def test_the_best_stable_solution_is_returned_with_what_it_loses(us, kind):
     assert held.model.fix(**held.params).loglik == pytest.approx(held.loglik)
     with pytest.warns(bstvar.BstvarWarning, match="edge of the stable region"):
         held.standard_errors()
+
+
+def test_allow_unstable_is_not_advised_where_it_leads_to_a_degenerate_solution(outside_data):
+    data = pd.read_csv(outside_data / "studies" / "auerbach_gorodnichenko_2012.csv")
+    model = bstvar.STVAR(data[["Gov", "Tax", "GDP"]], 3, weights=bstvar.Logistic("GDP"))
+    with pytest.warns(bstvar.BstvarWarning) as caught:
+        model.fit_ml(starts=8, **QUIET)
+    assert any("no sound maximum. Try find_MAP" in str(warning.message) for warning in caught)
 
 
 def test_an_explosive_autoregression_ends_at_the_random_walk():

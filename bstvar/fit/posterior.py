@@ -186,7 +186,8 @@ class PosteriorFit(Fit):
         source = "Draws from your own PyMC model"
         if (run := self._posterior.settings) is not None:
             source = f"{run.chains} chains of {run.draws:,} draws by {run.nuts_sampler}"
-            source += f", keeping 1 in {run.thin}" * (run.thin > 1)
+            if run.thin > 1:
+                source += f", keeping 1 in {run.thin}"
             source += f" (target_accept={run.target_accept:g}, random_seed={self.random_seed})"
         return [
             f"{source}. Estimates are medians, with {prob:.0%} intervals.",

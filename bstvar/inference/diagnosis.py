@@ -90,7 +90,7 @@ def diagnose(
     """Judge draws by their `convergence_table`, the sampler's statistics and the modes."""
     model, mixing = draws.model, Mixing.worst(table, stats["diverging"])
     counts = draws.thin(400).map(Draw.weights).sum(axis=2)
-    least = least_observations(model) * (model.regimes > 1)
+    least = least_observations(model) if model.regimes > 1 else 0.0
     thin = (counts < least).mean(axis=0)
     share_error, about_modes = _about_modes(modes)
     bfmi = modes["bfmi"][modes["share"] > 0.01].min()
@@ -109,27 +109,35 @@ def diagnose(
         ("tail ESS", mixing.ess_tail, ">=", LEAST_ESS, "Bands are imprecise. Raise draws."),
         (
             "divergent share",
-            *(mixing.divergent, "<=", MOST_DIVERGENT),
+            mixing.divergent,
+            "<=",
+            MOST_DIVERGENT,
             "The sampler cannot enter part of the posterior, often near a unit root. Raise "
             "target_accept, or difference a trending series.",
         ),
         ("energy (BFMI)", bfmi, ">=", LEAST_BFMI, f"The tails are explored slowly. Try {simpler}."),
         (
             "draws with a thin regime",
-            *(thin.max(), "<=", _MOST_THIN_DRAWS),
+            thin.max(),
+            "<=",
+            _MOST_THIN_DRAWS,
             f"Regime {thin.argmax() + 1} often has under {least:.0f} observations (median "
             f"{np.median(counts[:, thin.argmax()]):.0f}), so its results are mostly the prior's. "
             "Use fewer regimes or lags, or Minnesota(pooling=True).",
         ),
         (
             "draws with swapped labels",
-            *(stats["relabelled"].mean(), "<=", _MOST_SWAPPED),
+            stats["relabelled"].mean(),
+            "<=",
+            _MOST_SWAPPED,
             "The data do not keep the regimes apart. Forecasts and overall responses hold, but "
             "results by regime do not. Use fewer regimes.",
         ),
         (
             "error of the modes' shares",
-            *(share_error, "<=", MOST_SHARE_ERROR),
+            share_error,
+            "<=",
+            MOST_SHARE_ERROR,
             f"Competing modes could not be weighed well. {longer}",
         ),
     ]

@@ -1,0 +1,163 @@
+"""Two ways to sample several modes: with chains that cross between them, or part by part."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from bstvar._parallel import Workers, checkpoint
+from bstvar.inference import bridge, labels, nuts
+from bstvar.inference.modes import Mode, Strata
+from bstvar.inference.target import Target
+from bstvar.model.draws import Draws
+
+_CROSSINGS = 8  # entries into a mode, in each chain, from which its share can be trusted
+_LEAST_PART = 0.25
+_STAYED = 0.999  # the share of a run in one part, from which it counts as a run on that part
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """What all runs on one posterior share. Regimes are labelled like ``reference``."""
+
+    target: Target
+    reference: np.ndarray
+    settings: nuts.Settings
+    rng: np.random.Generator
+    workers: Workers
+
+    def run(self, mode: Mode, part: Target, share: float = 1.0) -> nuts.Run:
+        draws = max(int(np.ceil(share * self.settings.draws)), 10)
+        settings, seed = replace(self.settings, draws=draws), int(self.rng.integers(2**31))
+        return nuts.run(part, mode.theta, mode.axes, settings, seed, self.workers)
+
+    def weigh(self, mode: Mode, part: Target, run: nuts.Run) -> tuple[float, float]:
+        density = part.density.around(mode.theta, mode.axes)
+        mass, error = bridge.log_mass(density, _whitened(mode, run.theta), self.rng)
+        return mass + np.linalg.slogdet(mode.axes)[1], error
+
+    def labelled(self, run: nuts.Run) -> tuple[Draws, np.ndarray]:
+        """The parameters with their regimes matched to the reference, and which were swapped."""
+        target, values, swapped = self.target, [], []
+        for theta in run.theta.reshape(-1, run.theta.shape[2]):
+            checkpoint()
+            draw = target.draw(theta, self.rng)
+            params, moved = labels.matched(
+                target.model, draw.params(), draw.weights(), self.reference
+            )
+            values.append(params)
+            swapped.append(moved)
+        shape = run.theta.shape[:2]
+        return Draws.of(target.model, values, shape), np.reshape(swapped, shape)
+
+
+def _whitened(mode: Mode, theta: np.ndarray) -> np.ndarray:
+    return (theta - mode.theta) @ np.linalg.inv(mode.axes).T
+
+
+def reshaped(mode: Mode, part: Target, theta: np.ndarray) -> Mode:
+    """The mode with axes that fit its draws, which the Hessian at one point may not."""
+    z = _whitened(mode, theta).reshape(-1, len(mode.theta))
+    axes = bridge.normal_fit(part.density.around(mode.theta, mode.axes), z)[1]
+    return mode._replace(axes=mode.axes @ axes)
+
+
+class Attempt(NamedTuple):
+    """One sample of the whole posterior, and the runs that it is made of."""
+
+    combined: nuts.Run
+    member: np.ndarray
+    """The mode of each draw, (chains, draws)."""
+    shares: np.ndarray
+    share_errors: np.ndarray
+    modes: list[Mode]
+    runs: list[nuts.Run]
+    """One of the whole posterior, or one for each mode."""
+    targets: list[Target]
+    """What each run sampled."""
+
+    @property
+    def is_in_parts(self) -> bool:
+        return len(self.runs) > 1
+
+    def reshaped_modes(self) -> list[Mode]:
+        """The modes, with axes that fit the draws wherever a run started."""
+        started = zip(self.modes, self.targets, self.runs, strict=False)
+        fitted = [reshaped(mode, target, run.theta) for mode, target, run in started]
+        return fitted + self.modes[len(fitted) :]
+
+
+def sample_whole(sampler: Sampler, modes: list[Mode], strata: Strata) -> Attempt:
+    """One run from the heaviest mode. It is right only if its chains visit all the modes."""
+    run = sampler.run(modes[0], sampler.target)
+    memberships = strata.memberships(run.theta)
+    return Attempt(
+        combined=run,
+        member=memberships.argmax(axis=2),
+        shares=memberships.mean(axis=(0, 1)),
+        share_errors=np.full(len(modes), np.nan),
+        modes=modes,
+        runs=[run],
+        targets=[sampler.target],
+    )
+
+
+def sample_parts(
+    sampler: Sampler, modes: list[Mode], strata: Strata, first: nuts.Run | None = None
+) -> Attempt:
+    """A run on each mode's part, mixed by the parts' masses. ``first`` is one that is at hand."""
+    parts = [strata.part(sampler.target, k) for k in range(len(modes))]
+    guesses = np.clip(1.5 * softmax([mode.log_mass for mode in modes]), _LEAST_PART, 1.0)
+    runs = [] if first is None else [first]
+    runs += [sampler.run(modes[k], parts[k], guesses[k]) for k in range(len(runs), len(modes))]
+    masses, errors = np.array(list(map(sampler.weigh, modes, parts, runs))).T
+    shares = softmax(masses)
+    for k, share in enumerate(shares):
+        if np.ceil(share * sampler.settings.draws) > runs[k].theta.shape[1]:
+            runs[k] = sampler.run(modes[k], parts[k], share)
+    slopes = np.diag(shares) - np.outer(shares, shares)  # the delta method
+    member = _allot(shares, sampler.settings, sampler.rng)
+    return Attempt(
+        combined=_interleave(runs, member),
+        member=member,
+        shares=shares,
+        share_errors=np.sqrt(slopes**2 @ errors**2),
+        modes=[mode._replace(log_mass=mass) for mode, mass in zip(modes, masses, strict=True)],
+        runs=runs,
+        targets=parts,
+    )
+
+
+def sample_whole_or_parts(sampler: Sampler, modes: list[Mode], strata: Strata) -> Attempt:
+    """The whole posterior at once if the chains cross between its modes, and else its parts."""
+    whole = sample_whole(sampler, modes, strata)
+    if len(modes) == 1 or _fewest_entries(whole.member, len(modes)) >= _CROSSINGS:
+        return whole
+    first = whole.combined if whole.shares[0] > _STAYED else None
+    return sample_parts(sampler, modes, strata, first)
+
+
+def _fewest_entries(member: np.ndarray, count: int) -> int:
+    """How often a chain entered a mode, for the chain and the mode where that was rarest."""
+    before, after = member[:, :-1], member[:, 1:]
+    return min(((before != k) & (after == k)).sum(axis=1).min() for k in range(count))
+
+
+def _allot(shares: np.ndarray, settings: nuts.Settings, rng: np.random.Generator) -> np.ndarray:
+    """The part that each draw comes from: in proportion to the shares, in random order."""
+    evenly = (rng.random((settings.chains, 1)) + np.arange(settings.draws)) / settings.draws
+    return rng.permuted(np.searchsorted(shares.cumsum()[:-1], evenly), axis=1)
+
+
+def _interleave(runs: list[nuts.Run], member: np.ndarray) -> nuts.Run:
+    """Chain c takes its draws of part k, evenly spaced and in order, from chain c of run k."""
+    theta = np.empty((*member.shape, runs[0].theta.shape[2]))
+    stats = {name: np.empty(member.shape, v.dtype) for name, v in runs[0].stats.items()}
+    for k, run in enumerate(runs):
+        for chain, places in enumerate(member == k):
+            taken = np.arange(places.sum()) * run.theta.shape[1] // max(places.sum(), 1)
+            theta[chain, places] = run.theta[chain, taken]
+            for name, values in run.stats.items():
+                stats[name][chain, places] = values[chain, taken]
+    return nuts.Run(theta, stats)

@@ -1,10 +1,10 @@
-"""Draws from the prior. They are exact: its factor on the stationary variances is at most 1."""
+"""Draws from the prior. They are exact: its factors on variances and shares are at most 1."""
 
 import numpy as np
 
 from bstvar import _checks as check
 from bstvar._parallel import Workers, checkpoint, one_blas_thread
-from bstvar.exceptions import warn
+from bstvar.exceptions import InputError, warn
 from bstvar.inference import nuts
 from bstvar.inference.ascent import climb
 from bstvar.inference.curvature import curvature
@@ -18,6 +18,7 @@ from bstvar.model.specification import Specification
 
 _BATCH_FLOATS = 2**20
 _MOST_FLOATS = 2e9  # proposed in all: about a minute
+_MOST_TRIES = 20_000  # for the weights of one draw
 
 
 def _correlation_factors(
@@ -84,9 +85,26 @@ def _by_rejection(
             kept = proposals[passed[:, m] if apart else passed.all(axis=1)][: count - filled[m]]
             full[filled[m] : filled[m] + len(kept), at] = kept[:, at]
             filled[m] += len(kept)
+    own = [_auxiliary_draw(coordinates, rng) for _ in range(count)]
     for p in coordinates.auxiliary:
-        full[:, index[f"auxiliary_{p.name}"]] = [p.draw(rng, model.constants) for _ in range(count)]
+        full[:, index[f"auxiliary_{p.name}"]] = [drawn[p.name] for drawn in own]
     return full[:, coordinates.free]
+
+
+def _auxiliary_draw(coordinates: Coordinates, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Coordinates of the weights' and errors' parameters, kept by the factor of ``min_share``."""
+    model = coordinates.model
+    for _ in range(_MOST_TRIES):
+        drawn = {p.name: p.draw(rng, model.constants) for p in coordinates.auxiliary}
+        if not model.transition.least_share:
+            return drawn
+        values = {p.name: p.value(drawn[p.name]) for p in coordinates.auxiliary} | model.fixed
+        if rng.random() < model.transition.prior_factor(values):
+            return drawn
+    raise InputError(
+        f"Almost no weights of the prior leave min_share={model.transition.least_share:g} in each "
+        "regime. Lower min_share."
+    )
 
 
 def _by_nuts(model: Specification, count: int, seed: int, workers: Workers) -> np.ndarray:

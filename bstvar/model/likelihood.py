@@ -1,6 +1,7 @@
 """The model's equations, for arrays and for PyTensor graphs alike. All is in standardized units."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 from bstvar._types import Tensor
@@ -57,12 +58,19 @@ def pointwise(model: Specification, math: Math, regimes: Regimes, data: Data) ->
 
 
 def log_likelihood(model: Specification, math: Math, regimes: Regimes, data: Data) -> Tensor:
-    """The log-likelihood in the user's units, conditional on the first p observations."""
+    """The log-likelihood in the user's units, conditional on the first p observations.
+
+    It falls away where a regime is unstable or nears its ``min_share``. `pointwise` does not.
+    """
     density = conditional_density(model, math, regimes, data)
 
-    def terms() -> Any:
-        weights = transition_weights(model, math, regimes, data)
-        return model.mixing.log_density(math, density, weights)
+    @cache
+    def weights() -> Tensor:
+        return transition_weights(model, math, regimes, data)
+
+    def terms() -> Tensor:
+        return model.mixing.log_density(math, density, weights())
 
     total = model.transition.log_likelihood(math, terms, density, data)
+    total += model.transition.log_share_factor(math, weights, data)
     return total - data["total_log_units"] + regimes.wall

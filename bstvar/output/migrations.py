@@ -17,7 +17,10 @@ def _entries(value: Json) -> list[dict[str, Json]]:
 
 
 def _from_version_1(description: dict[str, Json]) -> None:
-    """Version 1 went by position in places where labels now count, so take those labels off."""
+    """Version 1 went by position in places where labels now count, so take those labels off.
+
+    Its smooth weights kept no least share in a regime.
+    """
     settings = dict(description["settings"]["items"])
     for table in _entries(settings):
         if table.get("type") in _TABLES and "labels" in table["index"]:
@@ -33,6 +36,8 @@ def _from_version_1(description: dict[str, Json]) -> None:
         frame = settings["weights"]["fields"]["frame"]
         if isinstance(frame, dict) and frame["type"] == "frame":
             frame["names"] = regime_order(frame["names"])
+    if settings["weights"]["class"] in ("Logistic", "Exponential", "MultinomialLogit"):
+        settings["weights"]["fields"]["min_share"] = 0.0
 
 
 _MIGRATIONS: dict[int, Callable[[dict[str, Json]], None]] = {1: _from_version_1}

@@ -15,6 +15,7 @@ from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter
 from bstvar.model.signals import Observed
 from bstvar.model.weights.base import Weights
+from bstvar.model.weights.shares import MIN_SHARE, BoundedTransition
 from bstvar.model.weights.transition import Params, Transition
 
 
@@ -33,15 +34,18 @@ def spread(signal: np.ndarray) -> np.ndarray:
     return signal.std(axis=-1)
 
 
-class _LogisticTransition(Transition):
+class _LogisticTransition(BoundedTransition):
+    placed_by = "location"
+
     def cautions(self, weights: np.ndarray) -> list[str]:
         between = int((weights.max(axis=0) < 0.99).sum())
         if between > max(4, 0.02 * weights.shape[1]):
-            return []
+            return super().cautions(weights)
         return [
+            *super().cautions(weights),
             f"The logistic slope is running off to a threshold: only {between} observation(s) lie "
             "in the transition, so the slope and its standard error mean little. Use Threshold "
-            "weights, fix the slope, or use the prior (find_MAP or sample)."
+            "weights, fix the slope, or use the prior (find_MAP or sample).",
         ]
 
 
@@ -62,6 +66,7 @@ class OneVariable(Weights):
         return [(self.variable, self.lag)]
 
 
+@dataclass(frozen=True, eq=False)
 class Logistic(OneVariable):
     """Regime 2 has weight ``expit(slope * (s - location))``.
 
@@ -71,7 +76,12 @@ class Logistic(OneVariable):
         The switching variable s: a column of the data, or an outside series aligned by date.
     lag : int
         Its lag: 1 to p for a column, and 0 or more for an outside series.
+    min_share : float
+        The least mean weight that an estimate leaves to each regime. 0 switches it off, and so
+        does a fixed ``location``.
     """
+
+    min_share: float = MIN_SHARE
 
     def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
         require_two_regimes(self, regimes)
@@ -87,14 +97,17 @@ class Logistic(OneVariable):
 
     def _bind(self, observations: Observations, regimes: int) -> Transition:
         signal = Observed(observations, self.switching())
-        return _LogisticTransition(self, signal, observations, regimes)
+        return _LogisticTransition(self, signal, observations, regimes, self.min_share)
 
 
+@dataclass(frozen=True, eq=False)
 class Exponential(OneVariable):
     """Regime 2 has weight ``1 - exp(-slope * (s - location)**2)``: regime 1 is the middle one.
 
-    ``variable`` and ``lag`` are as for `Logistic`.
+    ``variable``, ``lag`` and ``min_share`` are as for `Logistic`.
     """
+
+    min_share: float = MIN_SHARE
 
     def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
         require_two_regimes(self, regimes)
@@ -107,6 +120,10 @@ class Exponential(OneVariable):
     def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         middle = math.exp(-params["slope"] * (signal[0] - params["location"]) ** 2)
         return math.stack([middle, 1 - middle])
+
+    def _bind(self, observations: Observations, regimes: int) -> Transition:
+        signal = Observed(observations, self.switching())
+        return BoundedTransition(self, signal, observations, regimes, self.min_share)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,10 +139,13 @@ class MultinomialLogit(Weights):
         The switching variables.
     lags : int
         Lags 1 to ``lags`` of each are used.
+    min_share : float
+        As for `Logistic`. With more than four regimes, the default stands for 0.6 / regimes.
     """
 
     variables: Any
     lags: int = 1
+    min_share: float = MIN_SHARE
     exchangeable = True
 
     def switching(self) -> Sequence[tuple[Any, int]]:
@@ -159,4 +179,4 @@ class MultinomialLogit(Weights):
 
     def _bind(self, observations: Observations, regimes: int) -> Transition:
         signal = Observed(observations, self.switching())
-        return _LogitTransition(self, signal, observations, regimes)
+        return _LogitTransition(self, signal, observations, regimes, self.min_share)

@@ -15,6 +15,7 @@ from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.mixing import Density, by_regime
 from bstvar.model.parameters import Cuts, Parameter
 from bstvar.model.signals import Observed
+from bstvar.model.weights.shares import MIN_SHARE
 from bstvar.model.weights.smooth import OneVariable, spread
 from bstvar.model.weights.transition import Params, Start, Transition
 
@@ -70,7 +71,7 @@ class Threshold(OneVariable):
         The least share of the observations that an estimate leaves in each regime.
     """
 
-    min_share: float = 0.15
+    min_share: float = MIN_SHARE
 
     def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
         check.number("min_share", self.min_share, 0, 1)

@@ -34,6 +34,9 @@ class Start(NamedTuple):
 class Transition:
     """The default suits any smooth function of observed series. Built-in weights refine it."""
 
+    least_share = 0.0
+    """The share of the sample that `log_share_factor` keeps in each regime."""
+
     def __init__(
         self,
         function: WeightFunction,
@@ -57,6 +60,14 @@ class Transition:
     ) -> Tensor:
         """The log-likelihood, with any parameter that has no coordinates taken out."""
         return (data["included"] * pointwise()).sum()
+
+    def log_share_factor(self, math: Math, weights: Callable[[], Tensor], data: Params) -> Tensor:
+        """What keeps a regime from vanishing: 0 unless its share of the sample is near a bound."""
+        return 0.0
+
+    def prior_factor(self, values: Params) -> float:
+        """That factor of the prior at these parameters: at most 1."""
+        return 1.0
 
     def recover(
         self, density: Density, data: Params, rng: np.random.Generator | None

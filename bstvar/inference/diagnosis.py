@@ -8,11 +8,14 @@ import pandas as pd
 
 from bstvar._compat import convergence
 from bstvar._tables import Summary, Table, number
-from bstvar.inference.soundness import least_observations
-from bstvar.model.draws import Draw, Draws
+from bstvar.inference.obstacles import Obstacles
+from bstvar.model.draws import Draws
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, LEAST_BFMI = 1.01, 400, 0.002, 0.3
-_MOST_THIN_DRAWS, _MOST_SWAPPED, MOST_SHARE_ERROR = 0.25, 0.05, 0.1
+MOST_THIN_DRAWS, MOST_SWAPPED, MOST_SHARE_ERROR = 0.25, 0.05, 0.1
+STOPPED = "stopped_early"  # the sampler's statistic that marks the draws of a trial run
+_SIMPLER = "fewer regimes or lags, or a tighter prior"
+_LONGER = f"Raise draws; if that does not help, try {_SIMPLER}."
 
 
 def convergence_table(draws: Draws) -> pd.DataFrame:
@@ -84,76 +87,87 @@ def _about_modes(modes: pd.DataFrame) -> tuple[float, str]:
     return error, f"{found}, weighed by bridge sampling. See fit.modes."
 
 
+class _Check(NamedTuple):
+    name: str
+    value: float
+    side: str
+    limit: float
+    advice: str
+
+    @property
+    def passed(self) -> bool:
+        return self.value <= self.limit if self.side == "<=" else self.value >= self.limit
+
+    @property
+    def note(self) -> str:
+        return f"{self.name[0].upper()}{self.name[1:]} is {number(self.value)}. {self.advice}"
+
+    def row(self) -> tuple[float, str, str, str]:
+        verdict, advice = ("ok", "") if self.passed else ("failed", self.advice)
+        return self.value, f"{self.side} {self.limit:g}", verdict, advice
+
+
+def _chain_checks(
+    table: pd.DataFrame, diverging: np.ndarray, modes: pd.DataFrame, obstacles: Obstacles
+) -> list[_Check]:
+    mixing, worst = Mixing.worst(table, diverging), table["r_hat"].fillna(0).idxmax()
+    bfmi = modes["bfmi"][modes["share"] > 0.01].min()
+    disagree = f"The chains disagree, most about {worst}. {_LONGER}"
+    rough = "The sampler cannot enter part of the posterior. Raise target_accept."
+    slow = f"The tails are explored slowly. Try {_SIMPLER}."
+    checks = [
+        _Check("R-hat", mixing.r_hat, "<=", MOST_R_HAT, disagree),
+        _Check("bulk ESS", mixing.ess_bulk, ">=", LEAST_ESS, "Medians are imprecise. Raise draws."),
+        _Check("tail ESS", mixing.ess_tail, ">=", LEAST_ESS, "Bands are imprecise. Raise draws."),
+        _Check("divergent share", mixing.divergent, "<=", MOST_DIVERGENT, rough),
+        _Check("energy (BFMI)", bfmi, ">=", LEAST_BFMI, slow),
+    ]
+    failed = [check for check in checks if not check.passed]
+    if not (failed and obstacles.at_wall):
+        return checks
+    # The cure is given once, after the last of the failures that it explains.
+    if not mixing.is_smooth:
+        checks = [check._replace(advice="") for check in checks]
+    return [
+        check._replace(advice=f"{check.advice} {obstacles.wall_advice()}".strip())
+        if check.name == failed[-1].name
+        else check
+        for check in checks
+    ]
+
+
+def _regime_checks(obstacles: Obstacles, swapped: float, share_error: float) -> list[_Check]:
+    mixed_up = (
+        "The data do not keep the regimes apart. Forecasts and overall responses hold, but "
+        "results by regime do not. Use fewer regimes."
+    )
+    unweighed = f"Competing modes could not be weighed well. {_LONGER}"
+    thin = obstacles.thin.max()
+    return [
+        _Check("draws with a thin regime", thin, "<=", MOST_THIN_DRAWS, obstacles.thin_advice()),
+        _Check("draws with swapped labels", swapped, "<=", MOST_SWAPPED, mixed_up),
+        _Check("error of the modes' shares", share_error, "<=", MOST_SHARE_ERROR, unweighed),
+    ]
+
+
 def diagnose(
     draws: Draws, table: pd.DataFrame, stats: dict[str, np.ndarray], modes: pd.DataFrame
 ) -> Diagnosis:
     """Judge draws by their `convergence_table`, the sampler's statistics and the modes."""
-    model, mixing = draws.model, Mixing.worst(table, stats["diverging"])
-    counts = draws.thin(400).map(Draw.weights).sum(axis=2)
-    least = least_observations(model) if model.regimes > 1 else 0.0
-    thin = (counts < least).mean(axis=0)
-    share_error, about_modes = _about_modes(modes)
-    bfmi = modes["bfmi"][modes["share"] > 0.01].min()
-    simpler = "fewer regimes or lags, or a tighter prior"
-    longer = f"Raise draws; if that does not help, try {simpler}."
-    worst = table["r_hat"].fillna(0).idxmax()
-    checks = [
-        (
-            "R-hat",
-            mixing.r_hat,
-            "<=",
-            MOST_R_HAT,
-            f"The chains disagree, most about {worst}. {longer}",
-        ),
-        ("bulk ESS", mixing.ess_bulk, ">=", LEAST_ESS, "Medians are imprecise. Raise draws."),
-        ("tail ESS", mixing.ess_tail, ">=", LEAST_ESS, "Bands are imprecise. Raise draws."),
-        (
-            "divergent share",
-            mixing.divergent,
-            "<=",
-            MOST_DIVERGENT,
-            "The sampler cannot enter part of the posterior, often near a unit root. Raise "
-            "target_accept, or difference a trending series.",
-        ),
-        ("energy (BFMI)", bfmi, ">=", LEAST_BFMI, f"The tails are explored slowly. Try {simpler}."),
-        (
-            "draws with a thin regime",
-            thin.max(),
-            "<=",
-            _MOST_THIN_DRAWS,
-            f"Regime {thin.argmax() + 1} often has under {least:.0f} observations (median "
-            f"{np.median(counts[:, thin.argmax()]):.0f}), so its results are mostly the prior's. "
-            "Use fewer regimes or lags, or Minnesota(pooling=True).",
-        ),
-        (
-            "draws with swapped labels",
-            stats["relabelled"].mean(),
-            "<=",
-            _MOST_SWAPPED,
-            "The data do not keep the regimes apart. Forecasts and overall responses hold, but "
-            "results by regime do not. Use fewer regimes.",
-        ),
-        (
-            "error of the modes' shares",
-            share_error,
-            "<=",
-            MOST_SHARE_ERROR,
-            f"Competing modes could not be weighed well. {longer}",
-        ),
-    ]
-    rows = {}
-    for name, value, side, limit, advice in checks:
-        passed = value <= limit if side == "<=" else value >= limit
-        rows[name] = (
-            value,
-            f"{side} {limit:g}",
-            "ok" if passed else "failed",
-            "" if passed else advice,
+    obstacles, (share_error, about_modes) = Obstacles.of(draws), _about_modes(modes)
+    checks = _chain_checks(table, stats["diverging"], modes, obstacles)
+    checks += _regime_checks(obstacles, stats["relabelled"].mean(), share_error)
+    notes = [check.note.strip() for check in checks if not check.passed] or ["All checks passed."]
+    if STOPPED in stats:
+        stopped = (
+            f"Sampling was stopped early, and the fit holds only the {len(draws)} draws of a trial "
+            f"run. {obstacles.wall_advice()} With retries=0 the chains run to the end, slowly."
         )
+        checks = [check._replace(advice="") for check in checks]
+        checks.insert(0, _Check("stopped early", 1.0, "<=", 0, stopped))
+        notes, about_modes = [stopped], "Only the heaviest mode was tried."
+    rows = {check.name: check.row() for check in checks}
     result = Table.from_dict(rows, "index", columns=["value", "limit", "verdict", "advice"])
     result = result.rename_axis("check")
-    failed = result[result["verdict"] != "ok"]
-    notes = [f"{name} is {number(row.value)}. {row.advice}" for name, row in failed.iterrows()]
-    notes = [note[0].upper() + note[1:] for note in notes]
-    notes = [*(notes or ["All checks passed."]), about_modes]
+    notes += [*obstacles.share_notes(), about_modes]
     return Diagnosis("Diagnosis", notes, {"checks": result.drop(columns="advice")}, result)

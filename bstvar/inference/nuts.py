@@ -33,6 +33,8 @@ class Settings:
     target_accept: float = 0.95
     nuts_sampler: str = "nutpie"
     thin: int = 1
+    max_depth: int = 10
+    """Of nutpie's trees. PyMC keeps its own, which is this default."""
 
     def __post_init__(self) -> None:
         check.integer("draws", self.draws, 10)
@@ -96,6 +98,7 @@ def _nutpie(
             cores=min(workers.threads, settings.chains),
             seed=seed,
             target_accept=settings.target_accept,
+            maxdepth=settings.max_depth,
             save_warmup=False,
             progress_bar=False,
             blocking=False,
@@ -167,10 +170,16 @@ def run(
     workers: Workers,
 ) -> Run:
     """Sample θ = origin + axes · z. Chains start about a posterior standard deviation apart."""
+    lowest = target.density(origin)[0] - 20 - 2 * len(origin)
 
     def start(chain_seed: int) -> np.ndarray:
         z = np.random.default_rng(chain_seed).normal(0, 0.7, len(origin))
-        return target.inside(origin, axes @ z) * z
+        z *= target.inside(origin, axes @ z)
+        if target.model.transition.least_share:
+            # Past min_share the density is finite, but so steep that tuning would go astray.
+            while target.density(origin + axes @ z)[0] < lowest:
+                z /= 2
+        return z
 
     with one_blas_thread():
         z, stats = _SAMPLERS[settings.nuts_sampler](

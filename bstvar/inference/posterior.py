@@ -10,14 +10,16 @@ from scipy.special import softmax
 from bstvar import _checks as check
 from bstvar._parallel import Workers, one_blas_thread
 from bstvar.inference import nuts
-from bstvar.inference.diagnosis import Mixing, convergence_table
+from bstvar.inference.diagnosis import STOPPED, Mixing, convergence_table
 from bstvar.inference.modes import MOST_MODES, Mode, Strata, find_modes
-from bstvar.inference.retries import more_care
+from bstvar.inference.obstacles import Obstacles
+from bstvar.inference.retries import is_hopeless, is_model_at_fault, more_care, trial_settings
 from bstvar.inference.sampler import (
     Attempt,
     Sampler,
     reshaped,
     sample_parts,
+    sample_whole,
     sample_whole_or_parts,
 )
 from bstvar.inference.search import Search
@@ -50,20 +52,38 @@ def sample_posterior(
     sampler = Sampler(target, reference, settings, check.stream(seed, 1), workers)
     with one_blas_thread():
         every = find_modes(found, reference)
+        if retries and (
+            trial := _failed_trial(replace(sampler, rng=check.stream(seed, 1, 1)), every)
+        ):
+            return trial
         modes = every[:MOST_MODES]
         strata = Strata.between(modes)
         attempt = sample_whole_or_parts(sampler, modes, strata)
         posterior = _posterior(sampler, attempt, every)
         for _ in range(retries):
             mixing = Mixing.worst(posterior.convergence, posterior.stats["diverging"])
-            careful = more_care(sampler, attempt, mixing)
-            if careful is None:
+            obstacles = Obstacles.of(posterior.draws)
+            careful = more_care(sampler, attempt, mixing, obstacles)
+            if careful is None or is_model_at_fault(obstacles, posterior.stats["relabelled"]):
                 break
             sampler = replace(sampler, settings=careful)
             sample = sample_parts if attempt.is_in_parts else sample_whole_or_parts
             attempt = sample(sampler, attempt.reshaped_modes(), strata)
             posterior = _posterior(sampler, attempt, every)
     return posterior
+
+
+def _failed_trial(sampler: Sampler, modes: list[Mode]) -> Posterior | None:
+    """The draws of a short trial, if it shows that a full run cannot succeed."""
+    settings = trial_settings(sampler, modes[0])
+    if settings is None:
+        return None
+    sampler = replace(sampler, settings=settings)
+    attempt = sample_whole(sampler, modes[:1], Strata.between(modes[:1]))
+    trial = _posterior(sampler, attempt, modes)
+    if not is_hopeless(attempt.combined, Obstacles.of(trial.draws)):
+        return None
+    return trial._replace(stats=trial.stats | {STOPPED: np.ones(trial.draws.shape, dtype=bool)})
 
 
 def _posterior(sampler: Sampler, attempt: Attempt, modes: list[Mode]) -> Posterior:

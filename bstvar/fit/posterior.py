@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -55,7 +56,9 @@ class PosteriorFit(Fit):
         random_seed: int | None,
         more: dict[str, xr.Dataset] | None = None,
     ) -> None:
-        super().__init__(posterior.draws, "NUTS", random_seed)
+        # The last digits of a product depend on the arrays' layout, which a saved file changes.
+        params = {name: np.ascontiguousarray(v) for name, v in posterior.draws.params.items()}
+        super().__init__(replace(posterior.draws, params=params), "NUTS", random_seed)
         self._posterior, self.modes = posterior, Table(posterior.modes)
         stats = {
             name: self._draws.label(values.ravel(), ()) for name, values in posterior.stats.items()

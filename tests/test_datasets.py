@@ -34,7 +34,9 @@ def server(tmp_path, monkeypatch):
     """Stands in for the real address in every test, so that none can reach it."""
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.status, server.content = 0, 200, CONTENT
-        monkeypatch.setattr(datasets, "_URL", f"http://127.0.0.1:{server.server_port}/acidata.rda")
+        address = f"http://127.0.0.1:{server.server_port}"
+        monkeypatch.setattr(datasets, "_URL", f"{address}/acidata.rda")
+        monkeypatch.setattr(datasets, "_SURPRISES_URL", f"{address}/GK2015_Data.xlsx")
         monkeypatch.setenv("BSTVAR_DATA", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -97,6 +99,28 @@ def test_the_papers_file_passes_the_checksum_and_equals_its_csv(server, outside_
     frame = datasets.severe_weather()
     assert frame.index.equals(pd.period_range("1961-01", "2022-03", freq="M"))
     assert_frame_equal(frame, datasets.severe_weather(outside_data / "acidata.csv"), rtol=1e-12)
+
+
+def test_the_surprises_are_downloaded_once_and_start_after_their_data(
+    server, outside_data, tmp_path
+):
+    original = outside_data / "studies" / "GK2015_Data.xlsx"
+    server.content = original.read_bytes()
+    data, instrument = datasets.monetary_surprises()
+    assert list(data) == ["gs1", "logcpi", "logip", "ebp"]
+    assert data.index.equals(pd.period_range("1979-07", "2012-06", freq="M"))
+    assert instrument.index.equals(pd.period_range("1990-01", "2012-06", freq="M"))
+    assert instrument.name == "ff4_tc"
+    assert instrument.abs().max() < 1
+    assert_frame_equal(datasets.monetary_surprises()[0], datasets.monetary_surprises(original)[0])
+    assert server.requests == 1
+    assert (tmp_path / "cache" / "GK2015_Data.xlsx").exists()
+
+
+def test_a_wrong_download_of_the_surprises_names_their_file_and_function():
+    cure = r"wrong checksum.*save it as .*GK2015_Data\.xlsx, or pass .* monetary_surprises\(\)"
+    with pytest.raises(InputError, match=cure):
+        datasets.monetary_surprises()
 
 
 def test_us_macro_spans_1959q2_to_2009q3():

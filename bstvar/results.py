@@ -15,6 +15,12 @@ from bstvar.plots.style import Figure
 
 REFIT = "refit"
 """The coordinate that numbers a bootstrap's draws: 0 is the estimate."""
+ROTATION = "rotation"
+"""The coordinate that numbers the draws of a point fit's identified set."""
+
+
+class IdentifiedSet(Draws):
+    """A point fit, repeated once for each of the impact matrices that its restrictions allow."""
 
 
 def quantiles(values: xr.DataArray, levels: list[float], dim: str = "draw") -> xr.DataArray:
@@ -53,6 +59,8 @@ def stacked(draws: Draws, values: np.ndarray, dims: tuple[str, ...], **coords: A
     array = xr.DataArray(values, labels(draws.model, dims, **coords), ("draw", *dims))
     if draws.starts_with_estimate and len(array) == len(draws):
         return array.assign_coords({REFIT: ("draw", np.arange(len(array)))})
+    if isinstance(draws, IdentifiedSet) and len(array) == len(draws):
+        return array.assign_coords({ROTATION: ("draw", np.arange(len(array)))})
     return array
 
 
@@ -64,7 +72,8 @@ class Result:
     ----------
     draws : DataArray
         The quantity along a first dimension ``draw``, of length one for a point fit. For a
-        bootstrap the first is the estimate, and the refits follow.
+        bootstrap the first is the estimate, and the refits follow. For a point fit with `Signs`
+        they run over the identified set.
     notes : tuple of str
         What else you should know to read it, such as what is left unidentified.
     """
@@ -83,7 +92,10 @@ class Result:
         return centre_of(self.draws)
 
     def interval(self, prob: float = 0.9) -> xr.DataArray:
-        """The equal-tailed credible or bootstrap interval, along a last dimension ``bound``."""
+        """The equal-tailed credible or bootstrap interval, along a last dimension ``bound``.
+
+        For a point fit with `Signs`, it holds that share of the identified set.
+        """
         ends = bounds(self.draws, prob)
         if not self._has_band:
             warn(
@@ -109,6 +121,8 @@ class Result:
 
     def _curves(self, prob: float, **more: Any) -> Curves:
         bands = {prob: self.interval(prob)} if self._has_band else {}
+        if ROTATION in self.draws.coords:
+            more = {"band_name": "of the identified set", "line_name": "median"} | more
         return Curves(self.estimate, **({"bands": bands} | more))
 
     def plot(self, prob: float = 0.9, **options: Any) -> Figure:

@@ -35,6 +35,9 @@ class Curves:
     overlay: str | None = None
     """The dimension whose curves share a panel. Any other has a column for each label."""
     limits: tuple[float, float] | None = None
+    band_name: str = "band"
+    """What follows a band's probability in the legend."""
+    line_name: str = "estimate"
 
 
 def heading(dim: Hashable, label: object) -> str:
@@ -94,10 +97,10 @@ def _draw(axes: Axes, curves: Curves, along: str, where: dict[Any, Any]) -> dict
             patch = axes.fill_between(
                 x, lower, upper, color=style["color"], alpha=opacity, linewidth=0
             )
-            entries.setdefault(f"{prob:.0%} band", patch)
+            entries.setdefault(f"{prob:.0%} {curves.band_name}", patch)
         width = 0.9 if len(x) > 150 else None
         line = axes.plot(x, _at(curves.estimate, own), marker=marker, linewidth=width, **style)[0]
-        entries[heading(overlay, label) if overlay else "estimate"] = line
+        entries[heading(overlay, label) if overlay else curves.line_name] = line
     if curves.limits:
         axes.set_ylim(curves.limits[0] - 0.02, curves.limits[1] + 0.02)
     return entries

@@ -72,10 +72,14 @@ class RegimeImpact(Impact):
     def rotates(self) -> bool:
         return True
 
+    def _blend(self, weights: np.ndarray) -> np.ndarray:
+        """F_t⁻¹ b̄, (n, d, k)."""
+        return np.linalg.solve(self.factor(weights), np.tensordot(weights, self.columns, axes=1))
+
     def _orthonormal(self, weights: np.ndarray) -> np.ndarray:
         """A rotation whose first columns are those of the blend, with any completion."""
-        blend = np.tensordot(weights, self.columns, axes=1)
-        basis, triangle = np.linalg.qr(np.linalg.solve(self.factor(weights), blend), "complete")
+        blend = self._blend(weights)
+        basis, triangle = np.linalg.qr(blend, "complete")
         signs = np.where(np.diagonal(triangle, axis1=1, axis2=2) < 0, -1.0, 1.0)
         basis[:, :, : blend.shape[2]] *= signs[:, None]
         return basis

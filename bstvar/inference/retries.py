@@ -39,10 +39,12 @@ def trial_settings(sampler: Sampler, mode: Mode) -> nuts.Settings | None:
 
 
 def is_hopeless(trial: nuts.Run, obstacles: Obstacles) -> bool:
-    """Whether the wall of the stable region makes chains very slow, or slow and divergent."""
+    """Whether the wall of the stable region makes a full run not worth the wait."""
     steps = trial.stats["n_steps"].mean()
     diverges = trial.stats["diverging"].mean() > _INCURABLE
-    return bool(obstacles.at_wall and steps > (_SLOW if diverges else _VERY_SLOW))
+    # Relative-density weights cannot drop the wall, so chains that run smoothly get more patience.
+    patient = obstacles.model.signal.needs_densities and not diverges
+    return bool(obstacles.at_wall and steps > (_VERY_SLOW if patient else _SLOW))
 
 
 def is_model_at_fault(obstacles: Obstacles, swapped: np.ndarray) -> bool:

@@ -169,5 +169,7 @@ def diagnose(
     rows = {check.name: check.row() for check in checks}
     result = Table.from_dict(rows, "index", columns=["value", "limit", "verdict", "advice"])
     result = result.rename_axis("check")
-    notes += [*obstacles.share_notes(), about_modes]
+    if obstacles.thin.max() <= MOST_THIN_DRAWS:  # a thin regime needs the opposite advice
+        notes += obstacles.share_notes()
+    notes.append(about_modes)
     return Diagnosis("Diagnosis", notes, {"checks": result.drop(columns="advice")}, result)

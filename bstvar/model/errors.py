@@ -29,6 +29,17 @@ class Gaussian:
         """Shocks, with the d components on the first axis."""
         return rng.standard_normal(shape)
 
+    def mirrored(self, values: Params, shocks: np.ndarray) -> np.ndarray:
+        """The antithetic shocks: as likely as these, and on the other side."""
+        return -shocks
+
+    def antithetic(
+        self, rng: np.random.Generator, values: Params, shape: tuple[int, ...]
+    ) -> np.ndarray:
+        """Shocks of this shape, and then their mirror images along the last axis."""
+        shocks = self.draw(rng, values, shape)
+        return np.concatenate([shocks, self.mirrored(values, shocks)], axis=-1)
+
     def given(self, values: Params, shocks: np.ndarray, index: int, size: Any) -> np.ndarray:
         """Turn draws of e into draws of e given that one component equals ``size``."""
         shocks = shocks.copy()
@@ -50,6 +61,10 @@ class Gaussian:
     ) -> np.ndarray:
         """Standard deviations (d, ...) given which the shocks are normal."""
         return np.ones(shape)
+
+    def log_tilt(self, values: Params, shocks: np.ndarray) -> np.ndarray | float:
+        """The log ratio of the shocks' density to that of this mixture of normals."""
+        return 0.0
 
     def quantile(self, values: Params, probability: np.ndarray) -> np.ndarray:
         """Quantiles of one component."""

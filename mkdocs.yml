@@ -6,6 +6,7 @@ theme:
 nav:
   - index.md
   - model.md
+  - regressors.md
   - estimation.md
   - posterior.md
   - structural.md

@@ -7,6 +7,7 @@ from bstvar.estimators import GMVAR, GSTVAR, STVAR
 from bstvar.fit.bootstrap import BootstrapFit
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit
+from bstvar.model.averages import MovingAverage
 from bstvar.model.parameters import Parameter
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions
@@ -19,12 +20,34 @@ from bstvar.output import archive
 from bstvar.selection import compare, select_order
 from bstvar.structural.identification.base import Identification
 from bstvar.structural.identification.heteroskedastic import Heteroskedastic
+from bstvar.structural.identification.long_run import LongRun
+from bstvar.structural.identification.proxy import Proxy
 from bstvar.structural.identification.recursive import Recursive
 
 __all__ = [
-    "GMVAR", "GSTVAR", "STVAR", "Exogenous", "Exponential", "Heteroskedastic", "Identification",
-    "Logistic", "Minnesota", "MultinomialLogit", "Parameter", "Recursive", "RelativeDensity",
-    "Restrictions", "Threshold", "TimeTrend", "Weights", "compare", "load", "read_data",
+    "GMVAR",
+    "GSTVAR",
+    "STVAR",
+    "Exogenous",
+    "Exponential",
+    "Heteroskedastic",
+    "Identification",
+    "Logistic",
+    "LongRun",
+    "Minnesota",
+    "MovingAverage",
+    "MultinomialLogit",
+    "Parameter",
+    "Proxy",
+    "Recursive",
+    "RelativeDensity",
+    "Restrictions",
+    "Threshold",
+    "TimeTrend",
+    "Weights",
+    "compare",
+    "load",
+    "read_data",
     "select_order",
 ]  # fmt: skip
 

@@ -11,6 +11,7 @@ from bstvar import _compat
 from bstvar._parallel import Workers, one_blas_thread
 from bstvar._types import Seed, Values
 from bstvar.checking.stationarity import NOT_VERIFIED, VERIFIED, quick_verdict
+from bstvar.data.exclusions import Exclusions
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.model_checks import ModelChecks
 from bstvar.fit.point import PointFit
@@ -24,6 +25,7 @@ from bstvar.model.coordinates import SPREAD, Coordinates
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.mixing import Mixture
 from bstvar.model.priors import Minnesota
+from bstvar.model.regressors import Exog
 from bstvar.model.restrictions import Restrictions
 from bstvar.structural.predictive import observed_group
 
@@ -53,6 +55,15 @@ class STVAR(ModelChecks):
         Parameters that are common to the regimes, zero or fixed.
     allow_unstable : bool
         Let a regime have roots outside the unit circle. Not with relative-density weights.
+    exog : DataFrame or Series, optional
+        Regressors, aligned by date. Their coefficients ``exog_coef`` are common to the regimes.
+    trend : bool
+        Add a linear trend to them. Not with relative-density weights.
+    seasonal : bool or int
+        Add seasonal dummies: by the calendar, or for a cycle of this many rows.
+    exclude : sequence, optional
+        Dates, or pairs of a first and a last date, that lose their term of the likelihood. They
+        still serve as lags and move the weights: to be rid of an outlier, leave out p more.
     """
 
     def fit_ml(
@@ -163,7 +174,8 @@ class STVAR(ModelChecks):
             For the search, as in `fit_ml`.
         retries : int
             How often a run that has not converged is repeated, with smaller steps or with longer,
-            thinned chains. A run of under 2,000 draws in all is never repeated.
+            thinned chains. A run of under 2,000 draws in all is never repeated. One that cannot
+            succeed is stopped after a short trial, unless this is 0.
         random_seed, cores, progressbar
             As in `fit_ml`.
         """
@@ -267,8 +279,23 @@ class GSTVAR(STVAR):
         errors: str = "gaussian",
         prior: Minnesota | None = None,
         restrictions: Restrictions | None = None,
+        exog: Exog = None,
+        trend: bool = False,
+        seasonal: bool | int = False,
+        exclude: Exclusions = None,
     ) -> None:
-        super().__init__(data, lags, regimes, errors=errors, prior=prior, restrictions=restrictions)
+        super().__init__(
+            data,
+            lags,
+            regimes,
+            errors=errors,
+            prior=prior,
+            restrictions=restrictions,
+            exog=exog,
+            trend=trend,
+            seasonal=seasonal,
+            exclude=exclude,
+        )
 
 
 class GMVAR(GSTVAR):

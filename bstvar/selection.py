@@ -73,8 +73,10 @@ def select_order(
         raise InputError("Give at least one number of lags and one of regimes.")
     frame, seed = as_frame(data), check.entropy(random_seed)
     frame = frame.set_axis(Timeline.of(frame.index).index_at(range(len(frame))))
-    samples = {p: frame.iloc[orders[-1] - p :] if common_sample else frame for p in orders}
-    models = {(m, p): model(samples[p], p, m, **settings) for m in counts for p in orders}
+    models = {(m, p): model(frame, p, m, **settings) for m in counts for p in orders}
+    if common_sample:
+        first = max(one.observations.first for one in models.values())
+        models = {key: one._from_row(first - one.observations.first) for key, one in models.items()}
     for one in models.values():
         require_rows(one)
     workers, rows, fits = Workers(cores, progressbar, executor), dict[Any, Any](), {}
@@ -88,8 +90,12 @@ def select_order(
             if not rows:
                 raise
             break
-        size = {"observations": one.included.size, "parameters": fit.parameter_count}
-        rows[key] = {"loglik": fit.loglik / one.included.size, **fit.information_criteria(), **size}
+        size = {"observations": one._observation_count, "parameters": fit.parameter_count}
+        rows[key] = {
+            "loglik": fit.loglik / one._observation_count,
+            **fit.information_criteria(),
+            **size,
+        }
         rows[key]["note"] = " ".join(fit._cautions())
         if fit.interrupted:
             break
@@ -167,7 +173,7 @@ def compare(
         the dates above 0.7 that no refit covered. ``table.pointwise`` has every date.
     """
     method, fits = check.choice("method", method, ["loo", "lfo"]), _named(fits)
-    frames = [fit.model.data.iloc[fit.model.lags :] for fit in fits.values()]
+    frames = [fit.model._explained_data for fit in fits.values()]
     dates = _common_dates(frames)
     if start is not None:
         timeline = next(iter(fits.values())).model.observations.timeline
@@ -185,12 +191,13 @@ def compare(
         else check.integer("refits", refits, 0)
     )
     seed, workers, scores = check.entropy(random_seed), Workers(cores, progressbar), {}
-    for (name, fit), frame in zip(fits.items(), frames, strict=True):
-        scored, refitter = frame.index.get_indexer(dates), Refitter(fit._main_mode, seed, workers)
+    for name, fit in fits.items():
+        explained = fit.model.data.index[fit.model.observations.first :]
+        scored, refitter = explained.get_indexer(dates), Refitter(fit._main_mode, seed, workers)
         if method == "loo":
             scores[name] = leave_one_out(fit._draws.map(Draw.pointwise).T, scored, refitter, most)
         else:
-            scores[name] = leave_future_out(len(frame), scored, refitter, most)
+            scores[name] = leave_future_out(len(explained), scored, refitter, most)
 
     best, rows = max(scores.values(), key=lambda score: score.elpd.sum()), {}
     for name, score in scores.items():

@@ -68,9 +68,9 @@ def leave_future_out(count: int, scored: np.ndarray, refitter: Refitter, most: i
     terms, since, refits = np.empty((count, 0)), 0, 0
     for at, t in enumerate(scored):
         if at:
-            log_weights, (k[at],) = pareto_smooth(terms[since:t].sum(axis=0)[None])
+            log_weights, (k[at],) = pareto_smooth(terms[scored[since:at]].sum(axis=0)[None])
         if not at or (not k[at] <= MOST_K and refits <= most):
-            terms, since = refitter.pointwise(np.arange(count) < t, refits), t
+            terms, since = refitter.pointwise(np.arange(count) < t, refits), at
             refits, refitted[at], elpd[at] = refits + 1, True, _log_mean(terms[t])
         else:
             elpd[at] = logsumexp(log_weights[0] + terms[t])

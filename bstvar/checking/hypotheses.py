@@ -128,7 +128,7 @@ def likelihood_ratio(*fits: tuple[Specification, float, int]) -> ChiSquaredTest:
             "parameters are not identified, so the statistic is not χ². Use information criteria "
             "or bstvar.compare."
         )
-    first, second = (model.data.iloc[model.lags :] for model in (small, large))
+    first, second = (model._explained_data for model in (small, large))
     if set(first) == set(second):
         second = second[first.columns]
     if first.shape != second.shape or not np.array_equal(first, second):
@@ -140,7 +140,12 @@ def likelihood_ratio(*fits: tuple[Specification, float, int]) -> ChiSquaredTest:
         (type(model.mixing), type(model.transition.function), model.errors)
         for model in (small, large)
     }
-    if len(families) > 1 or fewer == more or small.lags > large.lags:
+    if (
+        len(families) > 1
+        or fewer == more
+        or small.lags > large.lags
+        or not set(small.regressors.names) <= set(large.regressors.names)
+    ):
         raise InputError(
             "The models are not nested: one must be the other with restrictions or fewer lags. "
             "Use information criteria or bstvar.compare."

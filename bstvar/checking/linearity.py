@@ -43,6 +43,7 @@ def lm_test(model: Specification, order: int) -> FTest:
     signal = signal[np.ptp(signal, axis=1) > 0]
     signal = (signal - signal.mean(axis=1, keepdims=True)) / signal.std(axis=1, keepdims=True)
     products = [design * series**power for series in signal for power in range(1, order + 1)]
+    design = np.vstack([design, observations.regressors[:, used]])
     linear, wider = _basis(design), _basis(np.vstack([design, *products]))
 
     d, added, spare = target.shape[1], wider.shape[1] - linear.shape[1], len(wider) - wider.shape[1]

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bstvar._parallel import Workers, one_blas_thread
 from bstvar.exceptions import EstimationError, InputError
-from bstvar.inference import labels, soundness
+from bstvar.inference import labels
 from bstvar.inference.curvature import curvature
-from bstvar.inference.search import ascend
+from bstvar.inference.search import ascend_to_edge
 from bstvar.inference.target import Target
 from bstvar.model.coordinates import Coordinates
 from bstvar.model.draws import Draws
@@ -37,14 +37,8 @@ class _Refit:
         except InputError:
             return _UNUSABLE
         coordinates = Coordinates(model, self.flat, maximize=True)
-        start = coordinates.theta(self.estimate)
-        end = ascend(Target(coordinates), start, self.axes)
-        if end.reason in (soundness.UNIT_ROOT, soundness.UNCONVERGED) and not (
-            model.signal.needs_densities or model.allow_unstable
-        ):
-            # Leaving out the samples whose maximum is at the edge would bias the band.
-            coordinates = Coordinates(model, self.flat, True, soundness.BARRIER)
-            end = ascend(Target(coordinates), start, self.axes)
+        # Leaving out the samples whose maximum is at the edge would bias the band.
+        end = ascend_to_edge(Target(coordinates), coordinates.theta(self.estimate), self.axes)
         return end.reason or coordinates.params(end.theta)
 
 

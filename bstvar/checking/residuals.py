@@ -37,10 +37,12 @@ def _covariances(series: np.ndarray, lags: int) -> np.ndarray:
 
 
 def _series(draw: Draw, standardized: bool, squared: bool) -> np.ndarray:
-    if not squared:
-        return residuals(draw, standardized)
-    squares = residuals(draw, True) ** 2
-    return squares - squares.mean(axis=0)
+    """Zero at the dates that are left out, so that the others keep their distances."""
+    included = draw.model.observations.included
+    series = residuals(draw, True) ** 2 if squared else residuals(draw, standardized)
+    if squared or not included.all():
+        series = series - series[included].mean(axis=0)
+    return np.where(included[:, None], series, 0.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +58,7 @@ class Correlations(Result):
 
 
 def correlations(draws: Draws, lags: int, standardized: bool, squared: bool) -> Correlations:
-    count = draws.model.included.size
+    count = draws.model._observation_count
     lags = check.integer("lags", lags, 1, count - 1)
 
     def of(draw: Draw) -> np.ndarray:
@@ -92,13 +94,13 @@ def partial_autocorrelations(model: Specification, lags: int) -> Correlations:
 
 def portmanteau(draws: Draws, lags: int, squared: bool) -> ChiSquaredTest:
     """The adjusted statistic of Lütkepohl (2005, eq. 4.4.23)."""
-    model, count = draws.model, draws.model.included.size
+    model, count = draws.model, draws.model._observation_count
     fitted = 0 if squared else model.lags
     lags = check.integer("lags", lags, fitted + 1, count - 1)
 
     def statistic(draw: Draw) -> Any:
         series = _series(draw, False, squared)
-        white = np.linalg.qr(series)[0] * np.sqrt(count)
+        white = np.linalg.qr(series)[0] * np.sqrt(len(series))
         squares = (_covariances(white, lags)[1:] ** 2).sum(axis=(1, 2))
         return count**2 * (squares / (count - np.arange(1, lags + 1))).sum()
 
@@ -123,9 +125,10 @@ class Quantiles(Result):
 
 def residual_quantiles(draws: Draws) -> Quantiles:
     values = draws.map(lambda draw: residuals(draw, True))
-    levels = (np.arange(values.shape[1]) + 0.5) / values.shape[1]
+    included = values[:, draws.model.observations.included]
+    levels = (np.arange(included.shape[1]) + 0.5) / included.shape[1]
     typical = {name: np.median(value, axis=0) for name, value in draws.params.items()}
     expected = draws.model.distribution.quantile(typical, levels)
-    ordered = stacked(draws, np.sort(values, axis=1), ("expected", "variable"), expected=expected)
+    ordered = stacked(draws, np.sort(included, axis=1), ("expected", "variable"), expected=expected)
     title = "Standardized residuals"
     return Quantiles(ordered, title, Result(stacked(draws, values, ("time", "variable")), title))

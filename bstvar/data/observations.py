@@ -8,6 +8,7 @@ import pandas as pd
 
 from bstvar import _checks as check
 from bstvar._types import Values
+from bstvar.data.exclusions import Exclusions, excluded_rows
 from bstvar.data.timeline import Timeline
 from bstvar.exceptions import InputError
 
@@ -64,7 +65,7 @@ def _numbers(column: pd.Series, dates: pd.Index) -> np.ndarray:
     return values
 
 
-def _first_dependent(rows: np.ndarray) -> tuple[int, np.ndarray] | None:
+def first_dependent(rows: np.ndarray) -> tuple[int, np.ndarray] | None:
     """The first row that earlier rows explain exactly, and its coefficients on them."""
     triangle = np.linalg.qr(rows.T, mode="r")
     tiny = np.abs(np.diag(triangle)) < 1e-10 * np.sqrt(rows.shape[1])
@@ -74,13 +75,9 @@ def _first_dependent(rows: np.ndarray) -> tuple[int, np.ndarray] | None:
     return at, np.linalg.solve(triangle[:at, :at], triangle[:at, at])
 
 
-def _residuals(target: np.ndarray, design: np.ndarray) -> np.ndarray:
-    return target - np.linalg.lstsq(design.T, target.T, rcond=None)[0].T @ design
-
-
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """N rows of d variables. The first p rows are initial values and the other T are explained.
+    """N rows of d variables. The ``first`` are initial values and the other T are explained.
 
     All numerical work is done on ``(values - center) / scale``.
     """
@@ -91,10 +88,24 @@ class Observations:
     lags: int
     center: np.ndarray
     scale: np.ndarray
+    first: int
+    """The position of the first explained row: p, unless the weights reach further back."""
+    included: np.ndarray
+    """(T,): False at the dates that are left out of the likelihood."""
+    regressors: np.ndarray
+    """(q, T): the regressors other than the intercept and the lags, standardized."""
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, lags: int, regimes: int) -> "Observations":
+    def of(
+        cls,
+        frame: pd.DataFrame,
+        lags: int,
+        regimes: int,
+        reach: int = 0,
+        exclude: Exclusions = None,
+    ) -> "Observations":
         """Check a frame, and standardize it by its own means and standard deviations."""
+        first = max(lags, reach)
         rows, d = frame.shape
         if not 1 <= d <= MAX_VARIABLES or rows > MAX_ROWS:
             raise InputError(
@@ -109,20 +120,33 @@ class Observations:
                 f"This model has {size:,} parameters, and the limit is {MAX_PARAMETERS:,}. "
                 "Use fewer variables, lags or regimes."
             )
-        if rows < (needed := lags + 3 * regimes):
+        if rows < (needed := first + 3 * regimes):
             raise InputError(
-                f"Too few rows: {lags} lag(s) and {regimes} regime(s) need at least {needed}, "
-                f"and the data have {rows}. Use fewer lags or regimes."
+                f"Too few rows: {first} initial value(s) and {regimes} regime(s) need at least "
+                f"{needed}, and the data have {rows}. Use fewer lags or regimes."
             )
         timeline = Timeline.of(frame.index)
         values = np.column_stack([_numbers(frame[name], timeline.index) for name in frame])
-        center, scale = values.mean(axis=0), values.std(axis=0)
+        kept = ~excluded_rows(timeline, exclude)
+        if kept[first:].sum() < 3 * regimes:
+            raise InputError(f"exclude leaves only {kept[first:].sum()} date(s). Leave out fewer.")
+        center, scale = values[kept].mean(axis=0), values[kept].std(axis=0)
         if (constant := scale <= 1e-13 * np.abs(center)).any():
             raise InputError(
                 f"Column {frame.columns[np.argmax(constant)]!r} is constant. Drop it: the model "
                 "has its own intercept."
             )
-        sample = cls(values, tuple(frame.columns), timeline, lags, center, scale)
+        sample = cls(
+            values,
+            tuple(frame.columns),
+            timeline,
+            lags,
+            center,
+            scale,
+            first,
+            kept[first:],
+            np.empty((0, rows - first)),
+        )
         sample._refuse_collinearity()
         return sample
 
@@ -134,21 +158,24 @@ class Observations:
         ]
         if len(self.values) < self.rows_for_least_squares():
             checks.append((np.vstack([self.design[: 1 + d], self.target]), checks[1][1]))
-        for rows, how in checks:
+        for every, how in checks:
+            rows = every[:, self.included]
             # More series than dates are always collinear, which says nothing about the data.
-            if len(rows) <= rows.shape[1] and (found := _first_dependent(rows)) is not None:
+            if len(rows) <= rows.shape[1] and (found := first_dependent(rows)) is not None:
                 at, coef = found
                 others = sorted({i % d for i in np.flatnonzero(np.abs(coef[1:]) > 1e-6)})
                 named = ", ".join(repr(self.names[i]) for i in others) or "a constant"
                 raise InputError(
                     f"Column {self.names[(at - 1) % d]!r} is exactly {how} {named}, so it has no "
-                    "shock of its own. Drop it."
+                    "shock of its own. Drop it; a trend, seasons and dummies go in trend=, "
+                    "seasonal= and exog=."
                 )
 
     def rows_for_least_squares(self, regimes: int = 1) -> int:
         """The rows that it takes to estimate each regime's VAR and covariance with no prior."""
         d = len(self.names)
-        return self.lags + regimes * (d * self.lags + d + 1)
+        unused = self.first + int((~self.included).sum())
+        return unused + len(self.regressors) + regimes * (d * self.lags + d + 1)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -160,7 +187,7 @@ class Observations:
     @property
     def explained(self) -> np.ndarray:
         """The positions of the T explained rows."""
-        return np.arange(self.lags, len(self.values))
+        return np.arange(self.first, len(self.values))
 
     def histories(self, positions: np.ndarray) -> np.ndarray:
         """The p rows before each position, newest first, in the user's units: (n, p, d)."""
@@ -179,7 +206,7 @@ class Observations:
     @cached_property
     def target(self) -> np.ndarray:
         """Standardized explained rows, (d, T)."""
-        return np.ascontiguousarray(((self.values[self.lags :] - self.center) / self.scale).T)
+        return np.ascontiguousarray(((self.values[self.first :] - self.center) / self.scale).T)
 
     @cached_property
     def linear_residuals(self) -> np.ndarray:
@@ -188,15 +215,20 @@ class Observations:
         Where that would fit exactly, they are those of each variable's own AR(1).
         """
         if len(self.values) >= self.rows_for_least_squares():
-            return _residuals(self.target, self.design)
-        own = [_residuals(row, self.design[[0, 1 + i]]) for i, row in enumerate(self.target)]
+            return self._residuals(self.target, np.vstack([self.design, self.regressors]))
+        own = [self._residuals(row, self.design[[0, 1 + i]]) for i, row in enumerate(self.target)]
         return np.array(own)
+
+    def _residuals(self, target: np.ndarray, design: np.ndarray) -> np.ndarray:
+        """Those of a regression on the included dates, and zero at the others."""
+        target, design = target * self.included, design * self.included
+        return target - np.linalg.lstsq(design.T, target.T, rcond=None)[0].T @ design
 
     @cached_property
     def linear_whitener(self) -> np.ndarray:
         """The inverse Cholesky factor of the linear VAR's covariance: a unit-free ruler."""
         residuals = self.linear_residuals
-        covariance = residuals @ residuals.T / residuals.shape[1]
+        covariance = residuals @ residuals.T / self.included.sum()
         if len(self.values) < self.rows_for_least_squares():
             covariance = np.diag(np.diag(covariance))
         return np.linalg.inv(np.linalg.cholesky(covariance))

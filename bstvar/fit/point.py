@@ -1,5 +1,6 @@
 """A fit at one parameter value: maximum likelihood, the posterior mode, or given values."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -51,7 +52,7 @@ class PointFit(Frequentist):
         self._candidates, self._chosen, self.interrupted = candidates, chosen, interrupted
         empty = Table(columns=_COLUMNS, index=pd.RangeIndex(0, name="solution"))
         self.solutions = empty if solutions is None else Table(solutions)
-        self.loglik = float(self._draws[0].pointwise().sum())
+        self.loglik = self._draws[0].loglik()
 
     @classmethod
     def _found(cls, found: Search, method: str, seed: int) -> "PointFit":
@@ -70,8 +71,14 @@ class PointFit(Frequentist):
         table = self.solutions if len(self.solutions) else None
         if table is not None and not np.isfinite(table["loglik"].iloc[index]):
             raise InputError(f"Solution {number} has no finite likelihood. Choose another.")
+        # Another solution has other regimes, so it does not inherit their names.
         return PointFit(
-            self._candidates, self.method, self.random_seed, table, self.interrupted, index
+            replace(self._candidates, model=self.model),
+            self.method,
+            self.random_seed,
+            table,
+            self.interrupted,
+            index,
         )
 
     def _parameter_table(self, prob: float) -> Table:
@@ -149,8 +156,8 @@ class PointFit(Frequentist):
     def _notes(self, prob: float) -> list[str]:
         criteria = ", ".join(f"{k.upper()} {v:.4f}" for k, v in self.information_criteria().items())
         notes = [
-            f"Log-likelihood {self.loglik:.4f}, with {self.model.included.size} observations and "
-            f"{self.parameter_count} parameters. Per observation: {criteria}.",
+            f"Log-likelihood {self.loglik:.4f}, with {self.model._observation_count} "
+            f"observations and {self.parameter_count} parameters. Per observation: {criteria}.",
             f"Stationarity: {self._verdict}.",
         ]
         return notes + (list(self._checks().notes) if len(self.solutions) else [])

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -56,9 +55,7 @@ class PosteriorFit(Fit):
         random_seed: int | None,
         more: dict[str, xr.Dataset] | None = None,
     ) -> None:
-        # The last digits of a product depend on the arrays' layout, which a saved file changes.
-        params = {name: np.ascontiguousarray(v) for name, v in posterior.draws.params.items()}
-        super().__init__(replace(posterior.draws, params=params), "NUTS", random_seed)
+        super().__init__(posterior.draws, "NUTS", random_seed)
         self._posterior, self.modes = posterior, Table(posterior.modes)
         stats = {
             name: self._draws.label(values.ravel(), ()) for name, values in posterior.stats.items()
@@ -162,6 +159,8 @@ class PosteriorFit(Fit):
         for level in sorted(set(levels) - set(girfs)):
             model = self.model._replace({"prior": replace(prior, tightness=level)})
             fit = self._sample(model, settings, None, 1, seed, workers, reference)
+            if names := self._draws.model._regime_names:
+                fit = fit.name_regimes(names)
             girfs[level] = fit.girf(shock, horizon, **options)
         return side_by_side(dict(sorted(girfs.items())), "tightness")
 

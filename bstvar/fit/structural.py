@@ -14,6 +14,7 @@ from bstvar.data.observations import MAX_ROWS
 from bstvar.exceptions import InputError
 from bstvar.fit.instruments import IdentificationChecks
 from bstvar.model.specification import Specification
+from bstvar.structural.conditioning import conditional_paths, conditions
 from bstvar.structural.counterfactual import Counterfactual, counterfactual
 from bstvar.structural.decomposition import Decomposition, historical_decomposition
 from bstvar.structural.forecast import Forecast, Origin, random_paths
@@ -26,7 +27,7 @@ from bstvar.structural.intervention import Intervention
 from bstvar.structural.linear import regime_responses
 from bstvar.structural.multiplier import ImpulseResponses
 from bstvar.structural.observed import observed
-from bstvar.structural.paths import outside_path
+from bstvar.structural.outside import warn_if_frozen
 from bstvar.structural.responses import MAX_HORIZON, Effort, Experiment, simulate_responses
 
 # For a point fit and for a posterior. Shares of rarely moving weights depend on the number of
@@ -106,7 +107,7 @@ class Structural(IdentificationChecks):
             `Recursive`, `Signs`, `Proxy`, `LongRun`, `Heteroskedastic` or your own. By default,
             `Recursive` in the order of the columns.
         future : array, Series or DataFrame, optional
-            The path of the weights' outside series after the data end.
+            The paths of outside series and regressors after the data end, by name.
         repetitions : int, optional
             Simulated paths for each history and draw. By default the histories share 250,000,
             or 16,000 for each posterior draw.
@@ -166,10 +167,11 @@ class Structural(IdentificationChecks):
                 by_history,
                 unit,
                 self._draws,
-                notes=structure.notes,
+                notes=structure.notes + starts.notes,
                 _cumulative=tuple(model.names[i] for i in summed),
             )
 
+        warn_if_frozen(model)
         return _by_regime(model, regime, compute)
 
     def gfevd(
@@ -227,6 +229,7 @@ class Structural(IdentificationChecks):
             values, mcse, by_history = average(experiment, map(shares, parts))
             return Gfevd._of(structure, values, mcse, by_history)
 
+        warn_if_frozen(model)
         return _by_regime(model, regime, compute)
 
     def linear_irf(
@@ -296,18 +299,20 @@ class Structural(IdentificationChecks):
         """
         model = self._draws.model
         model.mixing.require_shocks("A counterfactual history")
-        first = model.lags if start is None else explained_span(model, start)[0]
+        first = model.observations.first if start is None else explained_span(model, start)[0]
         last = len(model.observations.values) - 1 if end is None else explained_span(model, end)[-1]
         if last < first:
             raise InputError(f"end ({end}) comes before start ({start}).")
         structure = identify(self._draws, identification, draws)
         plan = Intervention.of(structure, range(first, last + 1), switch_off, hold, instrument)
+        warn_if_frozen(model)
         return counterfactual(structure, first, plan)
 
     def forecast(
         self,
         horizon: int = 12,
         *,
+        given: Values | Mapping[Name, Values] | None = None,
         switch_off: Names | None = None,
         hold: Mapping[Name, Values] | None = None,
         instrument: Names | None = None,
@@ -321,25 +326,63 @@ class Structural(IdentificationChecks):
     ) -> Forecast:
         """Forecast the variables and the weights for ``horizon`` periods after the data end.
 
-        ``paths`` simulated paths are shared among the draws. ``switch_off``, ``hold`` and
-        ``instrument`` are those of `counterfactual`, and the other arguments those of `girf`.
+        Parameters
+        ----------
+        given : DataFrame or mapping, optional
+            Conditions: dated rows of some variables, NaN where they are free. All shocks adjust
+            to meet them, also those of earlier periods.
+        switch_off, hold, instrument
+            As for `counterfactual`. Unlike ``given``, ``hold`` moves one shock for each variable.
+        paths : int
+            The simulated paths, which the draws share.
+        identification, future, draws, random_seed, cores, progressbar
+            As for `girf`.
         """
         structure, model = identify(self._draws, identification, draws), self._draws.model
         end = len(model.observations.values)
         window = range(end, end + check.integer("horizon", horizon, 1, MAX_HORIZON))
-        pairs = -(-check.integer("paths", paths) // (2 * len(structure.draws)))
+        per_draw = 2 * -(-check.integer("paths", paths) // (2 * len(structure.draws)))
+        origin, time = (
+            Origin.at(model, window, future),
+            model.observations.timeline.coordinate(window),
+        )
+        seed, workers = check.entropy(random_seed), Workers(cores, progressbar)
+        warn_if_frozen(model)
+        intervening = switch_off is not None or hold is not None
+        if given is not None:
+            if intervening:
+                raise InputError("given lets every shock adjust, so leave out hold and switch_off.")
+            targets = conditions(model, given, window)
+            found = conditional_paths(
+                structure, origin, targets, per_draw=per_draw, seed=seed, workers=workers
+            )
+            result = Forecast.of(
+                structure.draws, "Conditional forecast", found.paths, time, observed(self._draws)
+            )
+            note = f"The effective sample is {found.effective:,.0f} of {len(result.paths):,} paths."
+            return replace(
+                result,
+                draws=result.draws.copy(data=found.means),
+                effective_paths=found.effective,
+                notes=(note,),
+            )
+        plan = (
+            Intervention.of(structure, window, switch_off, hold, instrument)
+            if intervening
+            else None
+        )
         values = random_paths(
             structure,
-            Origin.at(model, window, future),
+            origin,
             len(window),
-            per_draw=2 * pairs,
-            seed=check.entropy(random_seed),
-            workers=Workers(cores, progressbar),
+            per_draw=per_draw,
+            seed=seed,
+            workers=workers,
             antithetic=True,
-            intervention=Intervention.of(structure, window, switch_off, hold, instrument),
+            intervention=plan,
         )
-        time = model.observations.timeline.coordinate(window)
-        return Forecast.of(structure.draws, "Forecast", values, time, observed(self._draws))
+        result = Forecast.of(structure.draws, "Forecast", values, time, observed(self._draws))
+        return replace(result, notes=structure.notes)
 
     def simulate(
         self,
@@ -375,15 +418,16 @@ class Structural(IdentificationChecks):
         model, paths = self._draws.model, check.integer("paths", paths)
         periods = check.integer("periods", periods, 1, MAX_ROWS)
         burn = check.integer("burn", burn, 0, MAX_ROWS)
-        rows = model.observations.values[: model.lags] if initial is None else initial
-        histories, (first, *others) = given_histories(model, rows, "initial", model.lags)
-        if others:
-            raise InputError("initial must be one table of rows, not a stack of them.")
-        outside = outside_path(model, first, first + periods - 1, future)
+        first, rows = model.observations.first, None
+        if initial is not None:
+            (rows, *others), (first, *_) = given_histories(model, initial, "initial", first)
+            if others:
+                raise InputError("initial must be one table of rows, not a stack of them.")
+        origin = Origin.at(model, range(first, first + periods), future)
         structure = identify(self._draws, None, paths)
         values = random_paths(
             structure,
-            Origin(histories[0], first, outside).after_burn(burn),
+            origin._replace(rows=rows, burn=burn),
             burn + periods,
             per_draw=-(-paths // len(structure.draws)),
             seed=check.entropy(random_seed),
@@ -391,6 +435,6 @@ class Structural(IdentificationChecks):
         )
         numbers = np.arange(1, periods + 1)
         result = Forecast.of(structure.draws, "Simulation", values[:, :, burn:], numbers)
-        if not model.signal.has_outside_series:
+        if not (model.signal.series or len(model.regressors) or model.exclude):
             return result
         return replace(result, _dates=model.observations.timeline.index_at(first + numbers - 1))

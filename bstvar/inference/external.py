@@ -14,6 +14,7 @@ from bstvar.inference.posterior import Posterior
 from bstvar.model.admissible import checked_params
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.specification import Specification
+from bstvar.model.units import root_moduli
 
 
 def adopt(model: Specification, idata: Any) -> Posterior:
@@ -31,7 +32,8 @@ def adopt(model: Specification, idata: Any) -> Posterior:
             f"{', '.join(model.dims)} among its variables. A threshold is not among them unless "
             "it is fixed."
         ) from error
-    checked_params(model, given.values(0))
+    for index in {0, int(given.map(lambda draw: root_moduli(draw.regimes.coef).max()).argmax())}:
+        checked_params(model, given.values(index))
     weights = given.map(Draw.weights)
     reference = weights[: given.shape[1]].mean(axis=0)
     pairs = (

@@ -94,8 +94,7 @@ def loglik_beyond_edge(estimate: Draws) -> float | None:
 
 def _splits_differ(target: Target) -> bool:
     model = target.model
-    of_weights = set(model.auxiliary_parameters) - set(model.distribution.parameters)
-    return any(p.name not in model.fixed for p in of_weights)
+    return any(p.name not in model.fixed for p in model.transition.parameters)
 
 
 def _start(target: Target, seed: int, index: int) -> tuple[np.ndarray, np.ndarray]:
@@ -189,7 +188,7 @@ class Search:
                     "log_posterior": solution.value,
                     "starts": solution.starts,
                     "sound": not solution.reason,
-                    "fewest_observations": draw.weights().sum(axis=1).min(),
+                    "fewest_observations": (draw.weights() @ self.target.model.included).min(),
                     "largest_root": units.root_moduli(draw.regimes.coef).max(),
                     "reason": f"stopped early: {solution.reason}" if stopped else solution.reason,
                 }

@@ -94,7 +94,7 @@ def fault(coordinates: Coordinates, draw: Draw, slack: float = 1.0) -> str:
     if model.regimes > 1:
         # A prior keeps a small regime's estimates finite, so it need only not be empty.
         least = least_observations(model) if coordinates.flat else 1.0 + len(model.names)
-        if not draw.weights().sum(axis=1).min() >= slack * least:
+        if not (draw.weights() @ model.observations.included).min() >= slack * least:
             return FEW
     if _collapses(draw, slack * _SMALLEST_VARIANCE):
         return SINGULAR

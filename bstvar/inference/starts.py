@@ -8,6 +8,7 @@ from scipy.linalg import cholesky, lapack
 from bstvar._types import Tensor
 from bstvar.model import units
 from bstvar.model.coordinates import Coordinates
+from bstvar.model.regressors import COEF
 from bstvar.model.specification import Specification
 
 _LARGEST_ROOT = 0.98
@@ -19,18 +20,24 @@ def _padded(split: np.ndarray) -> np.ndarray:
     return split + _PSEUDO_OBSERVATIONS / split.shape[1]
 
 
+def _net_target(model: Specification) -> np.ndarray:
+    """The explained rows, less what the regressors add to them in a linear VAR."""
+    return model.observations.target - model.regressors.effect(model.regressors.least_squares)
+
+
 def _least_squares(model: Specification, split: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each regime's coefficients (M, d, 1 + dp) and covariance (M, d, d)."""
-    sample = model.observations
+    sample, target = model.observations, _net_target(model)
     weighted = split[:, None, :] * sample.design
-    coef = np.linalg.solve(weighted @ sample.design.T, weighted @ sample.target.T).mT
-    residuals = sample.target - coef @ sample.design
+    coef = np.linalg.solve(weighted @ sample.design.T, weighted @ target.T).mT
+    residuals = target - coef @ sample.design
     return coef, (split[:, None, :] * residuals) @ residuals.mT / split.sum(axis=1)[:, None, None]
 
 
 def _shrunk(model: Specification, split: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The same under the prior, for a sample that least squares would fit almost exactly."""
     sample, prior, d = model.observations, model.constants, len(model.names)
+    target = _net_target(model)
     variance = np.exp(2 * prior["shock_center"])
     center = np.column_stack([np.zeros(d), prior["ar_center"]])
     penalty = (
@@ -38,9 +45,9 @@ def _shrunk(model: Specification, split: np.ndarray) -> tuple[np.ndarray, np.nda
     )
     weighted = split[:, None, :] * sample.design
     moments = (weighted @ sample.design.T)[:, None] + np.array([np.diag(row) for row in penalty])
-    cross = (weighted @ sample.target.T).mT + penalty * center
+    cross = (weighted @ target.T).mT + penalty * center
     coef = np.linalg.solve(moments, cross[..., None])[..., 0]
-    residuals = sample.target - coef @ sample.design
+    residuals = target - coef @ sample.design
     squares = (split[:, None, :] * residuals) @ residuals.mT + d * np.diag(variance)
     return coef, squares / (split.sum(axis=1) + d)[:, None, None]
 
@@ -57,13 +64,14 @@ def from_split(
     """θ from a split of the sample (M, T) and values of the weights' and errors' parameters."""
     model = coordinates.model
     sample, d = model.observations, len(model.names)
-    split = _padded(np.where(model.included > 0, split, 0.0))
+    split = _padded(np.where(model.included > 0, split, 0.0)) * sample.included
     estimate = _shrunk if is_short(model) and not coordinates.flat else _least_squares
     coef, covariance = estimate(model, split)
     count = split.sum(axis=1)
-    mean = split @ sample.target.T / count[:, None]
+    mean = split @ _net_target(model).T / count[:, None]
     lagged_mean = (split[:, None, :] * sample.design[1:]).sum(axis=2)
-    own = {p.name: p.center for p in model.auxiliary_parameters} | dict(own) | model.fixed
+    own = {p.name: p.center for p in model.auxiliary_parameters} | dict(own)
+    own |= model.regressors.least_squares | model.fixed
 
     ar, lag = coef[:, :, 1:], np.repeat(np.arange(1, model.lags + 1), d)
     theta = np.zeros(coordinates.size)
@@ -88,7 +96,7 @@ def rough_axes(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -
     regimes, design = coordinates.at(theta), model.observations.design
     information = np.diag(np.full(len(coordinates.free), 0.02 * split.shape[1]))
     whitener = model.observations.linear_whitener
-    for m, weights in enumerate(_padded(split)):
+    for m, weights in enumerate(_padded(split) * model.observations.included):
         covariance = regimes.covariance[m]
         if np.linalg.eigvalsh(whitener @ covariance @ whitener.T)[0] < _THIN:
             # What the regime's observations see is its blend with the others.
@@ -103,7 +111,11 @@ def rough_axes(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -
             long_run = np.eye(len(at)) - sum(np.hsplit(regimes.coef[m, :, 1:], model.lags))
             information[np.ix_(at[:, 0], at[:, 0])] += count * long_run.T @ precision @ long_run
             at = at[:, 1:]
-        information[np.ix_(at.ravel(), at.ravel())] = np.kron(precision, (weights * rows) @ rows.T)
+        information[at, at] = 0.0
+        if len(model.regressors):
+            at = np.column_stack([at, index[f"auxiliary_{COEF}"].reshape(len(at), -1)])
+            rows = np.vstack([rows, model.prior.mean_sd * model.observations.regressors])
+        information[np.ix_(at.ravel(), at.ravel())] += np.kron(precision, (weights * rows) @ rows.T)
         information[index["log_scale"][m], index["log_scale"][m]] = 2 * count
         information[index["tilt"][m], index["tilt"][m]] = count
     information += np.diag(coordinates.data["normal"][1] + 1.0)

@@ -1,4 +1,4 @@
-"""The conditional distribution of y_t: its likelihood terms, their gradient, and a draw from it.
+"""The conditional distribution of y_t: its likelihood terms and their gradient.
 
 Time, or the simulated path, is the last and contiguous axis. The d × d factorizations run
 across it, so they vectorize.
@@ -13,7 +13,7 @@ from bstvar.kernels.products import FULL, cross_product, product
 
 
 @helper
-def _mix(
+def mix(
     means: ndarray, covariance: ndarray, weights: ndarray, mean: ndarray, factor: ndarray
 ) -> None:
     """Write Σ α_m μ_m to ``mean``, and the Cholesky factor of Σ α_m Ω_m to ``factor``.
@@ -63,7 +63,7 @@ def conditional_terms(
     factor, white = np.empty((paths, d, d + 1, n)), np.empty((paths, d, n))
     log_det, distance = np.ones((paths, n)), np.zeros((paths, n))
     for q in range(paths):
-        _mix(means, covariance, weights[q], white[q], factor[q])
+        mix(means, covariance, weights[q], white[q], factor[q])
         for i in range(d):
             row = white[q, i]
             for t in range(n):
@@ -147,53 +147,3 @@ def conditional_terms_gradient(
     d_coef = np.empty((regimes * d, len(design)))
     cross_product(d_means, design, d_coef, FULL)
     return d_coef.reshape(regimes, d, len(design)), d_covariance, d_weights
-
-
-@kernel("w3 f3 f4 f3 f3 f3 f2")
-def advance(
-    design: ndarray,
-    coef: ndarray,
-    covariance: ndarray,
-    left: ndarray,
-    weights: ndarray,
-    shocks: ndarray,
-    units: ndarray,
-) -> ndarray:
-    """Move every path one period on: y = Σ α_m μ_m + left · chol(Σ α_m Ω_m) · e.
-
-    ``design`` (blocks, 1 + k, n) is updated in place; ``weights`` is (M, blocks, n). The first
-    axis of ``coef`` (·, Md, 1 + k), ``covariance`` and ``left``, and the second of ``shocks``
-    (d, ·, n), are cycled over the blocks. Returns units[0] + units[1] · y, (d, blocks, n).
-    """
-    blocks, rows, n = design.shape
-    regimes, d = len(weights), len(shocks)
-    values = np.empty((d, blocks, n))
-    means, local = np.empty((regimes * d, n)), np.empty((regimes, n))
-    mean, factor, noise = np.empty((d, n)), np.empty((d, d + 1, n)), np.empty(n)
-    for b in range(blocks):
-        draw, source, state = b % len(coef), b % shocks.shape[1], design[b]
-        product(coef[draw], state, means, FULL)
-        for m in range(regimes):
-            for t in range(n):
-                local[m, t] = weights[m, b, t]
-        _mix(means, covariance[draw], local, mean, factor)
-        for j in range(d):
-            for t in range(n):
-                noise[t] = factor[j, 0, t] * shocks[0, source, t]
-            for c in range(1, j + 1):
-                for t in range(n):
-                    noise[t] += factor[j, c, t] * shocks[c, source, t]
-            for i in range(d):
-                entry = left[draw, i, j]
-                if entry != 0.0:
-                    for t in range(n):
-                        mean[i, t] += entry * noise[t]
-        for i in range(rows - 1, d, -1):
-            for t in range(n):
-                state[i, t] = state[i - d, t]
-        for i in range(d):
-            center, scale = units[0, i], units[1, i]
-            for t in range(n):
-                state[i + 1, t] = mean[i, t]
-                values[i, b, t] = center + scale * mean[i, t]
-    return values

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -40,17 +41,42 @@ class Draw:
         """log f(y_t | past) in the user's units, (T,)."""
         return likelihood.pointwise(self.model, NUMPY, self.regimes, self.model.constants)
 
+    def loglik(self) -> float:
+        """The sum of those terms that are not left out."""
+        return float(self.pointwise()[self.model.included > 0].sum())
+
+    @cached_property
+    def states(self) -> list[np.ndarray]:
+        """Each part's state at the explained dates and at the one after them, (k, T + 1)."""
+        return [part.filter(self) for part in self.model.parts]
+
     def scales(self) -> np.ndarray:
         """The factor on each variable's error at each date, (T, d)."""
-        return np.ones(self.model.observations.target.T.shape)
+        scales = np.ones(self.model.observations.target.shape)
+        for part, states in zip(self.model.parts, self.states, strict=True):
+            if (factor := part.scales(states[:, :-1])) is not None:
+                scales = scales * factor
+        return scales.T
+
+    def drift(self) -> np.ndarray | None:
+        """What is added to every regime's coefficients at each date, (d, 1 + dp, T), if any."""
+        pairs = zip(self.model.parts, self.states, strict=True)
+        drifts = [part.drift(states[:, :-1]) for part, states in pairs]
+        return next((drift for drift in drifts if drift is not None), None)
 
     def innovations(self) -> tuple[np.ndarray, np.ndarray]:
         """y_t less its conditional mean, (T, d), and its conditional covariance, (T, d, d)."""
-        sample, weights = self.model.observations, self.weights()
+        model, sample, weights = self.model, self.model.observations, self.weights()
         means = self.regimes.coef @ sample.design
         mean = (weights[:, None] * means).sum(axis=0)
         covariance = np.tensordot(weights, self.regimes.covariance, axes=(0, 0))
-        covariance += self.model.mixing.extra_covariance(weights, means - mean)
+        if model.parts:
+            scales = self.scales()
+            covariance *= scales[:, :, None] * scales[:, None, :]
+        covariance += model.mixing.extra_covariance(weights, means - mean)
+        mean += model.regressors.effect(self.regimes.auxiliary)
+        if (drift := self.drift()) is not None:
+            mean += (drift * sample.design).sum(axis=1)
         return (sample.target - mean).T, covariance
 
 
@@ -71,7 +97,11 @@ class Draws:
     def of(
         cls, model: Specification, values: Sequence[Mapping[str, Any]], shape: tuple[int, ...] = ()
     ) -> "Draws":
-        return cls(model, {name: np.array([v[name] for v in values]) for name in values[0]}, shape)
+        return cls(
+            model,
+            {name: np.array([v[name] for v in values], order="C") for name in values[0]},
+            shape,
+        )
 
     @classmethod
     def from_dataset(cls, model: Specification, dataset: xr.Dataset) -> "Draws":
@@ -88,7 +118,7 @@ class Draws:
         for name, value in dataset.items():
             axes = ("chain", "draw", ..., *model.dims.get(str(name), ()))
             value = value.transpose(*axes, missing_dims="ignore")
-            params[str(name)] = np.array(value).reshape(-1, *value.shape[len(shape) :])
+            params[str(name)] = np.array(value, order="C").reshape(-1, *value.shape[len(shape) :])
         return cls(model, params, shape)
 
     def __len__(self) -> int:

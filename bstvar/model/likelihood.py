@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from bstvar._types import Tensor
 from bstvar.model.arithmetic import Math
 from bstvar.model.mixing import Density
+from bstvar.model.regressors import COEF
 from bstvar.model.specification import Specification
 
 Data = Mapping[str, Any]
@@ -32,16 +33,30 @@ class Regimes(NamedTuple):
 def transition_weights(model: Specification, math: Math, regimes: Regimes, data: Data) -> Tensor:
     """α_mt, (M, T)."""
     params = {name: value[..., None] for name, value in regimes.auxiliary.items()}
-    return model.transition.weights(math, params, model.signal.in_sample(math, regimes, data))
+    signal = model.signal.in_sample(
+        math, regimes, data, conditional_density(model, math, regimes, data)
+    )
+    return model.transition.weights(math, params, signal)
+
+
+def regression(
+    model: Specification, math: Math, regimes: Regimes, data: Data
+) -> tuple[Tensor, Tensor]:
+    """Each regime's coefficients (M, d, n) on all that explains y_t, and those rows (n, T)."""
+    if not len(model.regressors):
+        return regimes.coef, data["design"]
+    common = regimes.auxiliary[COEF] * data["regressor_units"]
+    repeated = math.ones_like(regimes.coef[:, :, :1]) * common[None]
+    return math.concatenate([regimes.coef, repeated], axis=2), data["regression"]
 
 
 def conditional_density(model: Specification, math: Math, regimes: Regimes, data: Data) -> Density:
     """log f(y_t | past) as a function of the weights that blend the regimes."""
 
     def density(weights: Tensor) -> Tensor:
-        design, target = data["design"], data["target"]
+        (coef, design), target = regression(model, math, regimes, data), data["target"]
         log_det, distance = math.conditional_terms(
-            regimes.coef, regimes.covariance, weights, design, target
+            coef, regimes.covariance, weights, design, target
         )
         return model.distribution.log_density(
             math, regimes.auxiliary, log_det, distance, target.shape[0]

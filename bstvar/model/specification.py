@@ -1,7 +1,7 @@
 """A model's parts, checked against each other and against the data."""
 
 from collections.abc import Mapping, Sequence
-from copy import copy
+from copy import copy, deepcopy
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,13 +9,17 @@ import pandas as pd
 
 from bstvar import _checks as check
 from bstvar._types import Name, Values
+from bstvar.data.exclusions import Exclusions
 from bstvar.data.observations import MAX_LAGS, MAX_REGIMES, Observations, as_frame
-from bstvar.exceptions import InputError
+from bstvar.exceptions import InputError, warn
 from bstvar.model import priors
 from bstvar.model.errors import ERRORS
 from bstvar.model.mixing import Blend
+from bstvar.model.parts import Part
 from bstvar.model.priors import Minnesota
+from bstvar.model.regressors import Exog, Regressors
 from bstvar.model.restrictions import Restrictions, selection
+from bstvar.model.signals import reach
 from bstvar.model.weights.base import Weights
 from bstvar.model.weights.exogenous import OneRegime
 from bstvar.model.weights.relative_density import RelativeDensity
@@ -55,6 +59,10 @@ class Specification:
         prior: Minnesota | None = None,
         restrictions: Restrictions | None = None,
         allow_unstable: bool = False,
+        exog: Exog = None,
+        trend: bool = False,
+        seasonal: bool | int = False,
+        exclude: Exclusions = None,
     ) -> None:
         self.lags = check.integer("lags", lags, 1, MAX_LAGS)
         self.regimes = check.integer("regimes", regimes, 1, MAX_REGIMES)
@@ -64,13 +72,18 @@ class Specification:
         self.restrictions = _instance("restrictions", restrictions, Restrictions, Restrictions())
         self.allow_unstable = bool(allow_unstable)
 
-        sample = Observations.of(as_frame(data), self.lags, self.regimes)
-        self.observations = priors.standardized(self.prior, sample)
+        self.exog, self.trend, self.seasonal = deepcopy(exog), trend, seasonal
+        rows_back = reach(self.weights.switching())
+        sample = Observations.of(as_frame(data), self.lags, self.regimes, rows_back, exclude)
+        self.exclude = [
+            str(date) for date in sample.timeline.index_at(sample.explained[~sample.included])
+        ] or None
+        self._bind_regressors(priors.standardized(self.prior, sample))
         self.names = sample.names
         self.responses = (*self.names, *(f"weight_{m + 1}" for m in range(self.regimes)))
         if clash := set(self.names) & set(self.responses[len(self.names) :]):
             raise InputError(f"The name {clash.pop()!r} is kept for a weight. Rename that column.")
-        self.included = np.ones(len(sample.explained))
+        self.included = sample.included.astype(float)
 
         self.distribution = ERRORS[self.errors]
         function = self.weights if self.regimes > 1 else OneRegime()
@@ -81,7 +94,12 @@ class Specification:
                 "Relative-density weights use each regime's stationary distribution, so regimes "
                 "must be stable. Drop allow_unstable, or choose other weights."
             )
-        self.auxiliary_parameters = (*self.transition.parameters, *self.distribution.parameters)
+        self.auxiliary_parameters = (
+            *self.transition.parameters,
+            *self.distribution.parameters,
+            *self.regressors.parameters(self.prior.mean_sd),
+        )
+        self.parts: tuple[Part, ...] = tuple(self.signal.parts)
         self.dims = REGIME_DIMS | {p.name: tuple(p.coords) for p in self.auxiliary_parameters}
         if len(self.dims) < len(REGIME_DIMS) + len(self.auxiliary_parameters):
             raise InputError(f"The parameters' names must all differ: {list(self.dims)}.")
@@ -98,6 +116,27 @@ class Specification:
         }
         self._bind_restrictions()
         self.constants = self._constants()
+
+    def _bind_regressors(self, observations: Observations) -> None:
+        by_densities = self.regimes > 1 and isinstance(self.weights, RelativeDensity)
+        rules = self.restrictions
+        # Where the intercept itself matters, it is the one at which the regressors are zero.
+        centred = not (by_densities or rules.zero_intercept)
+        self.regressors = Regressors(observations, self.exog, self.trend, self.seasonal, centred)
+        self.observations = self.regressors.observations
+        if by_densities and self.trend:
+            raise InputError(
+                "Relative-density weights compare the data with each regime's stationary "
+                "distribution, which trending data do not have. Difference or detrend the data, "
+                "or use trend=True in an STVAR with other weights, such as Logistic."
+            )
+        far = np.abs(self.regressors.mean) > 2 * self.regressors.scale
+        if by_densities and far.any():
+            warn(
+                f"Regressor {self.regressors.names[far.argmax()]!r} lies far from zero, but "
+                "relative-density weights use the regimes' distributions with the regressors at "
+                "zero. Subtract its mean."
+            )
 
     def _bind_restrictions(self) -> None:
         rules, own = self.restrictions, {p.name: p for p in self.auxiliary_parameters}
@@ -128,6 +167,8 @@ class Specification:
         return {
             "design": sample.design,
             "target": sample.target,
+            "regression": np.vstack([sample.design, sample.regressors]),
+            "regressor_units": self.regressors.units,
             "signal": self.signal.observed,
             "included": self.included,
             "log_units": np.asarray(np.log(sample.scale).sum()),
@@ -150,19 +191,45 @@ class Specification:
     @property
     def _follows_calendar(self) -> bool:
         """Whether a simulated path depends on the dates at which it runs."""
-        return self.signal.follows_calendar
+        return self.signal.follows_calendar or len(self.regressors) > 0
+
+    @property
+    def _explained_data(self) -> pd.DataFrame:
+        """The rows that have a term in the likelihood."""
+        return self.data.iloc[self.observations.explained[self.observations.included]]
+
+    @property
+    def _observation_count(self) -> int:
+        """The number of terms in the likelihood."""
+        return int(self.observations.included.sum())
 
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments that made this model, other than the data."""
         names = ("lags", "regimes", "weights", "errors", "prior", "restrictions", "allow_unstable")
-        return {name: getattr(self, name) for name in names}
+        optional = {name: getattr(self, name) for name in ("exog", "trend", "seasonal", "exclude")}
+        return {name: getattr(self, name) for name in names} | {
+            name: value
+            for name, value in optional.items()
+            if value is not None and value is not False
+        }
 
     def _replace(self, changes: Mapping[str, Any], data: Any = None) -> Self:
         """A model of the same class with other settings, or other data."""
         return self._from_settings(
             self.data if data is None else data, {**self.settings, **changes}
         )
+
+    def _from_row(self, row: int) -> Self:
+        """The same model without the rows before this one."""
+        timeline, changes = self.observations.timeline, dict[str, Any]()
+        if self.exog is not None:
+            changes["exog"] = self.regressors.outside.set_axis(
+                timeline.index_at(self.regressors.outside.index)
+            )
+        if self.exclude:
+            changes["exclude"] = [d for d in self.exclude if timeline.span(d).start >= row] or None
+        return self._replace(changes, self.data.iloc[row:])
 
     @classmethod
     def _from_settings(cls, data: Any, settings: Mapping[str, Any]) -> Self:
@@ -173,7 +240,7 @@ class Specification:
     def _including(self, included: np.ndarray) -> Self:
         """The same model and prior, with each term of the likelihood multiplied by a factor."""
         model = copy(self)
-        model.included = np.asarray(included, dtype=float)
+        model.included = self.included * included
         model.constants = model._constants()
         return model
 
@@ -205,7 +272,12 @@ class Specification:
     def __repr__(self) -> str:
         dates = self.observations.timeline.index
         parts = [f"lags={self.lags}", f"regimes={self.regimes}"]
-        parts += [f"{self.weights} weights"] * (self.regimes > 1)
+        if self.regimes > 1:
+            parts.append(f"{self.weights} weights")
         parts += [f"{self.distribution.label} errors", str(self.restrictions)]
+        if len(self.regressors):
+            parts.append(f"regressors {self.regressors}")
+        if self.exclude:
+            parts.append(f"{len(self.exclude)} date(s) left out")
         about = f"{', '.join(self.names)}; {dates[0]} to {dates[-1]}"
         return f"{type(self).__name__}({about}; {', '.join(filter(None, parts))})"

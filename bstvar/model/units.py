@@ -7,6 +7,7 @@ import numpy as np
 
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.likelihood import Regimes
+from bstvar.model.regressors import COEF
 from bstvar.model.specification import REGIME_DIMS, Specification
 
 
@@ -17,6 +18,8 @@ def to_user(model: Specification, regimes: Regimes) -> dict[str, Any]:
     ar = regimes.coef[:, :, 1:].reshape((model.regimes, d, model.lags, d)).transpose(0, 2, 1, 3)
     ar = ar * (scale[:, None] / scale)
     intercept = center + scale * regimes.coef[:, :, 0] - (ar * center).sum(axis=(1, 3))
+    if len(model.regressors):
+        intercept = intercept - regimes.auxiliary[COEF] @ model.regressors.center
     covariance = regimes.covariance * np.outer(scale, scale)
     return {"intercept": intercept, "ar": ar, "covariance": covariance, **regimes.auxiliary}
 
@@ -25,6 +28,8 @@ def from_user(model: Specification, params: Mapping[str, Any]) -> Regimes:
     """The inverse of `to_user`, with the stationary moments where the model needs them."""
     center, scale = model.observations.center, model.observations.scale
     intercept = (params["intercept"] - center + (params["ar"] @ center).sum(axis=1)) / scale
+    if len(model.regressors):
+        intercept = intercept + params[COEF] @ model.regressors.center / scale
     ar = (params["ar"] * (scale / scale[:, None])).transpose(0, 2, 1, 3)
     ar = ar.reshape(model.regimes, len(scale), -1)
     regimes = Regimes(

@@ -11,9 +11,12 @@ import xarray as xr
 from bstvar import _checks as check
 from bstvar.data.timeline import ordinals
 from bstvar.exceptions import InputError
+from bstvar.model.averages import MovingAverage
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions
 from bstvar.model.weights.base import Weights
+
+_CLASSES = (Weights, Minnesota, Restrictions, MovingAverage)
 
 
 def _family(base: Any) -> Iterator[type]:
@@ -106,7 +109,7 @@ def encode(value: Any) -> Any:
         return {"type": "mapping", "items": [[encode(k), encode(v)] for k, v in value.items()]}
     if hasattr(value, "__array__"):
         return {"type": "array", "items": encode(np.asarray(value).tolist())}
-    if isinstance(value, Weights | Minnesota | Restrictions):
+    if isinstance(value, _CLASSES):
         names = [f.name for f in fields(value) if f.init] if is_dataclass(value) else []
         if is_dataclass(value) or not vars(value):
             given = {name: encode(getattr(value, name)) for name in names}
@@ -122,7 +125,7 @@ def decode(entry: Any) -> Any:
     if not isinstance(entry, dict):
         return [decode(item) for item in entry] if isinstance(entry, list) else entry
     if entry["type"] == "object":
-        kind = find_class(entry["class"], Weights, Minnesota, Restrictions)
+        kind = find_class(entry["class"], *_CLASSES)
         return kind(**{name: decode(value) for name, value in entry["fields"].items()})
     if entry["type"] in ("series", "frame"):
         index, names = entry["index"], decode(entry["names"])

@@ -8,7 +8,7 @@ import xarray as xr
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result
-from bstvar.structural.forecast import Origin, start_paths, unroll
+from bstvar.structural.forecast import Noise, Origin, start_paths, unroll
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.intervention import Intervention
 from bstvar.structural.observed import observed, observed_draws
@@ -36,11 +36,11 @@ class Counterfactual(Result):
 def counterfactual(structure: Structure, first: int, intervention: Intervention) -> Counterfactual:
     """Rerun the sample from position ``first`` with its own shocks; the weights respond."""
     draws, model = structure.draws, structure.draws.model
-    sample, skipped = model.observations, first - model.lags
+    sample, skipped = model.observations, first - model.observations.first
     shocks = structure.shocks()[:, skipped:].transpose(1, 2, 0)[..., None]
     origin = Origin.at(model, range(first, len(sample.values)))
-    paths = start_paths(structure, origin, range(len(draws)), 1)
-    values = unroll(paths, len(shocks), lambda step: (shocks[step], None), intervention)[:, 0]
+    paths = start_paths(structure, origin, range(len(draws)), 1, replay=True)
+    values = unroll(paths, len(shocks), lambda step: Noise(shocks[step]), intervention)[:, 0]
     warn_if_exploded(paths.exploded())
     actual = observed_draws(draws).isel(time=slice(skipped, None))
     rerun = actual.copy(data=values)

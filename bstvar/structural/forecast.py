@@ -12,24 +12,34 @@ import xarray as xr
 from bstvar import _checks as check
 from bstvar._parallel import Workers, checkpoint
 from bstvar._types import Future
-from bstvar.model.draws import Draws
+from bstvar.model.draws import Draw, Draws
 from bstvar.model.specification import Specification
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import REFIT, Result, bounds, stacked
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.intervention import Intervention
-from bstvar.structural.paths import Paths, outside_path, warn_if_exploded
+from bstvar.structural.outside import Outside
+from bstvar.structural.paths import History, Paths, warn_if_exploded
 
 _PATHS_PER_TASK = 4096
 
 
-Noise = Callable[[int], tuple[np.ndarray, Any]]
-"""The shocks (d, blocks, lanes) of a step, and the dice of its regime."""
+class Noise(NamedTuple):
+    """The random numbers of a step."""
+
+    shocks: np.ndarray
+    """(d, blocks, lanes)."""
+    dice: np.ndarray | None = None
+    """Those that draw the regime of a mixture."""
+    of_parts: np.ndarray | None = None
 
 
 def unroll(
-    paths: Paths, periods: int, noise: Noise, intervention: Intervention | None = None
+    paths: Paths,
+    periods: int,
+    noise: Callable[[int], Noise],
+    intervention: Intervention | None = None,
 ) -> np.ndarray:
     """Run paths forward: variables then weights, as (blocks, lanes, periods, responses).
 
@@ -38,42 +48,55 @@ def unroll(
     record = np.empty((periods, len(paths.model.responses), *paths.shape))
     for step in range(periods):
         checkpoint()
-        (shocks, dice), weights = noise(step), paths.weights()
+        (shocks, dice, of_parts), weights = noise(step), paths.weights()
         realized = paths.model.mixing.realize(weights, dice)
         if intervention is not None:
             shocks = intervention.apply(step, paths, realized, shocks)
-        values = paths.advance(realized, shocks)
+        values = paths.advance(realized, shocks, of_parts)
         record[step, : len(values)], record[step, len(values) :] = values, weights
     return record.transpose(2, 3, 0, 1)
 
 
 class Origin(NamedTuple):
-    """Where paths start."""
+    """Where paths start: at a position of the data, or after a user's rows."""
 
-    history: np.ndarray
-    """(p, d), newest first."""
     position: int
-    """The place in ``outside`` of the first simulated period."""
-    outside: np.ndarray
+    outside: Outside
+    rows: np.ndarray | None = None
+    """(·, d), newest first."""
+    burn: int = 0
+    """Periods that come before that position, in which outside series stay at its values."""
 
     @classmethod
     def at(cls, model: Specification, window: range, future: Future = None) -> "Origin":
         """For paths over a window of positions, which start from the data before it."""
-        history = model.observations.histories(np.array([window.start]))[0]
-        return cls(history, window.start, outside_path(model, window.start, window[-1], future))
+        return cls(
+            window.start,
+            Outside.of(model, window.stop, future).checked(model, window.start, window[-1]),
+        )
 
-    def after_burn(self, burn: int) -> "Origin":
-        """The same dates after ``burn`` periods in which outside series stay at their start."""
-        ahead = self.outside[:, self.position :]
-        return self._replace(position=0, outside=np.pad(ahead, [(0, 0), (burn, 0)], "edge"))
+    def history(self, draw: Draw) -> History:
+        if self.rows is None:
+            return History.in_data(draw, np.array([self.position]))
+        return History.after(draw, self.rows[None], np.array([self.position]))
 
 
-def start_paths(structure: Structure, origin: Origin, indices: Sequence[int], lanes: int) -> Paths:
+def start_paths(
+    structure: Structure, origin: Origin, indices: Sequence[int], lanes: int, replay: bool = False
+) -> Paths:
     """A block of paths for each of these draws, all from one origin."""
-    shape = (*origin.history.shape, len(indices), lanes)
-    histories = np.broadcast_to(origin.history[:, :, None, None], shape)
     draws, impacts = [structure.draws[i] for i in indices], [structure.impacts[i] for i in indices]
-    return Paths(draws, impacts, histories, origin.position, origin.outside)
+    each = [origin.history(draw) for draw in draws]
+
+    def in_blocks(arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return np.repeat(np.stack(arrays, axis=-2), lanes, axis=-1)
+
+    states = [in_blocks(own) for own in zip(*(history.states for history in each), strict=True)]
+    history = History(in_blocks([history.rows for history in each]), states, origin.position)
+    if origin.burn:
+        outside = origin.outside.after_burn(origin.position, origin.burn)
+        return Paths(draws, impacts, history._replace(position=0), outside)
+    return Paths(draws, impacts, history, origin.outside, replay)
 
 
 def _random_task(
@@ -88,10 +111,10 @@ def _random_task(
     paths, rng = start(indices, lanes), check.stream(seed, 2, number)
     model, shape = paths.model, (len(indices), lanes // 2 if antithetic else lanes)
 
-    def noise(step: int) -> tuple[np.ndarray, Any]:
-        shocks = model.distribution.draw(rng, paths.params, (len(model.names), *shape))
-        shocks = np.concatenate([shocks, -shocks], axis=2) if antithetic else shocks
-        return shocks, model.mixing.dice(rng, paths.shape)
+    def noise(step: int) -> Noise:
+        draw = model.distribution.antithetic if antithetic else model.distribution.draw
+        shocks = draw(rng, paths.params, (len(model.names), *shape))
+        return Noise(shocks, model.mixing.dice(rng, paths.shape), paths.noise(rng))
 
     return unroll(paths, periods, noise, intervention), paths.exploded()
 
@@ -141,11 +164,14 @@ class Forecast(Result):
     ----------
     paths : DataArray
         The simulated paths, over ``path``, ``time`` and ``response``.
+    effective_paths : float
+        How many independent ones they are worth: fewer than all if conditions weigh them.
     """
 
     paths: xr.DataArray
     observed: xr.DataArray | None
     variables: tuple[str, ...]
+    effective_paths: float
     _dates: pd.Index | None = None
 
     @classmethod
@@ -165,7 +191,9 @@ class Forecast(Result):
 
         every = label(values.reshape(-1, *values.shape[2:])).rename(draw="path")
         every = every.drop_vars(REFIT, errors="ignore")
-        return cls(label(values.mean(axis=1)), title, every, observed, draws.model.names)
+        return cls(
+            label(values.mean(axis=1)), title, every, observed, draws.model.names, len(every)
+        )
 
     def frame(self, path: int = 0) -> pd.DataFrame:
         """The variables along one path, as data for a model."""

@@ -16,7 +16,8 @@ from bstvar.model import units
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
 from bstvar.structural.identification.impact import Impact
-from bstvar.structural.paths import outside_path
+from bstvar.structural.outside import Outside
+from bstvar.structural.paths import History
 
 _STATIONARY_DRAWS = 500
 
@@ -27,11 +28,11 @@ def explained_span(model: Specification, date: Date, beyond: int = 0) -> range:
     span, stop = sample.timeline.span(date), len(sample.values)
     if len(span) == 1:
         stop += beyond
-    if not (inside := range(max(span.start, model.lags), min(span.stop, stop))):
-        first, last = sample.timeline.labels([model.lags, stop - 1])
+    if not (inside := range(max(span.start, model.observations.first), min(span.stop, stop))):
+        first, last = sample.timeline.labels([model.observations.first, stop - 1])
         raise InputError(
             f"The date {date} is outside the sample. Choose one from {first} to {last}: "
-            f"the first {model.lags} row(s) serve only as lags."
+            f"the first {model.observations.first} row(s) serve only as lags."
         )
     return inside
 
@@ -48,8 +49,12 @@ def _dated_rows(
         return table, None
     positions = timeline.positions(labels, f"table in {name}")
     order = np.argsort(positions)
-    if (np.diff(positions[order][-model.lags :]) != 1).any() or np.isnan(positions).any():
-        raise InputError(f"The last {model.lags} dates of {name} must follow each other.")
+    if (np.diff(positions[order][-model.observations.first :]) != 1).any() or np.isnan(
+        positions
+    ).any():
+        raise InputError(
+            f"The last {model.observations.first} dates of {name} must follow each other."
+        )
     return table.iloc[order], int(positions.max()) + 1
 
 
@@ -81,22 +86,28 @@ def given_histories(
             wanted = [check.position(variable, columns, "column") for variable in model.names]
             table, position = _dated_rows(model, table.iloc[:, wanted], name)
         rows = check.array(name, table)
-        if rows.ndim != 2 or rows.shape[1] != len(model.names) or len(rows) < model.lags:
+        if (
+            rows.ndim != 2
+            or rows.shape[1] != len(model.names)
+            or len(rows) < model.observations.first
+        ):
             raise InputError(
-                f"{name} needs {model.lags} row(s), oldest first, of the {len(model.names)} "
-                f"variable(s), or a stack of such tables; got shape {rows.shape}."
+                f"{name} needs {model.observations.first} row(s), oldest first, of the "
+                f"{len(model.names)} variable(s), or a stack of such; got shape {rows.shape}."
             )
         if position is None or not model._follows_calendar:
             position = default
-        elif position < model.lags:
+        elif position < model.observations.first:
             raise InputError(
                 f"{name} ends before the sample starts, and this model follows the calendar. Give "
                 "later rows, or pass their .values to leave the dates out."
             )
-        histories.append(rows[::-1][: model.lags])
+        histories.append(rows[::-1][: model.observations.first])
         positions.append(position)
     if not histories:
-        raise InputError(f"{name} is empty. Give at least one table of {model.lags} row(s).")
+        raise InputError(
+            f"{name} is empty. Give at least one table of {model.observations.first} row(s)."
+        )
     return np.array(histories), np.array(positions)
 
 
@@ -125,12 +136,15 @@ class Histories:
     model: Specification
     positions: np.ndarray
     values: np.ndarray | None
+    """(n, ·, d), newest first, if they are the user's own."""
     labels: np.ndarray
-    outside: np.ndarray
+    outside: Outside
     regime: int | None
     threshold: float
     most: int | None
     size: float | None
+    stationary: bool
+    notes: tuple[str, ...]
 
     @classmethod
     def of(
@@ -166,7 +180,7 @@ class Histories:
 
         values = None
         if histories is None:
-            positions = sample.explained
+            positions = sample.explained[sample.included]
             if dates is not None:
                 beyond = 0 if isinstance(size, str) else 1
                 spans = [explained_span(model, date, beyond) for date in check.listed(dates)]
@@ -181,8 +195,13 @@ class Histories:
         else:
             values, positions = given_histories(model, histories, "histories", end)
 
-        outside = model.signal.outside(positions.max() + horizon + 1, future)
-        unknown = ~np.isfinite(outside).all(axis=0)
+        outside = Outside.of(model, positions.max() + horizon + 1, future)
+        notes: tuple[str, ...] = ()
+        if model.regimes > 1 and np.isnan(outside.regressors[:, positions.min() :]).any():
+            notes = ("After the data end, regressors stay at their last values; see future=.",)
+        # They move the paths with and without the shock alike, so only the weights feel them.
+        outside = outside.with_last_regressors()
+        unknown = ~np.isfinite(outside.signals).all(axis=0)
         short = np.lib.stride_tricks.sliding_window_view(unknown, horizon + 1).any(axis=1)[
             positions
         ]
@@ -192,13 +211,25 @@ class Histories:
                 "outside series is missing after the data end. Pass it as future= to keep them."
             )
             positions = positions[~short]
-        outside = outside_path(model, positions.min(), positions.max() + horizon, future)
+        outside.checked(model, positions.min(), positions.max() + horizon)
         labels = np.arange(1, len(positions) + 1)
         if histories is None:
-            values, labels = sample.histories(positions), sample.timeline.coordinate(positions)
+            labels = sample.timeline.coordinate(positions)
         threshold = check.number("threshold", threshold, 0, 1)
         fixed_size = None if isinstance(size, str) else float(size)
-        return cls(model, positions, values, labels, outside, number, threshold, count, fixed_size)
+        return cls(
+            model,
+            positions,
+            values,
+            labels,
+            outside,
+            number,
+            threshold,
+            count,
+            fixed_size,
+            stationary,
+            notes,
+        )
 
     def _stationary(self, draw: Draw, regime: int, rng: np.random.Generator) -> np.ndarray:
         model, regimes = self.model, units.with_moments(self.model, draw.regimes)
@@ -207,20 +238,34 @@ class Histories:
                 f"Regime {model.coords['regime'][regime]} is unstable, so it has no stationary "
                 "distribution."
             )
+        observations, count, d = model.observations, len(self.positions), len(model.names)
         mean = np.tile(regimes.mean[regime], model.lags)
-        drawn = rng.multivariate_normal(
-            mean, regimes.stationary[regime], len(self.positions), method="cholesky"
-        )
-        return model.observations.center + model.observations.scale * drawn.reshape(
-            len(drawn), model.lags, -1
-        )
+        drawn = rng.multivariate_normal(mean, regimes.stationary[regime], count, method="cholesky")
+        coef, covariance = regimes.coef[regime], regimes.covariance[regime]
+        for _ in range(observations.first - model.lags):  # a moving average needs more rows
+            errors = rng.multivariate_normal(np.zeros(d), covariance, count, method="cholesky")
+            newest = coef[:, 0] + drawn[:, : len(mean)] @ coef[:, 1:].T + errors
+            drawn = np.hstack([newest, drawn])
+        return observations.center + observations.scale * drawn.reshape(count, -1, d)
+
+    def of_draw(self, draw: Draw, chosen: Chosen) -> History:
+        """The rows and states of a draw's histories."""
+        positions = self.positions[chosen.places]
+        rows = chosen.values if self.values is None else self.values[chosen.places]
+        if rows is None:
+            return History.in_data(draw, positions)
+        return History.after(draw, rows, positions)
 
     def choose(
         self, draw: Draw, impact: Impact, shocks: list[int], rng: np.random.Generator
     ) -> Chosen:
         """The histories and shock sizes of one draw: both are recovered anew for each."""
-        index, values, rows = np.arange(len(self.positions)), None, self.positions - self.model.lags
-        if self.regime is not None and self.values is None:
+        index, values, rows = (
+            np.arange(len(self.positions)),
+            None,
+            self.positions - self.model.observations.first,
+        )
+        if self.regime is not None and self.stationary:
             values = self._stationary(draw, self.regime - 1, rng)
         elif self.regime is not None:
             index = index[draw.weights()[self.regime - 1, rows] > self.threshold]

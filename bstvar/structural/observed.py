@@ -10,7 +10,7 @@ from bstvar.results import centre_of, stacked
 def observed_draws(draws: Draws) -> xr.DataArray:
     """The data and each draw's weights."""
     sample = draws.model.observations
-    data = sample.values[sample.lags :]
+    data = sample.values[sample.explained]
     return stacked(
         draws, draws.map(lambda draw: np.hstack([data, draw.weights().T])), ("time", "response")
     )

@@ -1,20 +1,22 @@
 """Simulated paths, on which GIRFs, forecasts, counterfactuals and predictive draws all run."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bstvar._types import Future
-from bstvar.exceptions import InputError, warn
-from bstvar.kernels.conditional import advance
+from bstvar.exceptions import warn
 from bstvar.kernels.densities import density_forms, quadratic_forms
+from bstvar.kernels.stepping import advance
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draw
-from bstvar.model.specification import Specification
+from bstvar.model.parts import Part, Period
+from bstvar.model.regressors import COEF
 from bstvar.structural.identification.impact import Impact
+from bstvar.structural.outside import Outside
 
 _LANES = 504  # paths in a block: long loops, within the second-level cache
+_NONE = np.empty((0, 0, 0))
 _FAR = 25.0  # standard deviations of the data
 
 
@@ -29,19 +31,6 @@ def rotated(rotations: np.ndarray | None, shocks: np.ndarray) -> np.ndarray:
     return shocks if rotations is None else (rotations * shocks).sum(axis=1)
 
 
-def outside_path(model: Specification, first: int, last: int, future: Future) -> np.ndarray:
-    """The outside series up to position ``last``, which must be known from ``first`` on."""
-    outside = model.signal.outside(last + 1, future)
-    if (missing := ~np.isfinite(outside[:, first:]).all(axis=0)).any():
-        raise InputError(
-            "The weights follow an outside series, and its future path is missing: the weights of "
-            f"{model.observations.timeline.labels([first + missing.argmax()])[0]} need it. Pass "
-            "the values that follow the end of the data as future=, or shorten the horizon."
-        )
-    model.transition.check_outside(outside[:, first:])
-    return outside
-
-
 def warn_if_exploded(share: float) -> None:
     if share > 0.01:
         warn(
@@ -51,25 +40,64 @@ def warn_if_exploded(share: float) -> None:
         )
 
 
+class History(NamedTuple):
+    """Where paths start. Each array ends in axes that run over the paths."""
+
+    rows: np.ndarray
+    """(p, d, ...), newest first, in the user's units."""
+    states: Sequence[np.ndarray]
+    """Each part's, (k, ...)."""
+    position: Any
+    """Where in `Outside` the first simulated period lies, for all paths or for each."""
+
+    @classmethod
+    def in_data(cls, draw: Draw, positions: np.ndarray) -> "History":
+        """The histories before these explained positions, or before the one after the last."""
+        observations = draw.model.observations
+        states = [states[:, positions - observations.first] for states in draw.states]
+        return cls(observations.histories(positions).transpose(1, 2, 0), states, positions)
+
+    @classmethod
+    def after(cls, draw: Draw, rows: np.ndarray, positions: np.ndarray) -> "History":
+        """The histories after other rows (n, ·, d), newest first."""
+        states = [part.start(draw, rows) for part in draw.model.parts]
+        return cls(rows[:, : draw.model.lags].transpose(1, 2, 0), states, positions)
+
+    def take(self, index: np.ndarray) -> "History":
+        """The history of each path, from its place among these."""
+        states = [state.take(index, axis=1) for state in self.states]
+        return History(self.rows.take(index, axis=2), states, self.position[index])
+
+
 class Paths:
     """Paths in blocks of lanes. Block b follows draw b modulo the number of draws.
 
-    ``histories`` is (p, d, blocks, lanes), newest first, in the user's units. ``position`` is
-    where on the timeline the first simulated period lies, for all paths or for each.
+    With ``replay``, latent parts keep the path that they had in the sample.
     """
 
     def __init__(
         self,
         draws: Sequence[Draw],
         impacts: Sequence[Impact],
-        histories: np.ndarray,
-        position: Any,
-        outside: np.ndarray,
+        history: History,
+        outside: Outside,
+        replay: bool = False,
     ) -> None:
         self.model = model = draws[0].model
-        sample, regimes = model.observations, [draw.regimes for draw in draws]
+        sample, regimes, histories = (
+            model.observations,
+            [draw.regimes for draw in draws],
+            history.rows,
+        )
         self.shape = blocks, lanes = histories.shape[2:]
-        self._recent, self._position, self._outside = list(histories), position, outside
+        self._recent, self._outside = list(histories), outside
+        self._position = history.position if model._follows_calendar or replay else 0
+        self._states = dict(zip(model.parts, history.states, strict=True))
+        self._replayed = {
+            part: np.stack([draw.states[at] for draw in draws], axis=-1)[..., None]
+            for at, part in enumerate(model.parts)
+            if replay and part.is_latent
+        }
         self._units = np.array([sample.center, sample.scale])
         self.design = np.ones((blocks, len(sample.design), lanes))
         lagged = self.design[:, 1:].transpose(1, 0, 2)
@@ -90,12 +118,17 @@ class Paths:
             name: np.stack([r.auxiliary[name] for r in regimes], axis=-1)[..., cycle, None]
             for name in regimes[0].auxiliary
         }
+        variances = [np.diagonal(r.covariance, axis1=1, axis2=2) for r in regimes]
+        self._of_parts = self.params | {"variances": np.stack(variances, axis=-1)[..., cycle, None]}
 
     def lagged(self, variable: int, lag: int) -> np.ndarray:
         return self._recent[lag - 1][variable]
 
     def outside(self, row: int) -> np.ndarray:
-        return np.broadcast_to(self._outside[row, self._position], self.shape)
+        return np.broadcast_to(self._outside.signals[row, self._position], self.shape)
+
+    def state(self, part: Part) -> np.ndarray:
+        return self._states[part]
 
     def relative_log_density(self) -> np.ndarray:
         return quadratic_forms(self._forms, self.design)
@@ -119,21 +152,76 @@ class Paths:
             found.append(impact.rotation(distinct)[changes.cumsum() - 1])
         return np.array(found).transpose(2, 3, 0, 1)
 
-    def _next(self, design: np.ndarray, weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        return advance(design, self._coef, self._inner, self._left, weights, shocks, self._units)
+    def _shifts(self) -> np.ndarray:
+        """What regressors and drifting coefficients add to the standardized mean."""
+        shifts = []
+        if len(regressors := self.model.regressors):
+            values = self._outside.regressors[:, np.broadcast_to(self._position, self.shape)]
+            coef = self.params[COEF] * regressors.units[:, :, None, None]
+            shifts.append(np.einsum("iq...,q...->i...", coef, values))
+        for part, state in self._states.items():
+            if (drift := part.drift(state)) is not None:
+                shifts.append(np.einsum("ikbn,bkn->ibn", drift, self.design))
+        return sum(shifts[1:], shifts[0]) if shifts else _NONE
+
+    def _next(
+        self, design: np.ndarray, weights: np.ndarray, shocks: np.ndarray, errors: np.ndarray
+    ) -> np.ndarray:
+        factors = (part.scales(state) for part, state in self._states.items())
+        scales = next((factor for factor in factors if factor is not None), _NONE)
+        return advance(
+            design,
+            self._coef,
+            self._inner,
+            self._left,
+            weights,
+            shocks,
+            scales,
+            self._shifts(),
+            errors,
+            self._units,
+        )
 
     def peek(self, weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """What `advance` would return."""
-        return self._next(self.design.copy(), weights, shocks)
+        return self._next(self.design.copy(), weights, shocks, _NONE)
 
-    def advance(self, weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+    def noise(self, rng: np.random.Generator, shape: tuple[int, ...] | None = None) -> np.ndarray:
+        """The standard normal numbers that the parts need for one step, (·, blocks, lanes)."""
+        return rng.standard_normal(
+            (sum(part.noise for part in self._states), *(shape or self.shape))
+        )
+
+    def advance(
+        self, weights: np.ndarray, shocks: np.ndarray, noise: np.ndarray | None = None
+    ) -> np.ndarray:
         """Take one step, and return y_t (d, blocks, lanes).
 
-        The shocks (d, ·, lanes) are cycled over the blocks. Structural ones must be `rotated`.
+        The shocks (d, ·, lanes) and the `noise` are cycled over the blocks. Structural shocks
+        must be `rotated`.
         """
-        values = self._next(self.design, weights, shocks)
+        errors = _NONE
+        if any(part.reads_errors for part in self._states):
+            errors = np.empty((len(shocks), *self.shape))
+        values = self._next(self.design, weights, shocks, errors)
         self._recent = [values, *self._recent[:-1]]
-        self._position = self._position + 1
+        self._position, used = self._position + 1, 0
+        for part, state in self._states.items():
+            if part in self._replayed:
+                self._states[part] = self._replayed[part][
+                    :, self._position - self.model.observations.first
+                ]
+                continue
+            own = np.zeros((part.noise, *self.shape))
+            if noise is not None and part.noise:
+                own = np.tile(
+                    noise[used : (used := used + part.noise)],
+                    (1, self.shape[0] // noise.shape[1], 1),
+                )
+            with np.errstate(over="ignore", invalid="ignore"):  # explosions are reported
+                self._states[part] = part.step(
+                    state, Period(values, errors, weights, own, self._of_parts)
+                )
         return values
 
     def exploded(self) -> float:

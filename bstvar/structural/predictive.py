@@ -10,31 +10,39 @@ from bstvar.model.specification import Specification
 from bstvar.structural.forecast import Origin, random_paths
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.structure import Structure
-from bstvar.structural.paths import Paths, outside_path
+from bstvar.structural.outside import Outside
+from bstvar.structural.paths import History, Paths
 
 OBSERVED = "y"
 _DIMS = ("time", "variable")
 
 
+def _included(model: Specification, values: xr.DataArray) -> xr.Dataset:
+    """A group without the dates that are left out, so that ArviZ does not score them."""
+    included = model.observations.included
+    return (values if included.all() else values.isel(time=included)).to_dataset()
+
+
 def observed_group(model: Specification) -> xr.Dataset:
-    values = model.observations.values[model.lags :].copy()
-    return xr.Dataset({OBSERVED: (_DIMS, values)}, labels(model, _DIMS))
+    values = model.observations.values[model.observations.explained]
+    return _included(model, xr.DataArray(values, labels(model, _DIMS), _DIMS, OBSERVED))
 
 
 def likelihood_group(draws: Draws) -> xr.Dataset:
-    return draws.label(draws.map(Draw.pointwise), ("time",), OBSERVED).to_dataset()
+    return _included(draws.model, draws.label(draws.map(Draw.pointwise), ("time",), OBSERVED))
 
 
 def _one_step(structure: Structure, seed: int) -> np.ndarray:
     """Each y_t drawn given the observed past: (draws, T, d)."""
     model, rng = structure.draws.model, check.stream(seed, 4)
     positions, impacts = model.observations.explained, iter(structure.impacts)
-    histories = model.observations.histories(positions).transpose(1, 2, 0)[:, :, None]
-    outside = outside_path(model, positions[0], positions[-1], None)
+    outside, every = Outside.of(model, positions[-1] + 1), np.arange(len(positions))[None]
 
     def step(draw: Draw) -> np.ndarray:
         checkpoint()
-        paths = Paths([draw], [next(impacts)], histories, positions, outside)
+        paths = Paths(
+            [draw], [next(impacts)], History.in_data(draw, positions).take(every), outside
+        )
         shocks = model.distribution.draw(
             rng, draw.regimes.auxiliary, (len(model.names), *paths.shape)
         )
@@ -48,7 +56,7 @@ def predictive_group(draws: Draws, paths: bool, seed: int, workers: Workers) -> 
     """Each draw's replicate of the data: one step ahead, or a whole path from the first rows."""
     structure, sample = identify(draws, None), draws.model.observations
     if paths:
-        window = range(sample.lags, len(sample.values))
+        window = range(sample.first, len(sample.values))
         origin = Origin.at(draws.model, window)
         values = random_paths(
             structure, origin, len(window), per_draw=1, seed=seed, workers=workers
@@ -56,4 +64,4 @@ def predictive_group(draws: Draws, paths: bool, seed: int, workers: Workers) -> 
         values = values[:, 0, :, : len(sample.names)]
     else:
         values = _one_step(structure, seed)
-    return draws.label(values, _DIMS, OBSERVED).to_dataset()
+    return _included(draws.model, draws.label(values, _DIMS, OBSERVED))

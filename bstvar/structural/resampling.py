@@ -1,7 +1,6 @@
 """New samples from a fit, driven by its own shocks in a new order. The weights respond."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from bstvar import _checks as check
 from bstvar._parallel import one_blas_thread
 from bstvar.model.draws import Draws
-from bstvar.structural.forecast import Origin, start_paths, unroll
+from bstvar.structural.forecast import Noise, Origin, start_paths, unroll
 from bstvar.structural.identification import identify
 
 _AT_ONCE = 64
@@ -34,12 +33,12 @@ def resampled_data(estimate: Draws, count: int, seed: int) -> Iterator[pd.DataFr
         pool = _whitened(structure.shocks()[0, model.included > 0])
     rng, shape = check.stream(seed, 6), (1, _AT_ONCE)
 
-    def noise(step: int) -> tuple[np.ndarray, Any]:
+    def noise(step: int) -> Noise:
         if pool is None:
             shocks = model.distribution.draw(rng, estimate.values(0), (d, *shape))
         else:
             shocks = pool[:, rng.integers(pool.shape[1], size=shape)]
-        return shocks, model.mixing.dice(rng, shape)
+        return Noise(shocks, model.mixing.dice(rng, shape))
 
     for first in range(0, count, _AT_ONCE):
         paths = start_paths(structure, origin, [0], _AT_ONCE)

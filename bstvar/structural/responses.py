@@ -92,11 +92,8 @@ class _Job(Experiment):
         blocks, lanes = tiling(count * pairs)
         owner = np.minimum(np.arange(blocks * lanes) // pairs, count - 1).reshape(blocks, lanes)
         every = np.tile(owner, (2 * variants, 1))  # baseline then shocks; each drawn, then mirrored
-        starts = chosen.values if source.values is None else source.values[chosen.places]
-        assert starts is not None
-        positions = source.positions[chosen.places][every] if len(source.outside) else 0
-        histories = starts.transpose(1, 2, 0).take(every, axis=2)
-        paths = Paths([draw], [self.structure.impacts[index]], histories, positions, source.outside)
+        history = source.of_draw(draw, chosen).take(every)
+        paths = Paths([draw], [self.structure.impacts[index]], history, source.outside)
 
         parts = (slice(0, d), slice(d, None))
         keep = np.isin(np.arange(len(model.responses)), self.cumulative).astype(float)
@@ -104,7 +101,7 @@ class _Job(Experiment):
         moments = np.empty((self.horizon + 1, 2, count, variants - 1, len(running)))
         for step in range(self.horizon + 1):
             drawn = model.distribution.draw(rng, own, (d, blocks, lanes))
-            shocks = np.concatenate([drawn, -drawn], axis=1)
+            shocks = np.concatenate([drawn, model.distribution.mirrored(own, drawn)], axis=1)
             weights = paths.weights()
             realized = model.mixing.realize(weights, model.mixing.dice(rng, (blocks, lanes)))
             if step == 0:
@@ -113,7 +110,9 @@ class _Job(Experiment):
                     paths.rotations(realized[:, :blocks]),
                 )
                 shocks = self._hit(draw, shocks, sizes, rotations)
-            for part, values in zip(parts, (paths.advance(realized, shocks), weights), strict=True):
+            noise = paths.noise(rng, (blocks, lanes))
+            after = paths.advance(realized, shocks, noise)
+            for part, values in zip(parts, (after, weights), strict=True):
                 values = values.reshape(-1, variants, 2, blocks * lanes)
                 moments[step, ..., part] = difference_moments(
                     values, running[part], keep[part], (count, pairs)

@@ -28,7 +28,7 @@ class Weights(ABC):
     """Whether permuting the regimes' parameters gives the same model."""
 
     def switching(self) -> Sequence[tuple[Any, int]]:
-        """The series that move the weights: pairs of a column name or a dated Series, and a lag."""
+        """What moves the weights: a column's name, a `MovingAverage` or a Series, with its lag."""
         return []
 
     def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:

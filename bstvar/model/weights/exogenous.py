@@ -77,7 +77,7 @@ class Exogenous(Weights):
         table = as_table("The frame of Exogenous weights", self.frame)
         frame = pd.DataFrame(self.frame if table is None else table)
         if table is None:
-            first = observations.lags if len(frame) == len(observations.explained) else 0
+            first = observations.first if len(frame) == len(observations.explained) else 0
             frame.index = observations.timeline.labels(first + np.arange(len(frame)))
         if frame.columns.has_duplicates:
             raise InputError("The columns of Exogenous weights need different names.")

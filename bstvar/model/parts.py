@@ -1,0 +1,66 @@
+"""Parts of a model that have a state: more of the past than the last p rows.
+
+A history is its rows plus each part's state. A part says what its state was at each date of the
+sample (`Part.filter`), and advances it along simulated paths (`Part.step`). GIRFs, forecasts and
+counterfactuals need nothing else, so they never ask what kind of model they have.
+"""
+
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from bstvar._types import Tensor
+
+
+class Fitted(Protocol):
+    """One parameter value, and what it implies in the sample: a `Draw`."""
+
+    @property
+    def regimes(self) -> Tensor: ...
+    def weights(self) -> np.ndarray: ...
+
+
+class Period(NamedTuple):
+    """A period that paths have just run through. Each array ends in (blocks, lanes)."""
+
+    values: np.ndarray
+    """y_t in the user's units, (d, ...)."""
+    errors: np.ndarray
+    """u_t in standardized units, (d, ...), for a part that `reads_errors`."""
+    weights: np.ndarray
+    """Those under which y_t was generated, (M, ...): in a mixture, 1 for the regime drawn."""
+    noise: np.ndarray
+    """The part's own standard normal numbers, (`noise`, ...)."""
+    params: Mapping[str, np.ndarray]
+    """The auxiliary parameters, and ``variances`` (M, d): the diagonals of the standardized Ω_m."""
+
+
+class Part:
+    """A part whose state is k numbers. The state of a date is the one in force for its y_t."""
+
+    noise: int = 0
+    """The random numbers that each step needs."""
+    reads_errors: ClassVar[bool] = False
+    is_latent: ClassVar[bool] = False
+    """Whether the state moves by itself. A counterfactual history then keeps its actual path."""
+
+    def filter(self, draw: Fitted) -> np.ndarray:
+        """The state at each explained date and at the one after the last, (k, T + 1)."""
+        raise NotImplementedError
+
+    def start(self, draw: Fitted, rows: np.ndarray) -> np.ndarray:
+        """The state (k, n) after rows (n, ·, d) that are not the data's, newest first."""
+        raise NotImplementedError
+
+    def step(self, state: np.ndarray, period: Period) -> np.ndarray:
+        """The next period's state, (k, blocks, lanes)."""
+        raise NotImplementedError
+
+    def scales(self, state: np.ndarray) -> np.ndarray | None:
+        """The factor on each variable's error, (d, ...), if this part sets one."""
+        return None
+
+    def drift(self, state: np.ndarray) -> np.ndarray | None:
+        """What this part adds to the standardized coefficients, (d, 1 + dp, ...), if anything."""
+        return None

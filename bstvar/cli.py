@@ -1,6 +1,7 @@
 """The command line. The numerical stack is imported only once the arguments have been read."""
 
 import argparse
+import json
 import re
 import sys
 import warnings
@@ -10,109 +11,8 @@ from typing import Any
 
 import bstvar
 from bstvar._atomic import destination
+from bstvar._flags import READING, SWITCHED, parser
 from bstvar.exceptions import EstimationError, InputError
-
-_READING = (
-    "interpolate",
-    "date_column",
-    "dayfirst",
-    "sheet",
-    "header",
-    "decimal",
-    "encoding",
-    "frequency",
-)
-_SWITCHED = {"logistic": "Logistic", "exponential": "Exponential", "threshold": "Threshold"}
-
-
-def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
-    fit = commands.add_parser(
-        "fit",
-        parents=[common],
-        help="fit a model to a data file, and save it",
-        description="Fit a model to a data file, print its summary, and save it.",
-        epilog="example: bstvar fit data.csv --lags 4 --regimes 2 --out fit.nc",
-    )
-    fit.set_defaults(run=_fit)
-    fit.add_argument("data", type=Path, help="a CSV, TSV, Excel or R file")
-    fit.add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help="where to save the fit"
-    )
-    add = fit.add_argument_group("model").add_argument
-    add("--lags", type=int, default=1, metavar="P", help="the autoregressive order (default: 1)")
-    add("--regimes", type=int, default=2, metavar="M", help="1 is the linear VAR (default: 2)")
-    add(
-        "--weights",
-        choices=["density", *_SWITCHED, "trend"],
-        default="density",
-        help="the weight function (default: density, the GSTVAR)",
-    )
-    add(
-        "--switch",
-        metavar="NAME",
-        help="the variable that logistic, exponential or threshold weights follow",
-    )
-    add("--switch-lag", type=int, default=1, metavar="N", help="its lag (default: 1)")
-    add("--errors", choices=["gaussian", "student"], default="gaussian", help="(default: gaussian)")
-    add("--names", nargs="+", metavar="NAME", help="a name for each regime")
-    add("--names-by", metavar="NAME", help="give them out by decreasing 'variance' or variable")
-    add = fit.add_argument_group("estimation").add_argument
-    add(
-        "--method",
-        type=str.lower,
-        choices=["ml", "map", "nuts"],
-        default="ml",
-        help="maximum likelihood (default), the posterior mode, or the posterior",
-    )
-    add("--starts", type=int, metavar="N", help="starts of the search (default: 96 to 384)")
-    add("--bootstrap", type=int, metavar="N", help="refits, for bands on an ML or MAP fit")
-    add("--draws", type=int, default=1000, metavar="N", help="NUTS draws a chain (default: 1000)")
-    add("--chains", type=int, default=4, metavar="N", help="NUTS chains (default: 4)")
-    add = fit.add_argument_group("reading the file").add_argument
-    add("--columns", nargs="+", metavar="NAME", help="the variables, in order (default: all)")
-    add("--interpolate", action="store_true", help="fill gaps inside the sample linearly")
-    add("--date-column", metavar="NAME", help="the column of dates; 'year,month'; or 'none'")
-    add(
-        "--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/1961 is 1 February"
-    )
-    add("--sheet", metavar="NAME", help="the sheet, R object or MATLAB variable")
-    add("--header", type=int, metavar="ROW", help="the row of the names, counted from 1")
-    add("--decimal", metavar="MARK", help="the decimal mark")
-    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
-    add("--frequency", choices=list("YQMD"), help="which rows to read if the file mixes several")
-
-
-def _parser() -> argparse.ArgumentParser:
-    common = argparse.ArgumentParser(add_help=False)
-    common.add_argument("--seed", type=int, metavar="N", help="the random seed")
-    common.add_argument("--cores", type=int, metavar="N", help="cores to use (default: all)")
-    common.add_argument("--quiet", action="store_true", help="show no progress")
-    parser = argparse.ArgumentParser(prog="bstvar", description=bstvar.__doc__)
-    parser.add_argument("--version", action="version", version=f"bstvar {bstvar.__version__}")
-    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    _add_fit(commands, common)
-
-    about = "write a saved fit as one HTML page"
-    report = commands.add_parser("report", parents=[common], help=about, description=about)
-    report.set_defaults(run=_report)
-    add = report.add_argument
-    add("fit", type=Path, help="a file from 'bstvar fit' or fit.save()")
-    add("--out", type=Path, metavar="FILE", help="the page (default: the fit's name with .html)")
-    add("--shocks", nargs="+", metavar="NAME", help="the shocks to show (default: all)")
-    add("--horizon", type=int, default=24, metavar="H", help="the last horizon (default: 24)")
-    add("--recessions", action="store_true", help="shade the NBER's recessions")
-
-    about = "fit US data by ML and by NUTS, and write the figures"
-    demo = commands.add_parser("demo", parents=[common], help=about, description=about)
-    demo.set_defaults(run=_demo)
-    demo.add_argument(
-        "--out",
-        type=Path,
-        default=Path("bstvar-demo"),
-        metavar="FOLDER",
-        help="(default: bstvar-demo)",
-    )
-    return parser
 
 
 def _running(args: argparse.Namespace) -> dict[str, Any]:
@@ -130,25 +30,41 @@ def _check_output(out: Path, source: Path) -> None:
 
 
 def _weights(args: argparse.Namespace) -> Any:
-    if (args.weights in _SWITCHED) != (args.switch is not None):
+    if (args.weights in SWITCHED) != (args.switch is not None):
         raise InputError("--switch NAME goes with --weights logistic, exponential or threshold.")
-    if args.switch is not None:
-        return getattr(bstvar, _SWITCHED[args.weights])(args.switch, args.switch_lag)
+    switch, how = args.switch, (args.average_difference, args.average_standardize)
+    if args.average is not None and switch is not None:
+        switch = bstvar.MovingAverage(switch, args.average, *how)
+    elif args.average is not None or any(how):
+        raise InputError("A moving average needs both --switch NAME and --average N.")
+    if switch is not None:
+        return getattr(bstvar, SWITCHED[args.weights])(switch, args.switch_lag)
     return bstvar.TimeTrend() if args.weights == "trend" else None
 
 
-def _fit(args: argparse.Namespace) -> int:
-    from bstvar.data.files.reader import read_data
+def _model(args: argparse.Namespace) -> Any:
+    from bstvar import _checks as check
 
-    _check_output(args.out, args.data)
-    data = read_data(args.data, args.columns, **{name: getattr(args, name) for name in _READING})
-    shape = {"lags": args.lags, "regimes": args.regimes, "errors": args.errors}
+    columns = args.columns and [*args.columns, *(args.exog or [])]
+    data = bstvar.read_data(args.data, columns, **{name: getattr(args, name) for name in READING})
+    settings = {
+        name: getattr(args, name) for name in ("lags", "regimes", "errors", "trend", "seasonal")
+    }
+    settings["restrictions"] = bstvar.Restrictions(fixed=dict(args.fix or []))
+    if args.exog:
+        names = data.columns[check.positions(args.exog, list(data), "column")]
+        settings["exog"], data = data[names], data.drop(columns=names)
+    if args.exclude:
+        settings["exclude"] = [text.split("..") if ".." in text else text for text in args.exclude]
     weights = _weights(args)
-    model = (
-        bstvar.GSTVAR(data, **shape)
-        if weights is None
-        else bstvar.STVAR(data, weights=weights, **shape)
-    )
+    if weights is None and not args.allow_unstable:
+        return bstvar.GSTVAR(data, **settings)
+    return bstvar.STVAR(data, weights=weights, allow_unstable=args.allow_unstable, **settings)
+
+
+def _fit(args: argparse.Namespace) -> int:
+    _check_output(args.out, args.data)
+    model = _model(args)
     if args.bootstrap is not None and (args.method == "nuts" or args.bootstrap < 2):
         raise InputError("--bootstrap takes 2 or more refits, and goes with --method ml or map.")
     if args.names and len(set(args.names)) != model.regimes:
@@ -179,12 +95,55 @@ def _without_screen() -> None:
     matplotlib.use("Agg")
 
 
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a number.") from None
+
+
+def _identification(args: argparse.Namespace) -> Any:
+    if args.proxy:
+        path, column, variable = args.proxy
+        return bstvar.Proxy(bstvar.read_data(path, [column])[column], variable)
+    if args.signs:
+        try:
+            options = json.loads(args.signs.read_text("utf-8-sig"))
+            return bstvar.Signs(options.pop("signs"), **options)
+        except (json.JSONDecodeError, UnicodeError, AttributeError, KeyError, TypeError) as error:
+            example = '{"signs": {"monetary": {"RATE": 1, "CPI": -1}}, "horizon": 5}'
+            raise InputError(f"{args.signs} must hold JSON such as {example}.") from error
+    if args.long_run:
+        return bstvar.LongRun()
+    return bstvar.Recursive(args.order) if args.order else None
+
+
+def _conditions(args: argparse.Namespace, fit: Any) -> Any:
+    import pandas as pd
+
+    timeline, given = fit.model.observations.timeline, dict[str, dict[Any, float]]()
+    for name, date, value in args.given or []:
+        dates = timeline.index_at(timeline.span(date))
+        given.setdefault(name, {}).update(dict.fromkeys(dates, _number(value)))
+    return {name: pd.Series(path) for name, path in given.items()} or None
+
+
 def _report(args: argparse.Namespace) -> int:
     _without_screen()
     fit, out = bstvar.load(args.fit), args.out or args.fit.with_suffix(".html")
-    _check_output(out, args.fit)
+    for source in (args.fit, args.signs, args.proxy and Path(args.proxy[0])):
+        if source:
+            _check_output(out, source)
     fit.report(
-        out, shock=args.shocks, horizon=args.horizon, recessions=args.recessions, **_running(args)
+        out,
+        shock=args.shocks,
+        horizon=args.horizon,
+        identification=_identification(args),
+        future=args.future and dict(args.future),
+        recessions=args.recessions,
+        multiplier=args.multiplier and (*args.multiplier[:2], _number(args.multiplier[2])),
+        given=_conditions(args, fit),
+        **_running(args),
     )
     _say(args, f"Wrote {out}")
     return 0
@@ -215,15 +174,16 @@ def _demo(args: argparse.Namespace) -> int:
 
 
 def _with_flags(message: object) -> str:
-    """A message from the library, with the reader's arguments spelled as flags."""
+    """A message from the library, with its arguments spelled as flags."""
     text = str(message).replace("dayfirst=False", "--no-dayfirst")
-    pattern = rf"\b({'|'.join([*_READING, 'columns'])})=(True)?"
+    flags = [*READING, "columns", "allow_unstable", "trend", "seasonal", "exog"]
+    pattern = rf"\b({'|'.join(flags)})=(True)?"
     return re.sub(pattern, lambda m: "--" + m[1].replace("_", "-") + ("" if m[2] else " "), text)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, 1 for bad input, 2 for bad usage or 130 after Ctrl-C."""
-    args = _parser().parse_args(argv)
+    args = parser().parse_args(argv)
 
     def show(message: object, *_: Any, **__: Any) -> None:
         print(f"bstvar: warning: {_with_flags(message)}", file=sys.stderr)
@@ -233,7 +193,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = show
         try:
-            return args.run(args)
+            return {"fit": _fit, "report": _report, "demo": _demo}[args.command](args)
         except BrokenPipeError:
             return 141
         except (InputError, EstimationError, OSError) as error:

@@ -67,3 +67,22 @@ def test_fit_bootstraps_and_names_the_regimes(table):
     assert main(["fit", str(table), "--out", str(table.with_name("f.nc")), *flags.split()]) == 0
     params = bstvar.load(table.with_name("f.nc")).params
     assert (params.sizes["draw"], params["regime"].values.tolist()) == (5, ["low", "high"])
+
+
+def test_a_whole_study_runs_from_the_command_line(us, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shock = us["RATE"].diff().fillna(0).rename("surprise")
+    us.assign(crisis=1.0 * (us.index == "2008Q4")).to_csv("data.csv")
+    shock.to_csv("instrument.csv")
+    flags = "--weights logistic --switch GDP --average 4 --average-standardize --method map"
+    flags += " --fix slope=1.5 location=0 --exog crisis --trend --seasonal --exclude 1980..1981Q1"
+    assert main(["fit", "data.csv", "--out", "fit.nc", *flags.split()]) == 0
+    model = bstvar.load("fit.nc").model
+    assert (model.names, model.regressors.names[:2]) == (tuple(us), ["crisis", "trend"])
+    assert model.exclude == ["1980Q1", "1980Q2", "1980Q3", "1980Q4", "1981Q1"]
+    flags = "--proxy instrument.csv surprise RATE --horizon 2 --multiplier GDP RATE 1"
+    flags += " --given RATE 2010Q1 1.5 --future crisis=0"
+    assert main(["report", "fit.nc", *flags.split()]) == 0
+    page = (tmp_path / "fit.html").read_text("utf-8")
+    assert all(text in page for text in ("A surprise shock", "Multipliers", "effective sample"))
+    assert "is left out" not in page

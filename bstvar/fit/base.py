@@ -9,7 +9,7 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._tables import Summary, Table
-from bstvar._types import Future, Name, Names, Recessions, Seed
+from bstvar._types import Future, Name, Names, Recessions, Seed, Values
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.residuals import (
     Correlations,
@@ -186,15 +186,22 @@ class Fit(Structural):
         identification: Scheme | None = None,
         future: Future = None,
         recessions: Recessions = None,
+        multiplier: tuple[Name, Name] | tuple[Name, Name, float] | None = None,
+        given: Values | Mapping[Name, Values] | None = None,
         random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
     ) -> Path:
-        """Write one self-contained HTML page. The arguments are those of `girf` and `plot`."""
+        """Write one self-contained HTML page. The arguments are those of `girf` and `plot`.
+
+        ``multiplier=("GDP", "Gov", 5.0)`` adds that multiplier, and ``given`` a forecast under
+        those conditions.
+        """
         cores = None if cores is None else check.integer("cores", cores)
         options = {"identification": identification, "future": future, "cores": cores}
         options |= {"random_seed": check.entropy(random_seed), "progressbar": progressbar}
-        return report.write(self, path, shock, horizon, recessions, options)
+        wanted = report.Contents(shock, horizon, recessions, multiplier, given)
+        return report.write(self, path, wanted, options)
 
     @property
     def _title(self) -> str:

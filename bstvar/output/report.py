@@ -3,13 +3,13 @@
 import base64
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from io import BytesIO
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib.pyplot as plt
@@ -20,10 +20,11 @@ from markupsafe import Markup
 from bstvar import _checks as check
 from bstvar._atomic import destination, replacing
 from bstvar._tables import Summary, table_html
-from bstvar._types import Names, Recessions
+from bstvar._types import Name, Names, Recessions, Values
 from bstvar.exceptions import BstvarWarning, InputError, warn
 from bstvar.output.answer import comparison, verdict
 from bstvar.plots.style import Figure
+from bstvar.structural.conditioning import conditions
 from bstvar.structural.girf import Girf, by_regime
 from bstvar.structural.identification.recursive import Recursive
 
@@ -52,19 +53,22 @@ def _image(figure: Figure) -> Markup:
     return Markup('<img alt="{}" width="{}" src="{}">').format(figure.get_suptitle(), width, source)
 
 
+class Contents(NamedTuple):
+    """What a report is asked to show."""
+
+    shock: Names | None
+    horizon: int
+    recessions: Recessions
+    multiplier: Sequence[Any] | None
+    given: Values | Mapping[Name, Values] | None
+
+
 class _Sections:
     """Each method yields the pieces of one section."""
 
-    def __init__(
-        self,
-        fit: Any,
-        shock: Names | None,
-        horizon: int,
-        recessions: Recessions,
-        options: Mapping[str, Any],
-    ) -> None:
-        self.fit, self.shock, self.horizon = fit, shock, horizon
-        self.recessions, self.options = recessions, options
+    def __init__(self, fit: Any, contents: Contents, options: Mapping[str, Any]) -> None:
+        self.fit, self.options = fit, options
+        self.shock, self.horizon, self.recessions, self.multiplier, self.given = contents
 
     @cached_property
     def _summary(self) -> Summary:
@@ -77,6 +81,8 @@ class _Sections:
             "sample": "{} to {}".format(*model.data.index[[0, -1]]),
         }
         rows |= {name: str(value) or "none" for name, value in model.settings.items()}
+        if "exog" in rows:
+            rows["exog"] = ", ".join(model.regressors.outside_names)
         if getattr(self.fit, "point", self.fit).method not in ("MAP", "NUTS"):
             del rows["prior"]
         yield _table(pd.DataFrame({"": rows}))
@@ -151,6 +157,22 @@ class _Sections:
         )
         for words, girf in self._girfs.values():
             yield _image(replace(girf, title=words).plot())
+        notes = (note for _, girf in self._girfs.values() for note in girf.notes)
+        yield from map(_text, dict.fromkeys(notes))
+
+    def multipliers(self) -> Iterator[Markup]:
+        horizons = sorted({0, self.horizon // 4, self.horizon // 2, self.horizon})
+        for _, girf in self._girfs.values():
+            multiplier = girf.multiplier(*self.multiplier or ())
+            yield _image(multiplier.plot())
+            table = multiplier.sel(horizon=horizons).summary().drop(columns="response")
+            yield _table(table.set_index(["shock", "regime", "horizon"]))
+
+    def forecast(self) -> Iterator[Markup]:
+        options = dict(self.options, identification=None)
+        forecast = self.fit.forecast(self.horizon, given=self.given, draws=200, **options)
+        yield _image(forecast.plot())
+        yield from map(_text, forecast.notes)
 
     def variance_shares(self) -> Iterator[Markup]:
         gfevd = self.fit.gfevd(self.horizon, draws=50, **self.options)
@@ -162,7 +184,7 @@ class _Sections:
 
     def residual_checks(self) -> Iterator[Markup]:
         fit, model = self.fit, self.fit.model
-        lags = min(max(12, 2 * model.lags), model.included.size - 1)
+        lags = min(max(12, 2 * model.lags), model._observation_count - 1)
         yield _image(fit.residual_quantiles().plot(recessions=self.recessions))
         for squared in (False, True):
             yield _text(fit.portmanteau(lags, squared=squared))
@@ -200,9 +222,7 @@ def _render(section: Callable[[], Iterator[Markup]]) -> Markup:
 def write(
     fit: Any,
     path: str | os.PathLike[str],
-    shock: Names | None,
-    horizon: int,
-    recessions: Recessions,
+    contents: Contents,
     options: Mapping[str, Any],
 ) -> Path:
     """``options`` are passed to ``girf`` and ``gfevd``."""
@@ -210,20 +230,27 @@ def write(
     with warnings.catch_warnings():
         # Bad arguments fail here, at once. The sections repeat any warning.
         warnings.simplefilter("ignore", BstvarWarning)
-        fit.linear_irf(
-            shock,
-            check.integer("horizon", horizon),
-            identification=options["identification"],
-            draws=1,
-        )
-    parts = _Sections(fit, shock, horizon, recessions, options)
-    sections = {
+        horizon, scheme = check.integer("horizon", contents.horizon), options["identification"]
+        responses = fit.linear_irf(contents.shock, horizon, identification=scheme, draws=200)
+        if contents.multiplier is not None:
+            if len(check.listed(contents.multiplier)) not in (2, 3):
+                raise InputError(
+                    "multiplier is two variables and a ratio, as in ('GDP', 'Gov', 5)."
+                )
+            responses.multiplier(*contents.multiplier)
+        if contents.given is not None:
+            end = len(fit.model.observations.values)
+            conditions(fit.model, contents.given, range(end, end + horizon))
+    parts = _Sections(fit, contents, options)
+    sections: dict[str, Callable[[], Iterator[Markup]] | None] = {
         "The answer": parts.answer,
         "Specification": parts.specification,
         "Diagnosis": parts.diagnosis,
         "Estimates": parts.estimates,
         "Weights": parts.weights,
         "Impulse responses": parts.responses,
+        "Multipliers": None if contents.multiplier is None else parts.multipliers,
+        "Conditional forecast": None if contents.given is None else parts.forecast,
         "Variance decomposition": parts.variance_shares,
         "Residual checks": parts.residual_checks,
         "Seeds and versions": parts.provenance,
@@ -231,7 +258,9 @@ def write(
     template = jinja2.Template(
         Path(__file__).with_suffix(".html").read_text("utf-8"), autoescape=True
     )
-    page = template.render(title=fit._title, sections={k: _render(v) for k, v in sections.items()})
+    page = template.render(
+        title=fit._title, sections={k: _render(v) for k, v in sections.items() if v}
+    )
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8")
     return Path(path)

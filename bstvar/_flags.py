@@ -1,0 +1,152 @@
+"""The command line's flags. Reading them imports no numerical library."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import bstvar
+
+READING = (
+    "interpolate",
+    "date_column",
+    "dayfirst",
+    "sheet",
+    "header",
+    "decimal",
+    "encoding",
+    "frequency",
+)
+SWITCHED = {"logistic": "Logistic", "exponential": "Exponential", "threshold": "Threshold"}
+
+
+def _pair(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write NAME=NUMBER, not {text!r}") from None
+
+
+_PAIRS: dict[str, Any] = {"nargs": "+", "type": _pair, "metavar": "NAME=NUMBER"}
+
+
+def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
+    fit = commands.add_parser(
+        "fit",
+        parents=[common],
+        help="fit a model to a data file, and save it",
+        description="Fit a model to a data file, print its summary, and save it.",
+        epilog="example: bstvar fit data.csv --lags 4 --regimes 2 --out fit.nc",
+    )
+    fit.set_defaults(command="fit")
+    fit.add_argument("data", type=Path, help="a CSV, TSV, Excel, R, Stata or MATLAB file")
+    fit.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help="where to save the fit"
+    )
+    add = fit.add_argument_group("model").add_argument
+    add("--lags", type=int, default=1, metavar="P", help="the autoregressive order (default: 1)")
+    add("--regimes", type=int, default=2, metavar="M", help="1 is the linear VAR (default: 2)")
+    add(
+        "--weights",
+        choices=["density", *SWITCHED, "trend"],
+        default="density",
+        help="the weight function (default: density, the GSTVAR)",
+    )
+    add(
+        "--switch",
+        metavar="NAME",
+        help="the variable that logistic, exponential or threshold weights follow",
+    )
+    add("--switch-lag", type=int, default=1, metavar="N", help="its lag (default: 1)")
+    add("--average", type=int, metavar="N", help="switch on its moving average over N periods")
+    add("--average-difference", action="store_true", help="average its changes")
+    add("--average-standardize", action="store_true", help="standardize that average")
+    add("--fix", **_PAIRS, help="fix parameters of the weights or errors, such as slope=1.5")
+    add("--allow-unstable", action="store_true", help="allow roots outside the unit circle")
+    add("--exog", nargs="+", metavar="NAME", help="columns of the file that are regressors")
+    add("--trend", action="store_true", help="add a linear trend")
+    add("--seasonal", action="store_true", help="add seasonal dummies")
+    add("--exclude", nargs="+", metavar="DATE", help="leave out dates, or 2020-03..2020-09")
+    add("--errors", choices=["gaussian", "student"], default="gaussian", help="(default: gaussian)")
+    add("--names", nargs="+", metavar="NAME", help="a name for each regime")
+    add("--names-by", metavar="NAME", help="give them out by decreasing 'variance' or variable")
+    add = fit.add_argument_group("estimation").add_argument
+    add(
+        "--method",
+        type=str.lower,
+        choices=["ml", "map", "nuts"],
+        default="ml",
+        help="maximum likelihood (default), the posterior mode, or the posterior",
+    )
+    add("--starts", type=int, metavar="N", help="starts of the search (default: 96 to 384)")
+    add("--bootstrap", type=int, metavar="N", help="refits, for bands on an ML or MAP fit")
+    add("--draws", type=int, default=1000, metavar="N", help="NUTS draws a chain (default: 1000)")
+    add("--chains", type=int, default=4, metavar="N", help="NUTS chains (default: 4)")
+    add = fit.add_argument_group("reading the file").add_argument
+    add("--columns", nargs="+", metavar="NAME", help="the variables, in order (default: all)")
+    add("--interpolate", action="store_true", help="fill gaps inside the sample linearly")
+    add("--date-column", metavar="NAME", help="the column of dates; 'year,month'; or 'none'")
+    add(
+        "--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/1961 is 1 February"
+    )
+    add("--sheet", metavar="NAME", help="the sheet, R object or MATLAB variable")
+    add("--header", type=int, metavar="ROW", help="the row of the names, counted from 1")
+    add("--decimal", metavar="MARK", help="the decimal mark")
+    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
+    add("--frequency", choices=list("YQMD"), help="which rows to read if the file mixes several")
+
+
+def parser() -> argparse.ArgumentParser:
+    common = argparse.ArgumentParser(add_help=False)
+    common.add_argument("--seed", type=int, metavar="N", help="the random seed")
+    common.add_argument("--cores", type=int, metavar="N", help="cores to use (default: all)")
+    common.add_argument("--quiet", action="store_true", help="show no progress")
+    main = argparse.ArgumentParser(prog="bstvar", description=bstvar.__doc__)
+    main.add_argument("--version", action="version", version=f"bstvar {bstvar.__version__}")
+    commands = main.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    _add_fit(commands, common)
+
+    about = "write a saved fit as one HTML page"
+    report = commands.add_parser("report", parents=[common], help=about, description=about)
+    report.set_defaults(command="report")
+    add = report.add_argument
+    add("fit", type=Path, help="a file from 'bstvar fit' or fit.save()")
+    add("--out", type=Path, metavar="FILE", help="the page (default: the fit's name with .html)")
+    add("--shocks", nargs="+", metavar="NAME", help="the shocks to show (default: all)")
+    add("--horizon", type=int, default=24, metavar="H", help="the last horizon (default: 24)")
+    add("--recessions", action="store_true", help="shade the NBER's recessions")
+    add("--multiplier", nargs=3, metavar=("NAME", "PER", "RATIO"), help="add a multiplier")
+    add(
+        "--given",
+        nargs=3,
+        action="append",
+        metavar=("NAME", "DATE", "VALUE"),
+        help="add a forecast under this condition; repeat it for more",
+    )
+    add("--future", **_PAIRS, help="values of regressors after the data end")
+    add = (
+        report.add_argument_group("identification (default: the columns' order)")
+        .add_mutually_exclusive_group()
+        .add_argument
+    )
+    add("--order", nargs="+", metavar="NAME", help="a recursive order of the variables")
+    add("--long-run", action="store_true", help="long-run zeros, in the columns' order")
+    add(
+        "--proxy",
+        nargs=3,
+        metavar=("FILE", "COLUMN", "NAME"),
+        help="an instrument, and the variable that it raises",
+    )
+    add("--signs", type=Path, metavar="FILE", help="sign restrictions, as JSON")
+
+    about = "fit US data by ML and by NUTS, and write the figures"
+    demo = commands.add_parser("demo", parents=[common], help=about, description=about)
+    demo.set_defaults(command="demo")
+    demo.add_argument(
+        "--out",
+        type=Path,
+        default=Path("bstvar-demo"),
+        metavar="FOLDER",
+        help="(default: bstvar-demo)",
+    )
+    return main

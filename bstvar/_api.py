@@ -23,6 +23,7 @@ from bstvar.structural.identification.heteroskedastic import Heteroskedastic
 from bstvar.structural.identification.long_run import LongRun
 from bstvar.structural.identification.proxy import Proxy
 from bstvar.structural.identification.recursive import Recursive
+from bstvar.structural.identification.signs import Signs
 
 __all__ = [
     "GMVAR",
@@ -42,6 +43,7 @@ __all__ = [
     "Recursive",
     "RelativeDensity",
     "Restrictions",
+    "Signs",
     "Threshold",
     "TimeTrend",
     "Weights",
@@ -49,7 +51,7 @@ __all__ = [
     "load",
     "read_data",
     "select_order",
-]  # fmt: skip
+]
 
 
 def load(path: str | os.PathLike[str]) -> PointFit | PosteriorFit | BootstrapFit:

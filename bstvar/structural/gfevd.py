@@ -53,6 +53,11 @@ class Gfevd(Simulated):
         if structure.unidentified:
             title += " (the rest is unidentified)"
             notes += (f"The rest belongs to {structure.unidentified} unidentified shock(s).",)
+            if structure.draws.model.regimes > 1 and structure.unidentified > 1:
+                notes += (
+                    "Responses are nonlinear, so the total that the shares divide depends on how "
+                    "the rest is split into shocks, which is arbitrary.",
+                )
         return cls(draws, title, mcse, by_history, notes=notes)
 
     @property

@@ -215,6 +215,10 @@ def test_the_restriction_that_fails_most_is_named_and_dropping_it_cures():
     assert (impacts(fit, Signs({"s": {"y1": 1}}, 1), 10)[..., 0] > 0).all()
 
 
+def test_a_shock_is_anchored_by_its_first_variable_with_a_sign():
+    assert Signs({"s": {"a": 0, 3: -1, "b": 1}})._anchors(["a", "b", "c"]) == {"s": "c"}
+
+
 def test_few_passing_rotations_are_a_warning(point):
     with pytest.warns(bstvar.BstvarWarning, match="rest on few rotations"):
         impacts(point, Signs(POLICY, rotations=40), 10)

@@ -1,6 +1,6 @@
 """Identification by signs, zeros and narrative restrictions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -112,6 +112,11 @@ class Signs(Scheme):
         if events := sum(map(len, [*self._narrative.values(), *self._dominant.values()])):
             parts.append(f"{events} narrative restriction(s)")
         return f"Signs({'; '.join(parts)})"
+
+    def _anchors(self, variables: Sequence[str]) -> dict[str, str]:
+        """For each shock, a variable that it always moves one way, and so can be scaled by."""
+        first = {shock: next(n for n in own if own[n]) for shock, own in self._signs.items()}
+        return {shock: variables[check.position(name, variables)] for shock, name in first.items()}
 
     def _identify(self, draws: Draws, count: int | None) -> Structure:
         table = SignTable.of(

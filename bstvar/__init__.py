@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from bstvar._api import *  # noqa: F403
 
 __all__ = [  # noqa: F405
+    "GARCH",
     "GMVAR",
     "GSTVAR",
     "STVAR",

@@ -11,6 +11,7 @@ from bstvar.model.averages import MovingAverage
 from bstvar.model.parameters import Parameter
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions
+from bstvar.model.volatility.garch import GARCH
 from bstvar.model.weights.base import Weights
 from bstvar.model.weights.exogenous import Exogenous, TimeTrend
 from bstvar.model.weights.relative_density import RelativeDensity
@@ -26,6 +27,7 @@ from bstvar.structural.identification.recursive import Recursive
 from bstvar.structural.identification.signs import Signs
 
 __all__ = [
+    "GARCH",
     "GMVAR",
     "GSTVAR",
     "STVAR",

@@ -27,6 +27,7 @@ from bstvar.model.mixing import Mixture
 from bstvar.model.priors import Minnesota
 from bstvar.model.regressors import Exog
 from bstvar.model.restrictions import Restrictions
+from bstvar.model.volatility.base import Volatility
 from bstvar.structural.predictive import observed_group
 
 if TYPE_CHECKING:
@@ -64,6 +65,8 @@ class STVAR(ModelChecks):
     exclude : sequence, optional
         Dates, or pairs of a first and a last date, that lose their term of the likelihood. They
         still serve as lags and move the weights: to be rid of an outlier, leave out p more.
+    volatility : GARCH or StochasticVolatility, optional
+        Let each variable's volatility move, beyond what the regimes give it.
     """
 
     def fit_ml(
@@ -283,6 +286,7 @@ class GSTVAR(STVAR):
         trend: bool = False,
         seasonal: bool | int = False,
         exclude: Exclusions = None,
+        volatility: Volatility | None = None,
     ) -> None:
         super().__init__(
             data,
@@ -295,6 +299,7 @@ class GSTVAR(STVAR):
             trend=trend,
             seasonal=seasonal,
             exclude=exclude,
+            volatility=volatility,
         )
 
 

@@ -137,7 +137,7 @@ def likelihood_ratio(*fits: tuple[Specification, float, int]) -> ChiSquaredTest:
             "from the start of the data."
         )
     families = {
-        (type(model.mixing), type(model.transition.function), model.errors)
+        (type(model.mixing), type(model.transition.function), model.errors, model.volatility)
         for model in (small, large)
     }
     if (

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import xarray as xr
 
 from bstvar import _checks as check
@@ -20,6 +21,7 @@ from bstvar.checking.residuals import (
     residuals,
 )
 from bstvar.checking.stationarity import Stationarity, moments_table, regime_moments, stationarity
+from bstvar.fit.probabilities import RegimeProbabilities
 from bstvar.fit.regimes import assigned_names, describe
 from bstvar.fit.structural import Structural
 from bstvar.model.draws import Draw, Draws, labels
@@ -39,7 +41,7 @@ _TITLES = {
 }
 
 
-class Fit(Structural):
+class Fit(Structural, RegimeProbabilities):
     """A fitted model.
 
     Attributes
@@ -88,6 +90,15 @@ class Fit(Structural):
         """
         values = self._draws.map(lambda draw: residuals(draw, standardized))
         return self._draws.label(values, ("time", "variable"), "residual")
+
+    def volatility(self, draws: int | None = 500) -> Result:
+        """The errors' conditional standard deviations, over ``time`` and ``response``."""
+        some, scale = self._draws.thin(draws), self.model.observations.scale
+        values = some.map(lambda draw: np.sqrt(np.diagonal(draw.covariances(), axis1=1, axis2=2)))
+        labelled = stacked(
+            some, values * scale, ("time", "response"), response=list(self.model.names)
+        )
+        return Result(labelled, "Conditional standard deviation of the errors")
 
     def plot(
         self, prob: float = 0.9, responses: Names | None = None, recessions: Recessions = None

@@ -1,6 +1,6 @@
 """PyTensor Ops on the numba kernels, with their analytic gradients."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numba
@@ -14,50 +14,10 @@ from bstvar._compat import with_pullback
 from bstvar._types import Tensor
 from bstvar.graph import linking
 from bstvar.kernels import (
-    conditional,
-    coordinates,
-    densities,
-    means,
-    partition,
     softmax,
-    stationary,
 )
-from bstvar.kernels.jit import Kernel
+from bstvar.kernels.jit import KERNELS, Kernel
 from bstvar.model.arithmetic import Math
-
-_KERNELS = {
-    kernel.name: kernel
-    for module in (conditional, coordinates, densities, means, partition, softmax, stationary)
-    for kernel in vars(module).values()
-    if isinstance(kernel, Kernel)
-}
-
-
-def _scalar(vector: Tensor) -> Tensor:
-    return TensorMath().only(vector)
-
-
-# For each kernel: from its inputs x, outputs y and their cotangents g, the cotangents of its
-# leading inputs. The other inputs are data, and the outputs whose g goes unused are workspaces.
-_PULLBACKS: dict[str, Callable[..., Sequence[Tensor]]] = {
-    "affine": lambda x, y, g: [KernelOp("affine_gradient")(x[2], g[0])],
-    "regime_parameters": lambda x, y, g: [
-        KernelOp("regime_parameters_gradient")(*x, y[0], *y[3:], *g[:3])
-    ],
-    "regime_mean": lambda x, y, g: [KernelOp("regime_mean_gradient")(x[0], y[0], g[0])],
-    "log_prior": lambda x, y, g: [_scalar(g[0]) * y[1], _scalar(g[0]) * y[2]],
-    "stationary_covariance": lambda x, y, g: KernelOp("stationary_covariance_gradient")(
-        x[0], y[0], y[2], y[3], g[0]
-    ),
-    "density_forms": lambda x, y, g: KernelOp("density_forms_gradient")(x[0], y[1], g[0]),
-    "quadratic_forms": lambda x, y, g: [KernelOp("quadratic_forms_gradient")(x[1], g[0])],
-    "softmax": lambda x, y, g: [KernelOp("softmax_gradient")(y[0], g[0])],
-    "conditional_terms": lambda x, y, g: KernelOp("conditional_terms_gradient")(
-        *x[1:4], *y[2:], *g[:2]
-    ),
-    "log_first_share": lambda x, y, g: [_scalar(g[0]) * y[1]],
-    "partition": lambda x, y, g: [_scalar(g[0]) * y[1]],
-}
 
 
 @with_pullback
@@ -70,7 +30,7 @@ class KernelOp(Op):
         self.kernel = kernel
 
     def make_node(self, *inputs: Tensor) -> Apply:
-        signature = linking.native(_KERNELS[self.kernel]).signature
+        signature = linking.native(KERNELS[self.kernel]).signature
         tensors = [
             pt.as_tensor_variable(x, ndim=kind.ndim).astype(str(kind.dtype))
             for x, kind in zip(inputs, signature.args, strict=True)
@@ -82,7 +42,7 @@ class KernelOp(Op):
         )
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        results = _KERNELS[self.kernel](*inputs)
+        results = KERNELS[self.kernel](*inputs)
         for cell, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
             cell[0] = result
 
@@ -90,12 +50,12 @@ class KernelOp(Op):
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
     ) -> list[Tensor]:
         found: Sequence[Tensor] = []
-        if self.kernel in _PULLBACKS:
+        if (pullback := KERNELS[self.kernel].pullback) is not None:
             filled = [
                 pt.zeros_like(output) if isinstance(g.type, DisconnectedType) else g
                 for output, g in zip(outputs, cotangents, strict=True)
             ]
-            found = _PULLBACKS[self.kernel](inputs, outputs, filled)
+            found = pullback(TensorMath(), inputs, outputs, filled)
         return [
             pt.specify_shape(found[i], x.type.shape)
             if i < len(found)
@@ -106,7 +66,7 @@ class KernelOp(Op):
 
 @register_funcify_and_cache_key(KernelOp)
 def _numba_version(op: KernelOp, node: Apply | None = None, **_: Any) -> tuple[Any, str]:
-    return linking.caller(_KERNELS[op.kernel])
+    return linking.caller(KERNELS[op.kernel])
 
 
 class TensorMath(Math):

@@ -95,9 +95,23 @@ class PlainMath(TensorMath):
     def conditional_terms(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
         """μ_t = Σ_m α_mt (φ_m + Σ_i A_mi y_t-i) and Ω_t = Σ_m α_mt Ω_m."""
         coef, covariance, weights, design, target = arrays
-        mean = (weights[:, :, None, :] * (coef @ design)[None]).sum(axis=1)
+        errors = self.blended_errors(coef, weights, design, target)
+        return self.error_terms(covariance, weights, errors)
+
+    def blended_errors(self, *arrays: Tensor) -> Tensor:
+        coef, weights, design, target = arrays
+        return target - (weights[:, :, None, :] * (coef @ design)[None]).sum(axis=1)
+
+    def error_terms(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
+        covariance, weights, errors = arrays
         blended = (weights[:, :, :, None, None] * covariance[None, :, None]).sum(axis=1)
-        return _gaussian_terms(blended, (target - mean).mT)
+        return _gaussian_terms(blended, errors.mT)
+
+    def garch_factors(self, news: Tensor, arch: Tensor, garch: Tensor) -> Tensor:
+        """The recursion solved: h_t - 1 = a Σ_s b^(t-1-s) (news_s - 1), over s < t."""
+        since = pt.arange(news.shape[2] + 1)[:, None] - 1 - pt.arange(news.shape[2])
+        decay = pt.where(since >= 0, garch[:, None, None] ** pt.maximum(since, 0), 0.0)
+        return 1 + arch[:, None] * (decay * (news - 1)[:, :, None, :]).sum(axis=3)
 
     def partition(self, *arrays: Tensor) -> Tensor:
         """Each step adds one regime, between every earlier cut i and every later cut j."""

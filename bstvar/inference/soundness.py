@@ -128,6 +128,8 @@ def cautions(draw: Draw) -> Iterator[str]:
             "do results for that regime alone. Try sample(), or Restrictions(common='covariance')."
         )
     yield from model.transition.cautions(draw.weights())
+    if model.scaling is not None:
+        yield from model.scaling.cautions(draw.regimes.auxiliary)
 
 
 def has_edge(coordinates: Coordinates) -> bool:

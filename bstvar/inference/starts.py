@@ -71,6 +71,8 @@ def from_split(
     mean = split @ _net_target(model).T / count[:, None]
     lagged_mean = (split[:, None, :] * sample.design[1:]).sum(axis=2)
     own = {p.name: p.center for p in model.auxiliary_parameters} | dict(own)
+    if model.scaling is not None:  # its prior's centre is a better start than a draw from it
+        own |= {p.name: p.center for p in model.scaling.parameters}
     own |= model.regressors.least_squares | model.fixed
 
     ar, lag = coef[:, :, 1:], np.repeat(np.arange(1, model.lags + 1), d)

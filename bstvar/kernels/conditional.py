@@ -47,7 +47,28 @@ def mix(
                 row[t] *= scale[t]
 
 
-@kernel("f3 f3 f3 f2 f2")
+@helper
+def whiten(factor: ndarray, errors: ndarray, log_det: ndarray, distance: ndarray) -> None:
+    """Solve for the whitened errors in place. ``log_det`` starts at 1, and ``distance`` at 0."""
+    d, n = errors.shape
+    for i in range(d):
+        row = errors[i]
+        for c in range(i):
+            for t in range(n):
+                row[t] -= factor[i, c, t] * errors[c, t]
+        for t in range(n):
+            row[t] *= factor[i, d, t]
+            distance[t] += row[t] * row[t]
+        for t in range(n):
+            log_det[t] *= factor[i, i, t]
+    for t in range(n):
+        log_det[t] = 2.0 * log_positive(log_det[t])
+
+
+@kernel(
+    "f3 f3 f3 f2 f2",
+    lambda math, x, y, g: math.call(conditional_terms_gradient, *x[1:4], *y[2:], *g[:2]),
+)
 def conditional_terms(
     coef: ndarray, covariance: ndarray, weights: ndarray, design: ndarray, target: ndarray
 ) -> tuple:
@@ -65,24 +86,14 @@ def conditional_terms(
     for q in range(paths):
         mix(means, covariance, weights[q], white[q], factor[q])
         for i in range(d):
-            row = white[q, i]
             for t in range(n):
-                row[t] = target[i, t] - row[t]
-            for c in range(i):
-                for t in range(n):
-                    row[t] -= factor[q, i, c, t] * white[q, c, t]
-            for t in range(n):
-                row[t] *= factor[q, i, d, t]
-                distance[q, t] += row[t] * row[t]
-            for t in range(n):
-                log_det[q, t] *= factor[q, i, i, t]
-        for t in range(n):
-            log_det[q, t] = 2.0 * log_positive(log_det[q, t])
+                white[q, i, t] = target[i, t] - white[q, i, t]
+        whiten(factor[q], white[q], log_det[q], distance[q])
     return log_det, distance, means, factor, white
 
 
 @helper
-def _invert_lower(factor: ndarray, inverse: ndarray) -> None:
+def invert_lower(factor: ndarray, inverse: ndarray) -> None:
     d, _, n = factor.shape
     for i in range(d):
         for t in range(n):
@@ -96,6 +107,49 @@ def _invert_lower(factor: ndarray, inverse: ndarray) -> None:
                     row[t] += factor[i, c, t] * inverse[c, j, t]
             for t in range(n):
                 row[t] *= -inverse[i, i, t]
+
+
+@helper
+def solve_row(inverse: ndarray, white: ndarray, i: int, out: ndarray) -> None:
+    """Row i of Ω⁻¹u, from the inverse factor and the whitened errors."""
+    d, n = white.shape
+    for t in range(n):
+        out[t] = inverse[i, i, t] * white[i, t]
+    for c in range(i + 1, d):
+        for t in range(n):
+            out[t] += inverse[c, i, t] * white[c, t]
+
+
+@helper
+def add_covariance_row(
+    covariance: ndarray,
+    weights: ndarray,
+    inverse: ndarray,
+    solved: ndarray,
+    i: int,
+    d_log_det: ndarray,
+    d_distance: ndarray,
+    row: ndarray,
+    d_covariance: ndarray,
+    d_weights: ndarray,
+) -> None:
+    """Pass the cotangent of row i of Ω_t on to the regimes' covariances and to the weights."""
+    d, n = solved.shape
+    for j in range(i + 1):
+        for t in range(n):
+            row[t] = inverse[i, i, t] * inverse[i, j, t]
+        for c in range(i + 1, d):
+            for t in range(n):
+                row[t] += inverse[c, i, t] * inverse[c, j, t]
+        for t in range(n):
+            row[t] = d_log_det[t] * row[t] - d_distance[t] * solved[i, t] * solved[j, t]
+        for m in range(len(weights)):
+            entry, total = covariance[m, i, j] * (1.0 if i == j else 2.0), 0.0
+            for t in range(n):
+                d_weights[m, t] += entry * row[t]
+                total += weights[m, t] * row[t]
+            d_covariance[m, i, j] += total
+            d_covariance[m, j, i] = d_covariance[m, i, j]
 
 
 @kernel("f3 f3 f2 f2 f4 f3 f2 f2")
@@ -116,34 +170,27 @@ def conditional_terms_gradient(
     d_means = np.zeros((regimes * d, n))
     inverse, solved, row = np.empty((d, d, n)), np.empty((d, n)), np.empty(n)
     for q in range(paths):
-        _invert_lower(factor[q], inverse)
+        invert_lower(factor[q], inverse)
         for i in range(d):
-            own = solved[i]  # row i of Ω⁻¹u
-            for t in range(n):
-                own[t] = inverse[i, i, t] * white[q, i, t]
-            for c in range(i + 1, d):
-                for t in range(n):
-                    own[t] += inverse[c, i, t] * white[q, c, t]
+            own = solved[i]
+            solve_row(inverse, white[q], i, own)
             for m in range(regimes):
                 for t in range(n):
                     d_mean = -2.0 * d_distance[q, t] * own[t]
                     d_means[m * d + i, t] += weights[q, m, t] * d_mean
                     d_weights[q, m, t] += means[m * d + i, t] * d_mean
-            for j in range(i + 1):
-                for t in range(n):
-                    row[t] = inverse[i, i, t] * inverse[i, j, t]
-                for c in range(i + 1, d):
-                    for t in range(n):
-                        row[t] += inverse[c, i, t] * inverse[c, j, t]
-                for t in range(n):
-                    row[t] = d_log_det[q, t] * row[t] - d_distance[q, t] * own[t] * solved[j, t]
-                for m in range(regimes):
-                    entry, total = covariance[m, i, j] * (1.0 if i == j else 2.0), 0.0
-                    for t in range(n):
-                        d_weights[q, m, t] += entry * row[t]
-                        total += weights[q, m, t] * row[t]
-                    d_covariance[m, i, j] += total
-                    d_covariance[m, j, i] = d_covariance[m, i, j]
+            add_covariance_row(
+                covariance,
+                weights[q],
+                inverse,
+                solved,
+                i,
+                d_log_det[q],
+                d_distance[q],
+                row,
+                d_covariance,
+                d_weights[q],
+            )
     d_coef = np.empty((regimes * d, len(design)))
     cross_product(d_means, design, d_coef, FULL)
     return d_coef.reshape(regimes, d, len(design)), d_covariance, d_weights

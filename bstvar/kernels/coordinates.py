@@ -13,7 +13,7 @@ POOLING_SD = 1.5
 """The prior standard deviation of the logit of the regimes' spread."""
 
 
-@kernel("f1 f1 f2")
+@kernel("f1 f1 f2", lambda math, x, y, g: [math.call(affine_gradient, x[2], g[0])])
 def affine(x: ndarray, offset: ndarray, matrix: ndarray) -> ndarray:
     """offset + matrix · x."""
     result = np.empty(len(offset))
@@ -44,7 +44,9 @@ def _starts(layout: ndarray) -> tuple:
     return rows, scales, scales + rows, scales + rows + rows * layout[1]
 
 
-@kernel("f1 i1")
+@kernel(
+    "f1 i1", lambda math, x, y, g: [math.call(regime_parameters_gradient, *x, y[0], *y[3:], *g[:3])]
+)
 def regime_parameters(full: ndarray, layout: ndarray) -> tuple:
     """coef (M, d, 1 + k), Ω (M, d, d), the levels (M, d), the spread (1,), and L with Ω = LL′."""
     regimes, d, k = layout[0], layout[1], layout[2]
@@ -118,7 +120,7 @@ def regime_parameters_gradient(
     return d_full
 
 
-@kernel("f1 f3 i1 f2 f1")
+@kernel("f1 f3 i1 f2 f1", lambda math, x, y, g: [math.only(g[0]) * y[1], math.only(g[0]) * y[2]])
 def log_prior(
     full: ndarray, sigma: ndarray, layout: ndarray, normal: ndarray, rates: ndarray
 ) -> tuple:

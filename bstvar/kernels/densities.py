@@ -36,7 +36,7 @@ def _invert(matrix: ndarray, inverse: ndarray) -> float:
     return log_det
 
 
-@kernel("f2 f3")
+@kernel("f2 f3", lambda math, x, y, g: math.call(density_forms_gradient, x[0], y[1], g[0]))
 def density_forms(mean: ndarray, sigma: ndarray) -> tuple:
     """Lower triangular Q (M - 1, 1 + k, 1 + k) with x′Qx = log n_m(x)/n_M(x), and each Σ⁻¹."""
     regimes, k, _ = sigma.shape
@@ -97,7 +97,7 @@ def density_forms_gradient(mean: ndarray, precision: ndarray, d_forms: ndarray) 
     return d_mean, d_sigma
 
 
-@kernel("f4 f3")
+@kernel("f4 f3", lambda math, x, y, g: [math.call(quadratic_forms_gradient, x[1], g[0])])
 def quadratic_forms(forms: ndarray, design: ndarray) -> ndarray:
     """Evaluate forms (cycled over the blocks) on design (blocks, 1 + k, n): (M, blocks, n)."""
     blocks, rows, n = design.shape

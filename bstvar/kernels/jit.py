@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -45,6 +45,14 @@ def compiling() -> Iterator[None]:
         yield
 
 
+Pullback = Callable[..., Sequence[Any]]
+"""From a ``math`` and a kernel's inputs x, outputs y and their cotangents g, the cotangents of its
+leading inputs. The other inputs are data, and the outputs whose g goes unused are workspaces."""
+
+KERNELS: dict[str, "Kernel"] = {}
+"""Every kernel by its name, by which graphs refer to it."""
+
+
 class Kernel:
     """A numba function with one signature, compiled on first use and run without the GIL.
 
@@ -52,8 +60,11 @@ class Kernel:
     written in place), then its rank. Sizes are read at run time, so no model compiles it again.
     """
 
-    def __init__(self, function: Callable[..., Any], arguments: str) -> None:
-        self.function = function
+    def __init__(
+        self, function: Callable[..., Any], arguments: str, pullback: Pullback | None = None
+    ) -> None:
+        KERNELS[function.__name__] = self
+        self.function, self.pullback = function, pullback
         self.name = function.__name__
         self.__doc__ = function.__doc__
         self._codes = arguments.split()
@@ -85,6 +96,8 @@ class Kernel:
         return self.compiled()(*map(np.ascontiguousarray, arrays, self._dtypes))
 
 
-def kernel(arguments: str) -> Callable[[Callable[..., Any]], Kernel]:
+def kernel(
+    arguments: str, pullback: Pullback | None = None
+) -> Callable[[Callable[..., Any]], Kernel]:
     """Decorator that makes a `Kernel`."""
-    return lambda function: Kernel(function, arguments)
+    return lambda function: Kernel(function, arguments, pullback)

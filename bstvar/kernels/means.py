@@ -31,7 +31,7 @@ def _solve(coef: ndarray, vector: ndarray, transposed: int) -> None:
         vector[i] = rows[i, d] / rows[i, i]
 
 
-@kernel("f3")
+@kernel("f3", lambda math, x, y, g: [math.call(regime_mean_gradient, x[0], y[0], g[0])])
 def regime_mean(coef: ndarray) -> ndarray:
     """μ (M, d) from ``coef`` (M, d, 1 + k). It is not finite at a unit root."""
     mean = np.empty((coef.shape[0], coef.shape[1]))

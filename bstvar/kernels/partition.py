@@ -6,7 +6,7 @@ from numpy import ndarray
 from bstvar.kernels.jit import kernel
 
 
-@kernel("f2 i1 f2 f1")
+@kernel("f2 i1 f2 f1", lambda math, x, y, g: [math.only(g[0]) * y[1]])
 def partition(terms: ndarray, order: ndarray, allowed: ndarray, options: ndarray) -> tuple:
     """Run a forward-backward recursion over the cuts, in O(MT).
 

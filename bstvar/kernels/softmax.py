@@ -7,7 +7,7 @@ from bstvar.kernels.elementary import exp_negative
 from bstvar.kernels.jit import kernel
 
 
-@kernel("f2")
+@kernel("f2", lambda math, x, y, g: [math.call(softmax_gradient, y[0], g[0])])
 def softmax(logits: ndarray) -> ndarray:
     """Softmax over the first axis of (M, n)."""
     regimes, n = logits.shape
@@ -41,7 +41,7 @@ def softmax_gradient(weights: ndarray, d_weights: ndarray) -> ndarray:
     return d_logits
 
 
-@kernel("f1")
+@kernel("f1", lambda math, x, y, g: [math.only(g[0]) * y[1]])
 def log_first_share(logits: ndarray) -> tuple:
     """The logarithm of the first entry of a softmax (1,), and its gradient."""
     top, total = logits[0], 0.0

@@ -60,7 +60,10 @@ def _double(
     return -1
 
 
-@kernel("f3 f3")
+@kernel(
+    "f3 f3",
+    lambda math, x, y, g: math.call(stationary_covariance_gradient, x[0], y[0], y[2], y[3], g[0]),
+)
 def stationary_covariance(coef: ndarray, covariance: ndarray) -> tuple:
     """Solve Σ = FΣF′ + Q for each regime's companion matrix F. ``coef`` is (M, d, 1 + k).
 

@@ -14,11 +14,13 @@ from bstvar.kernels import (
     conditional,
     coordinates,
     densities,
+    errors,
     means,
     partition,
     softmax,
     stationary,
 )
+from bstvar.kernels.garch import garch_factors
 
 
 class Math:
@@ -67,6 +69,18 @@ class Math:
     def conditional_terms(self, *arrays: Any) -> tuple[Any, Any]:
         """log|Ω_t| and u_t′Ω_t⁻¹u_t from coef, covariance, weights, design and target."""
         return tuple(self.call(conditional.conditional_terms, *arrays)[:2])
+
+    def blended_errors(self, *arrays: Tensor) -> Tensor:
+        """u_t (K, d, T) from coef, weights, design and target."""
+        return self.call(errors.blended_errors, *arrays)[0]
+
+    def error_terms(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
+        """log|Ω_t| and u_t′Ω_t⁻¹u_t from covariance, weights and errors."""
+        return tuple(self.call(errors.error_terms, *arrays)[:2])
+
+    def garch_factors(self, news: Tensor, arch: Tensor, garch: Tensor) -> Tensor:
+        """h (K, d, T + 1) from the squared errors over their unconditional variances."""
+        return self.call(garch_factors, news, arch, garch)
 
     def partition(self, *arrays: Any) -> Any:
         """The log-likelihood summed or maximized over thresholds."""

@@ -121,7 +121,9 @@ class Coordinates:
         for p in self.auxiliary:
             if p.name in model.fixed:
                 tie(index[f"auxiliary_{p.name}"], 0.0)
-                rows[index[f"auxiliary_{p.name}"], -1] = p.coordinates(model.fixed[p.name])
+                rows[index[f"auxiliary_{p.name}"], -1] = p.coordinates(
+                    p._apart_from(model.fixed[p.name], model.fixed)
+                )
         return rows[:, -1].copy(), np.ascontiguousarray(rows[:, :-1][:, free]), free
 
     @property
@@ -141,9 +143,9 @@ class Coordinates:
         for p in self.auxiliary:
             shift = math.affine(full, data[f"origin_{p.name}"], data[f"matrix_{p.name}"])
             value, shape = p.link(math, shift, data[f"center_{p.name}"]), np.shape(p.center)
-            own[p.name] = (
-                value if len(shape) == 1 else value.reshape(shape) if shape else math.only(value)
-            )
+            if len(shape) != 1:
+                value = value.reshape(shape) if shape else math.only(value)
+            own[p.name] = p._given(value, own)
         coef, covariance, level, spread = math.regime_parameters(full, data["layout"])
         if self.pooled:
             own[SPREAD] = math.only(spread)
@@ -193,7 +195,8 @@ class Coordinates:
         blocks = {"level": level, "ar": ar, "log_scale": np.log(scale)}
         blocks["tilt"] = np.tril(factor / scale[:, :, None], -1)
         blocks |= {
-            f"auxiliary_{p.name}": p.coordinates(np.asarray(own[p.name])) for p in self.auxiliary
+            f"auxiliary_{p.name}": p.coordinates(p._apart_from(np.asarray(own[p.name]), own))
+            for p in self.auxiliary
         }
         blocks[SPREAD] = np.zeros(1)
         if self.pooled:

@@ -35,6 +35,10 @@ class Draw:
 
     def weights(self) -> np.ndarray:
         """α_mt, (M, T)."""
+        return self._weights.copy()
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
         return likelihood.transition_weights(self.model, NUMPY, self.regimes, self.model.constants)
 
     def pointwise(self) -> np.ndarray:
@@ -60,24 +64,34 @@ class Draw:
 
     def drift(self) -> np.ndarray | None:
         """What is added to every regime's coefficients at each date, (d, 1 + dp, T), if any."""
-        pairs = zip(self.model.parts, self.states, strict=True)
-        drifts = [part.drift(states[:, :-1]) for part, states in pairs]
+        drifts = (
+            part.drift(part.filter(self)[:, :-1]) for part in self.model.parts if part.is_latent
+        )
         return next((drift for drift in drifts if drift is not None), None)
 
-    def innovations(self) -> tuple[np.ndarray, np.ndarray]:
-        """y_t less its conditional mean, (T, d), and its conditional covariance, (T, d, d)."""
-        model, sample, weights = self.model, self.model.observations, self.weights()
-        means = self.regimes.coef @ sample.design
-        mean = (weights[:, None] * means).sum(axis=0)
+    def errors(self) -> np.ndarray:
+        """y_t less its conditional mean, (T, d)."""
+        model, sample = self.model, self.model.observations
+        mean = (self.weights()[:, None] * (self.regimes.coef @ sample.design)).sum(axis=0)
+        mean += model.regressors.effect(self.regimes.auxiliary)
+        if (drift := self.drift()) is not None:
+            mean += (drift * sample.design).sum(axis=1)
+        return (sample.target - mean).T
+
+    def covariances(self) -> np.ndarray:
+        """The conditional covariance of y_t, (T, d, d)."""
+        model, weights = self.model, self.weights()
         covariance = np.tensordot(weights, self.regimes.covariance, axes=(0, 0))
         if model.parts:
             scales = self.scales()
             covariance *= scales[:, :, None] * scales[:, None, :]
-        covariance += model.mixing.extra_covariance(weights, means - mean)
-        mean += model.regressors.effect(self.regimes.auxiliary)
-        if (drift := self.drift()) is not None:
-            mean += (drift * sample.design).sum(axis=1)
-        return (sample.target - mean).T, covariance
+        means = self.regimes.coef @ model.observations.design
+        gaps = means - (weights[:, None] * means).sum(axis=0)
+        return covariance + model.mixing.extra_covariance(weights, gaps)
+
+    def innovations(self) -> tuple[np.ndarray, np.ndarray]:
+        """Both `errors` and `covariances`."""
+        return self.errors(), self.covariances()
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,9 +55,16 @@ def conditional_density(model: Specification, math: Math, regimes: Regimes, data
 
     def density(weights: Tensor) -> Tensor:
         (coef, design), target = regression(model, math, regimes, data), data["target"]
-        log_det, distance = math.conditional_terms(
-            coef, regimes.covariance, weights, design, target
-        )
+        if model.scaling is None:
+            log_det, distance = math.conditional_terms(
+                coef, regimes.covariance, weights, design, target
+            )
+        else:
+            errors = math.blended_errors(coef, weights, design, target)
+            factors = model.scaling.factors(math, regimes, weights, errors, data)
+            scaled = errors / math.sqrt(factors)
+            log_det, distance = math.error_terms(regimes.covariance, weights, scaled)
+            log_det = log_det + math.log(factors).sum(axis=1)
         return model.distribution.log_density(
             math, regimes.auxiliary, log_det, distance, target.shape[0]
         )

@@ -98,7 +98,15 @@ class Parameter:
         ratio = (value - self.lower) / (center - self.lower)
         return np.linalg.solve(self.matrix, np.log(ratio).ravel())
 
-    def extra_log_prior(self, math: Math, value: Any, data: Mapping[str, Any]) -> Tensor:
+    def _given(self, value: Tensor, earlier: Mapping[str, Tensor]) -> Tensor:
+        """The parameter from what `link` gives, if its range depends on earlier parameters."""
+        return value
+
+    def _apart_from(self, value: np.ndarray, others: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The inverse of `_given`."""
+        return value
+
+    def extra_log_prior(self, math: Math, value: Tensor, data: Mapping[str, Any]) -> Tensor:
         """The log prior density of the coordinates, beyond the normal one of `precision`."""
         return 0.0
 

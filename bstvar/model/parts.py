@@ -5,20 +5,23 @@ sample (`Part.filter`), and advances it along simulated paths (`Part.step`). GIR
 counterfactuals need nothing else, so they never ask what kind of model they have.
 """
 
-from collections.abc import Mapping
-from typing import ClassVar, NamedTuple, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from bstvar._types import Tensor
+from bstvar.model.parameters import Parameter
 
 
 class Fitted(Protocol):
     """One parameter value, and what it implies in the sample: a `Draw`."""
 
     @property
-    def regimes(self) -> Tensor: ...
+    def regimes(self) -> Any: ...
+    @property
+    def model(self) -> Any: ...
     def weights(self) -> np.ndarray: ...
+    def errors(self) -> np.ndarray: ...
 
 
 class Period(NamedTuple):
@@ -32,6 +35,8 @@ class Period(NamedTuple):
     """Those under which y_t was generated, (M, ...): in a mixture, 1 for the regime drawn."""
     noise: np.ndarray
     """The part's own standard normal numbers, (`noise`, ...)."""
+    excluded: np.ndarray | bool
+    """Whether it reruns a date of the sample that is left out."""
     params: Mapping[str, np.ndarray]
     """The auxiliary parameters, and ``variances`` (M, d): the diagonals of the standardized Ω_m."""
 
@@ -39,6 +44,7 @@ class Period(NamedTuple):
 class Part:
     """A part whose state is k numbers. The state of a date is the one in force for its y_t."""
 
+    parameters: Sequence[Parameter] = ()
     noise: int = 0
     """The random numbers that each step needs."""
     reads_errors: ClassVar[bool] = False

@@ -20,6 +20,7 @@ from bstvar.model.priors import Minnesota
 from bstvar.model.regressors import Exog, Regressors
 from bstvar.model.restrictions import Restrictions, selection
 from bstvar.model.signals import reach
+from bstvar.model.volatility.base import Volatility
 from bstvar.model.weights.base import Weights
 from bstvar.model.weights.exogenous import OneRegime
 from bstvar.model.weights.relative_density import RelativeDensity
@@ -63,6 +64,7 @@ class Specification:
         trend: bool = False,
         seasonal: bool | int = False,
         exclude: Exclusions = None,
+        volatility: Volatility | None = None,
     ) -> None:
         self.lags = check.integer("lags", lags, 1, MAX_LAGS)
         self.regimes = check.integer("regimes", regimes, 1, MAX_REGIMES)
@@ -88,6 +90,7 @@ class Specification:
         self.distribution = ERRORS[self.errors]
         function = self.weights if self.regimes > 1 else OneRegime()
         self.transition = function._bind(self.observations, self.regimes)
+        self._bind_volatility(volatility)
         self.signal = self.transition.signal
         if self.allow_unstable and self.signal.needs_densities:
             raise InputError(
@@ -98,8 +101,9 @@ class Specification:
             *self.transition.parameters,
             *self.distribution.parameters,
             *self.regressors.parameters(self.prior.mean_sd),
+            *(parameter for part in self._own_parts() for parameter in part.parameters),
         )
-        self.parts: tuple[Part, ...] = tuple(self.signal.parts)
+        self.parts: tuple[Part, ...] = (*self.signal.parts, *self._own_parts())
         self.dims = REGIME_DIMS | {p.name: tuple(p.coords) for p in self.auxiliary_parameters}
         if len(self.dims) < len(REGIME_DIMS) + len(self.auxiliary_parameters):
             raise InputError(f"The parameters' names must all differ: {list(self.dims)}.")
@@ -138,6 +142,27 @@ class Specification:
                 "zero. Subtract its mean."
             )
 
+    def _bind_volatility(self, volatility: Volatility | None) -> None:
+        self.volatility, self.scaling = volatility, None
+        if volatility is None:
+            return
+        if not isinstance(volatility, Volatility):
+            raise InputError(
+                f"volatility must be an object such as bstvar.GARCH(), not {volatility!r}."
+            )
+        self.scaling = volatility._bind(self.observations)
+        if self.scaling.follows_weights and not self.mixing.recovers_shocks:
+            raise InputError(
+                f"{volatility} needs each date's error, which a mixture does not reveal: its "
+                "regime is not observed. Use an STVAR or a GSTVAR."
+            )
+        if self.scaling.follows_weights:
+            self.transition = self.transition.for_whole_paths()
+
+    def _own_parts(self) -> list[Part]:
+        """The parts with a state, other than those of the weights."""
+        return [] if self.scaling is None else [self.scaling]
+
     def _bind_restrictions(self) -> None:
         rules, own = self.restrictions, {p.name: p for p in self.auxiliary_parameters}
         for name in rules.fixed:
@@ -146,6 +171,8 @@ class Specification:
                     f"Cannot fix {name!r}: this model's own parameters are {list(own)}."
                 )
         self.fixed = {name: own[name].checked(value) for name, value in rules.fixed.items()}
+        if self.scaling is not None and "garch" in self.fixed and "arch" not in self.fixed:
+            raise InputError("garch can be fixed only together with arch, which bounds it.")
         self.zeros: dict[str, np.ndarray] = {}
         for name, selectors in (("ar", rules.zero_ar), ("intercept", rules.zero_intercept)):
             mask = selection(selectors, {dim: self.coords[dim] for dim in self.dims[name]})
@@ -171,6 +198,7 @@ class Specification:
             "regressor_units": self.regressors.units,
             "signal": self.signal.observed,
             "included": self.included,
+            "not_excluded": sample.included.astype(float),
             "log_units": np.asarray(np.log(sample.scale).sum()),
             "total_log_units": np.asarray(np.log(sample.scale).sum() * self.included.sum()),
             **priors.constants(self.prior, sample),
@@ -207,7 +235,10 @@ class Specification:
     def settings(self) -> dict[str, Any]:
         """The arguments that made this model, other than the data."""
         names = ("lags", "regimes", "weights", "errors", "prior", "restrictions", "allow_unstable")
-        optional = {name: getattr(self, name) for name in ("exog", "trend", "seasonal", "exclude")}
+        optional = {
+            name: getattr(self, name)
+            for name in ("exog", "trend", "seasonal", "exclude", "volatility")
+        }
         return {name: getattr(self, name) for name in names} | {
             name: value
             for name, value in optional.items()
@@ -275,6 +306,8 @@ class Specification:
         if self.regimes > 1:
             parts.append(f"{self.weights} weights")
         parts += [f"{self.distribution.label} errors", str(self.restrictions)]
+        if self.volatility is not None:
+            parts.append(f"{self.volatility} volatility")
         if len(self.regressors):
             parts.append(f"regressors {self.regressors}")
         if self.exclude:

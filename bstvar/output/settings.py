@@ -14,9 +14,10 @@ from bstvar.exceptions import InputError
 from bstvar.model.averages import MovingAverage
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions
+from bstvar.model.volatility.base import Volatility
 from bstvar.model.weights.base import Weights
 
-_CLASSES = (Weights, Minnesota, Restrictions, MovingAverage)
+_CLASSES = (Weights, Minnesota, Restrictions, MovingAverage, Volatility)
 
 
 def _family(base: Any) -> Iterator[type]:

@@ -93,11 +93,14 @@ class Paths:
         self._recent, self._outside = list(histories), outside
         self._position = history.position if model._follows_calendar or replay else 0
         self._states = dict(zip(model.parts, history.states, strict=True))
-        self._replayed = {
-            part: np.stack([draw.states[at] for draw in draws], axis=-1)[..., None]
-            for at, part in enumerate(model.parts)
-            if replay and part.is_latent
-        }
+        self._replay, self._replayed = (
+            replay,
+            {
+                part: np.stack([draw.states[at] for draw in draws], axis=-1)[..., None]
+                for at, part in enumerate(model.parts)
+                if replay and part.is_latent
+            },
+        )
         self._units = np.array([sample.center, sample.scale])
         self.design = np.ones((blocks, len(sample.design), lanes))
         lagged = self.design[:, 1:].transpose(1, 0, 2)
@@ -205,6 +208,10 @@ class Paths:
             errors = np.empty((len(shocks), *self.shape))
         values = self._next(self.design, weights, shocks, errors)
         self._recent = [values, *self._recent[:-1]]
+        excluded = (
+            self._replay
+            and not self.model.observations.included[self._position - self.model.observations.first]
+        )
         self._position, used = self._position + 1, 0
         for part, state in self._states.items():
             if part in self._replayed:
@@ -220,7 +227,7 @@ class Paths:
                 )
             with np.errstate(over="ignore", invalid="ignore"):  # explosions are reported
                 self._states[part] = part.step(
-                    state, Period(values, errors, weights, own, self._of_parts)
+                    state, Period(values, errors, weights, own, excluded, self._of_parts)
                 )
         return values
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from bstvar.model.weights.shares import MIN_SHARE
 from bstvar.model.weights.smooth import OneVariable, spread
 from bstvar.model.weights.transition import Params, Start, Transition
 
+_MOST_PATHS = 48
 _GRID_CELLS = 60_000  # the segments whose least-squares fit is computed for the first start
 
 
@@ -91,6 +93,9 @@ class Threshold(OneVariable):
 class _ThresholdTransition(Transition):
     function: Threshold
 
+    def for_whole_paths(self) -> Transition:
+        return _PathThresholds(self.function, self.signal, self.observations, self.regimes)
+
     def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
         signal, regimes = self.signal.observed[0], self.regimes
         order = np.argsort(signal, kind="stable")
@@ -142,3 +147,56 @@ class _ThresholdTransition(Transition):
             values = {"thresholds": _between(data, cuts)}
         params = {"thresholds": values["thresholds"][:, None]}
         return Start(self.weights(NUMPY, params, data["signal"]), values)
+
+
+class _PathThresholds(_ThresholdTransition):
+    """Where terms depend on earlier regimes, each choice of thresholds needs a pass of its own.
+
+    So they are chosen among a few dozen, at evenly spaced quantiles.
+    """
+
+    def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
+        data = super().constants(fixed, maximize) | {"signal": self.signal.observed}
+        if "thresholds" in fixed:
+            choices = fixed["thresholds"][None]
+        else:
+            choices = np.array([_between(data, cuts) for cuts in self._spaced_cuts(data)])
+        paths = [self.weights(NUMPY, {"thresholds": c[:, None]}, data["signal"]) for c in choices]
+        return data | {"choices": choices, "paths": np.array(paths)}
+
+    def _spaced_cuts(self, data: Params) -> list[np.ndarray]:
+        least, count = data["partition"][0], len(data["order"])
+        inner = np.flatnonzero(np.isfinite(data["allowed"][0]))
+        inner = inner[(inner >= least) & (inner <= count - least)]
+        found: list[np.ndarray] = []
+        for size in range(self.regimes - 1, _MOST_PATHS + 1):
+            grid = np.unique(inner[np.linspace(0, len(inner) - 1, size).round().astype(int)])
+            every = map(np.array, combinations(grid, self.regimes - 1))
+            cuts = [cut for cut in every if np.diff(cut, prepend=0, append=count).min() >= least]
+            if len(cuts) > _MOST_PATHS and found:
+                break
+            found = cuts
+        return found
+
+    def log_likelihood(
+        self, math: Math, pointwise: Callable[[], Tensor], density: Density, data: Params
+    ) -> Tensor:
+        totals = (density(data["paths"]) * data["included"]).sum(axis=1)
+        top = totals.max()
+        summed = top + math.log(math.exp(totals - top).sum())
+        return math.where(data["partition"][1] > 0, top, summed)
+
+    def recover(
+        self, density: Density, data: Params, rng: np.random.Generator | None
+    ) -> dict[str, np.ndarray]:
+        totals = (density(data["paths"]) * data["included"]).sum(axis=1)
+        if rng is not None:
+            totals = totals + rng.gumbel(size=len(totals))
+        return {"thresholds": data["choices"][np.argmax(totals)]}
+
+    def start(
+        self, parameters: Sequence[Parameter], fixed: Params, number: int, rng: np.random.Generator
+    ) -> Start:
+        data = self.constants(fixed, maximize=False)
+        chosen = rng.integers(len(data["choices"]))
+        return Start(data["paths"][chosen], {"thresholds": data["choices"][chosen]})

@@ -51,6 +51,10 @@ class Transition:
     def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         return self.function.weights(math, params, signal)
 
+    def for_whole_paths(self) -> "Transition":
+        """The one to use if a date's term of the likelihood depends on earlier weights."""
+        return self
+
     def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
         """Further arrays that `log_likelihood` reads from its data."""
         return {}

@@ -10,6 +10,8 @@ nav:
   - estimation.md
   - posterior.md
   - structural.md
+  - signs.md
+  - instruments.md
   - checking.md
   - data.md
   - dates.md

@@ -159,7 +159,7 @@ class Structural(IdentificationChecks):
                 seed=seed,
             )
             parts = simulate_responses(experiment, repetitions, effort, workers)
-            values, mcse, by_history = average(experiment, map(scaling, parts))
+            values, mcse, by_history = average(experiment, scaling.of_all(parts))
             return Girf(
                 values,
                 title,

@@ -30,8 +30,13 @@ def comparison(girf: Girf, variables: Sequence[str], pair: Sequence[str | int]) 
     return pd.DataFrame({name: values.to_series() for name, values in columns.items()})
 
 
-def verdict(table: pd.DataFrame, scale: np.ndarray, pair: Sequence[str | int]) -> str:
-    """A `comparison` in words. ``scale`` makes the variables' sizes comparable."""
+def verdict(
+    table: pd.DataFrame, scale: np.ndarray, pair: Sequence[str | int], only_a_set: bool
+) -> str:
+    """A `comparison` in words. ``scale`` makes the variables' sizes comparable.
+
+    With ``only_a_set``, the band is the identified set at one estimate, and so no uncertainty.
+    """
 
     def sizes(variable: str) -> str:
         first, second, difference = (
@@ -46,7 +51,7 @@ def verdict(table: pd.DataFrame, scale: np.ndarray, pair: Sequence[str | int]) -
     relative = table["difference"].abs() / scale
     if not relative.max() > 1e-9:
         return "The responses are the same in both regimes."
-    if "lower" not in table:
+    if "lower" not in table or only_a_set:
         return (
             f"The largest difference: {sizes(relative.idxmax())}. How sure that is cannot be told "
             "from a point estimate: report fit.bootstrap() or model.sample() for that."

@@ -24,9 +24,12 @@ from bstvar._types import Name, Names, Recessions, Values
 from bstvar.exceptions import BstvarWarning, InputError, warn
 from bstvar.output.answer import comparison, verdict
 from bstvar.plots.style import Figure
+from bstvar.results import ROTATION
 from bstvar.structural.conditioning import conditions
 from bstvar.structural.girf import Girf, by_regime
+from bstvar.structural.identification.proxy import Proxy
 from bstvar.structural.identification.recursive import Recursive
+from bstvar.structural.identification.signs import Signs
 
 _MOST_GRID = 8  # variables, beyond which a grid of correlations is unreadable
 _SPREADS = {"NUTS": "The band is the posterior's.", "bootstrap": "The band is the bootstrap's."}
@@ -107,6 +110,10 @@ class _Sections:
         for shock, row in zip(impacts["shock"].values.tolist(), typical, strict=True):
             most = int(np.abs(row / fit.model.observations.scale).argmax())
             at = names.index(shock) if shock in names and row[names.index(shock)] else most
+            if isinstance(identification, Signs):  # the sign of any other may differ between draws
+                at = names.index(identification._anchors(names)[shock])
+            elif isinstance(identification, Proxy):
+                at = check.position(identification.variable, names)
             scales[shock] = (names[at], float(f"{row[at]:.2g}"))
         return scales
 
@@ -144,16 +151,21 @@ class _Sections:
         for shock, (words, girf) in self._girfs.items():
             for pair in combinations(girf.draws["regime"].values.tolist(), 2):
                 table = comparison(girf.sel(shock=shock), model.names, pair)
-                found = verdict(table, model.observations.scale, pair)
+                found = verdict(
+                    table, model.observations.scale, pair, ROTATION in girf.draws.coords
+                )
                 yield Markup("<p><strong>{}.</strong> {}</p>").format(words, found)
                 yield _table(table)
         yield from map(_text, self._summary.notes[-model.regimes :])
 
     def responses(self) -> Iterator[Markup]:
         scheme = self.options["identification"] or Recursive(self.fit.model.names)
+        spread = _SPREADS.get(self.fit.method, _HISTORIES)
+        if any(ROTATION in girf.draws.coords for _, girf in self._girfs.values()):
+            spread = "The band shows the identified set at this estimate, not its uncertainty."
         yield _text(
             "Responses averaged over the dates at which each regime's weight exceeds 0.75. "
-            f"{_SPREADS.get(self.fit.method, _HISTORIES)} Identification: {scheme}."
+            f"{spread} Identification: {scheme}."
         )
         for words, girf in self._girfs.values():
             yield _image(replace(girf, title=words).plot())
@@ -177,6 +189,7 @@ class _Sections:
     def variance_shares(self) -> Iterator[Markup]:
         gfevd = self.fit.gfevd(self.horizon, draws=50, **self.options)
         yield _image(gfevd.plot())
+        yield from map(_text, gfevd.notes[-1:])
         horizons = sorted({0, self.horizon // 4, self.horizon})
         shares = gfevd.estimate.sel(horizon=horizons, response=list(self.fit.model.names))
         table = shares.transpose("response", "horizon", "shock").to_series()

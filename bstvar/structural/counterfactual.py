@@ -44,7 +44,7 @@ def counterfactual(structure: Structure, first: int, intervention: Intervention)
     warn_if_exploded(paths.exploded())
     actual = observed_draws(draws).isel(time=slice(skipped, None))
     rerun = actual.copy(data=values)
-    effect = Result(rerun - actual, "Counterfactual less actual")
+    effect = Result(rerun - actual, "Counterfactual less actual", notes=structure.notes)
     return Counterfactual(
         rerun,
         "Counterfactual",

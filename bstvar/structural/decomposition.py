@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from bstvar import _checks as check
+from bstvar.data.observations import Observations
+from bstvar.model.regressors import COEF
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import REFIT, Result, stacked
@@ -19,7 +21,8 @@ _BASELINE = ("intercepts", "initial values")
 class Decomposition(Result):
     """The data as a sum over ``component``: each shock, the intercepts and the initial values.
 
-    Shocks that the identification leaves open are summed as ``unidentified``.
+    Shocks that the identification leaves open are summed as ``unidentified``, and any regressors'
+    effect as ``regressors``.
     """
 
     @property
@@ -29,8 +32,16 @@ class Decomposition(Result):
 
     def plot(self, prob: float = 0.9, **options: Any) -> Figure:
         """Draw each shock's part of each variable. Options: ``responses``, ``recessions``."""
-        shocks = self.draws.isel(component=slice(-len(_BASELINE))).rename(component="shock")
+        shocks = self.draws.drop_sel(component=["regressors", *_BASELINE], errors="ignore")
+        shocks = shocks.rename(component="shock")
         return curve_grid(Decomposition(shocks, self.title)._curves(prob), self.title, **options)
+
+
+def _in_users_units(observations: Observations, drift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Drifting intercepts (T, d) and AR matrices side by side (T, d, dp)."""
+    coef, lags = drift.transpose(2, 0, 1) * observations.scale[:, None], observations.lags
+    ar = coef[:, :, 1:] / np.tile(observations.scale, lags)
+    return coef[:, :, 0] - ar @ np.tile(observations.center, lags), ar
 
 
 def historical_decomposition(structure: Structure) -> Decomposition:
@@ -39,20 +50,33 @@ def historical_decomposition(structure: Structure) -> Decomposition:
     sample, d = model.observations, len(model.names)
     periods = len(sample.explained)
     check.memory(3.0 * len(draws) * periods * d * (d + 2), "Use fewer draws.")
-    parts = np.zeros((len(draws), periods, d, d + 2))
+    baseline = ["regressors", *_BASELINE] if len(model.regressors) else list(_BASELINE)
+    parts = np.zeros((len(draws), periods, d, d + len(baseline)))
+    drifts = []
     weights = np.empty((len(draws), periods, model.regimes))
     for i, (draw, impact) in enumerate(zip(draws, structure.impacts, strict=True)):
         matrices = impact.in_sample(draw) * sample.scale[:, None]
         weights[i] = draw.weights().T
         parts[i, :, :, :d] = matrices * impact.shocks(draw)[:, None, :]
-    parts[..., d] = weights @ draws.params["intercept"]
+        if len(model.regressors):
+            level = draw.regimes.auxiliary[COEF] @ model.regressors.center
+            parts[i, :, :, d] = (
+                model.regressors.effect(draw.regimes.auxiliary).T * sample.scale + level
+            )
+        if (drift := draw.drift()) is not None:
+            intercepts, ar = _in_users_units(sample, drift)
+            parts[i, :, :, -2] = intercepts
+            drifts.append(ar)
+    parts[..., -2] += weights @ draws.params["intercept"]
     ar = draws.params["ar"].transpose(0, 1, 3, 2, 4).reshape(len(draws), model.regimes, -1)
-    lagged = np.zeros((len(draws), d * model.lags, d + 2))
+    lagged = np.zeros((len(draws), d * model.lags, parts.shape[-1]))
     lagged[..., -1] = sample.histories(sample.explained[:1]).ravel()
     for t in range(periods):
         parts[:, t] += (weights[:, t, None] @ ar).reshape(len(draws), d, -1) @ lagged
+        if drifts:
+            parts[:, t] += np.array([ar[t] for ar in drifts]) @ lagged
         lagged = np.concatenate([parts[:, t], lagged[:, :-d]], axis=1)
-    names = [*structure.shock_names, *_BASELINE]
+    names = [*structure.shock_names, *baseline]
     if structure.unidentified:
         known = len(structure.shock_names)
         rest = parts[..., known:d].sum(axis=-1, keepdims=True)

@@ -1,6 +1,6 @@
 """Generalized impulse response functions, averaged over histories, and comparisons between them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bstvar import _checks as check
-from bstvar.exceptions import InputError
+from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import coordinate, labels
 from bstvar.model.specification import Specification
 from bstvar.plots.curves import curve_grid
@@ -19,6 +19,8 @@ from bstvar.structural.multiplier import ImpulseResponses
 from bstvar.structural.responses import Experiment, Responses
 
 DIMS = ("shock", "horizon", "response")
+Averaged = tuple[Responses, np.ndarray, np.ndarray, np.ndarray]
+"""A draw's responses, then their average, its variance, and their values by history."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +72,7 @@ def side_by_side(parts: Mapping[Any, Any], dim: str, labels: Any = None) -> Any:
 
 def average(
     experiment: Experiment,
-    parts: Iterable[tuple[Responses, np.ndarray, np.ndarray, np.ndarray]],
+    parts: Iterable[Averaged],
 ) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """Collect the draws' averages, variances and values by history, for `Simulated`."""
     structure, histories = experiment.structure, experiment.histories
@@ -159,9 +161,28 @@ class Scaling:
             )
         return (self.targets / np.where(zero, np.inf, anchor))[..., None, None]
 
-    def __call__(
-        self, responses: Responses
-    ) -> tuple[Responses, np.ndarray, np.ndarray, np.ndarray]:
+    def warn_if_flipped(self, signs: np.ndarray) -> None:
+        """``signs`` (draws, shocks) are those of the factors that scaled each draw."""
+        flipped = np.minimum((signs > 0).mean(axis=0), (signs < 0).mean(axis=0))
+        for s in np.flatnonzero(flipped > 0.05):
+            warn(
+                f"The {self.shock_names[s]} shock raises {self.model.names[self.variables[s]]} in "
+                f"some draws and lowers it in others, so scaling turns {flipped[s]:.0%} of them "
+                "upside down. Scale by a variable whose response has a clear sign."
+            )
+
+    def of_all(self, parts: Iterable[Responses]) -> Iterator[Averaged]:
+        """Scale each draw's responses."""
+        signs = []
+        for responses in parts:
+            yield self(responses)
+            if self.variables:
+                turned = np.sign(responses.chosen.sizes[..., None, None]) * responses.mean
+                signs.append(np.sign(self._factors(turned.mean(axis=0)[None]).ravel()))
+        if signs:
+            self.warn_if_flipped(np.array(signs))
+
+    def __call__(self, responses: Responses) -> Averaged:
         """One draw's average response, its variance, and the responses by history."""
         mean, sizes = responses.mean, responses.chosen.sizes[..., None, None]
         own = self._factors(mean) if self.variables else np.ones_like(sizes)

@@ -12,6 +12,7 @@ nav:
   - structural.md
   - signs.md
   - instruments.md
+  - statistical.md
   - checking.md
   - data.md
   - dates.md

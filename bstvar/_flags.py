@@ -62,12 +62,18 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
     add("--average-difference", action="store_true", help="average its changes")
     add("--average-standardize", action="store_true", help="standardize that average")
     add("--fix", **_PAIRS, help="fix parameters of the weights or errors, such as slope=1.5")
+    add("--common", nargs="+", metavar="WHAT", help="what the regimes share, such as ar or impact")
     add("--allow-unstable", action="store_true", help="allow roots outside the unit circle")
     add("--exog", nargs="+", metavar="NAME", help="columns of the file that are regressors")
     add("--trend", action="store_true", help="add a linear trend")
     add("--seasonal", action="store_true", help="add seasonal dummies")
     add("--exclude", nargs="+", metavar="DATE", help="leave out dates, or 2020-03..2020-09")
-    add("--errors", choices=["gaussian", "student"], default="gaussian", help="(default: gaussian)")
+    add(
+        "--errors",
+        choices=["gaussian", "student", "independent_student", "independent_skewed_t"],
+        default="gaussian",
+        help="(default: gaussian)",
+    )
     add("--names", nargs="+", metavar="NAME", help="a name for each regime")
     add("--names-by", metavar="NAME", help="give them out by decreasing 'variance' or variable")
     add = fit.add_argument_group("estimation").add_argument

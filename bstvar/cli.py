@@ -50,7 +50,9 @@ def _model(args: argparse.Namespace) -> Any:
     settings = {
         name: getattr(args, name) for name in ("lags", "regimes", "errors", "trend", "seasonal")
     }
-    settings["restrictions"] = bstvar.Restrictions(fixed=dict(args.fix or []))
+    settings["restrictions"] = bstvar.Restrictions(
+        common=args.common or (), fixed=dict(args.fix or [])
+    )
     if args.exog:
         names = data.columns[check.positions(args.exog, list(data), "column")]
         settings["exog"], data = data[names], data.drop(columns=names)

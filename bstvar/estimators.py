@@ -28,6 +28,7 @@ from bstvar.model.priors import Minnesota
 from bstvar.model.regressors import Exog
 from bstvar.model.restrictions import Restrictions
 from bstvar.model.volatility.base import Volatility
+from bstvar.structural.identification.statistical import doubts
 from bstvar.structural.predictive import observed_group
 
 if TYPE_CHECKING:
@@ -48,8 +49,9 @@ class STVAR(ModelChecks):
         The number of regimes M. One gives the linear VAR.
     weights : Weights, optional
         The weight function. By default, `RelativeDensity`.
-    errors : {"gaussian", "student"}
-        The distribution of the shocks. Student errors add the parameter ``df``.
+    errors : {"gaussian", "student", "independent_student", "independent_skewed_t"}
+        The distribution of the shocks, with the parameters ``df`` and ``skew``. The likelihood
+        identifies independent shocks, whose ``impact`` matrices then take the covariances' place.
     prior : Minnesota, optional
         The prior of `find_MAP` and `sample`.
     restrictions : Restrictions, optional
@@ -135,7 +137,7 @@ class STVAR(ModelChecks):
 
     @staticmethod
     def _warned(fit: PointFit) -> PointFit:
-        for message in fit._cautions():
+        for message in (*fit._cautions(), *doubts(fit._draws)):
             warn(message)
         if not fit.model.allow_unstable and fit._verdict == NOT_VERIFIED:
             warn(
@@ -184,9 +186,14 @@ class STVAR(ModelChecks):
         """
         settings = nuts.Settings(draws, tune, chains, target_accept, nuts_sampler)
         retries, seed = check.integer("retries", retries, 0), check.entropy(random_seed)
-        return PosteriorFit._sample(
-            self, settings, starts, retries, seed, Workers(cores, progressbar)
-        )
+        model, workers = self, Workers(cores, progressbar)
+        if self.impacts is not None:
+            found = search(Target.posterior(self), starts, seed, workers)
+            model = self._labelled_like(found.params(0))
+        fit = PosteriorFit._sample(model, settings, starts, retries, seed, workers)
+        for message in doubts(fit._draws):
+            warn(message)
+        return fit
 
     def fix(self, **params: Values) -> PointFit:
         """The fit at given parameters, with no estimation.

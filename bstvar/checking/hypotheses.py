@@ -12,7 +12,7 @@ from bstvar import _checks as check
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.data.alignment import by_label, only_counts
 from bstvar.exceptions import InputError, warn
-from bstvar.model.draws import parameter_position
+from bstvar.model.draws import Draws, parameter_position
 from bstvar.model.specification import REGIME_DIMS, Specification
 
 
@@ -119,14 +119,14 @@ def wald_statistic(
     return ChiSquaredTest.of(title, [(along[free] ** 2 / values[free]).sum()], int(free.sum()))
 
 
-def likelihood_ratio(*fits: tuple[Specification, float, int]) -> ChiSquaredTest:
-    """Test the smaller of two models, each with its log-likelihood and number of parameters."""
-    (small, low, fewer), (large, high, more) = sorted(fits, key=lambda fit: fit[2])
+def require_comparable(narrow: tuple[Specification, int], wide: tuple[Specification, int]) -> None:
+    """Refuse two models, each with its parameter count, if the second cannot nest the first."""
+    (small, fewer), (large, more) = narrow, wide
     if small.regimes != large.regimes:
         raise InputError(
-            "A likelihood-ratio test cannot compare numbers of regimes: under the null some "
-            "parameters are not identified, so the statistic is not χ². Use information criteria "
-            "or bstvar.compare."
+            "This test cannot compare numbers of regimes: under the null some "
+            "parameters are not identified, so the statistic is not χ². Use "
+            "model.linearity_test, information criteria or bstvar.compare."
         )
     first, second = (model._explained_data for model in (small, large))
     if set(first) == set(second):
@@ -142,7 +142,7 @@ def likelihood_ratio(*fits: tuple[Specification, float, int]) -> ChiSquaredTest:
     }
     if (
         len(families) > 1
-        or fewer == more
+        or fewer >= more
         or small.lags > large.lags
         or not set(small.regressors.names) <= set(large.regressors.names)
     ):
@@ -150,9 +150,35 @@ def likelihood_ratio(*fits: tuple[Specification, float, int]) -> ChiSquaredTest:
             "The models are not nested: one must be the other with restrictions or fewer lags. "
             "Use information criteria or bstvar.compare."
         )
+
+
+def _signs(estimate: Draws) -> tuple[int, int]:
+    """How many signs of the impact matrices are restricted, and how many of those bind."""
+    if (form := estimate.model.impacts) is None:
+        return 0, 0
+    impact = estimate.params["impact"][0]
+    shares = np.abs(impact) / np.linalg.norm(impact, axis=-1, keepdims=True)
+    signed = np.broadcast_to(np.abs(form.pattern) == 1, shares.shape)
+    if shares.ndim == 3 and "impact" in estimate.model.restrictions.common:
+        shares, signed = shares[0], signed[0]
+    return int(signed.sum()), int((shares[signed] < 1e-3).sum())
+
+
+def likelihood_ratio(*fits: tuple[Draws, int]) -> ChiSquaredTest:
+    """Test the smaller of two estimates, each with its number of parameters.
+
+    A sign restriction counts as a degree of freedom if it binds (Cox and Shi 2023).
+    """
+    (narrow, fewer), (wide, more) = sorted(fits, key=lambda fit: (fit[1], -_signs(fit[0])[0]))
+    signs, binding = np.subtract(_signs(narrow), _signs(wide))
+    require_comparable((narrow.model, fewer - max(signs, 0)), (wide.model, more))
+    low, high = narrow[0].loglik(), wide[0].loglik()
     if low > high + 1e-4:
         raise InputError(
             "The restricted model has the higher likelihood, so the other fit missed its maximum "
             "or does not nest it. Fit it again with more starts."
         )
-    return ChiSquaredTest.of("Likelihood-ratio test", [2 * max(high - low, 0)], more - fewer)
+    statistic, df = 2 * max(high - low, 0), more - fewer + max(binding, 0)
+    if not df and statistic > 1e-2:
+        df = signs  # no sign binds, but together they rule the higher maximum out
+    return ChiSquaredTest.of("Likelihood-ratio test", [statistic if df else 0.0], df)

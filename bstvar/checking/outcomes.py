@@ -49,7 +49,8 @@ class ChiSquaredTest(Outcome):
     def of(
         cls, title: str, statistics: ArrayLike, df: int, draws: Draws | None = None
     ) -> "ChiSquaredTest":
-        return cls(_labelled(draws, statistics, stats.chi2.sf(statistics, df)), title, int(df))
+        p_values = stats.chi2.sf(statistics, df) if df else np.ones_like(statistics)
+        return cls(_labelled(draws, statistics, p_values), title, int(df))
 
     def summary(self, prob: float = 0.9) -> Table:
         return super().summary(prob).assign(df=self.df)

@@ -59,7 +59,10 @@ def refit(
             failures[found] += 1
         else:
             weights = Draws.of(model, [found])[0].weights()
-            refits.append(labels.matched(model, found, weights, reference)[0])
+            found = labels.matched(model, found, weights, reference)[0]
+            if model.impacts is not None:
+                found = model.impacts.labelled(found, model.fixed, model.impacts.typical(values))
+            refits.append(found)
     if len(refits) < 2:
         reasons = "; ".join(f"{reason} ({n})" for reason, n in failures.most_common())
         raise EstimationError(

@@ -24,6 +24,8 @@ def residuals(draw: Draw, standardized: bool) -> np.ndarray:
     errors, covariance = draw.innovations()
     if not standardized:
         return errors * scale
+    if not draw.model.distribution.is_spherical:
+        return draw.identified_shocks()
     # With Ω = BB′ and B = USV′, the root is USU′. This stays accurate when units differ widely.
     factor = np.linalg.cholesky(covariance)
     left, _, right = np.linalg.svd(scale[:, None] * factor)
@@ -124,11 +126,16 @@ class Quantiles(Result):
 
 
 def residual_quantiles(draws: Draws) -> Quantiles:
-    values = draws.map(lambda draw: residuals(draw, True))
+    on_one_scale = draws.model.distribution.on_one_scale
+    values = draws.map(lambda draw: on_one_scale(draw.regimes.auxiliary, residuals(draw, True)))
     included = values[:, draws.model.observations.included]
     levels = (np.arange(included.shape[1]) + 0.5) / included.shape[1]
     typical = {name: np.median(value, axis=0) for name, value in draws.params.items()}
     expected = draws.model.distribution.quantile(typical, levels)
     ordered = stacked(draws, np.sort(included, axis=1), ("expected", "variable"), expected=expected)
-    title = "Standardized residuals"
+    title = (
+        "Standardized residuals"
+        if draws.model.distribution.is_spherical
+        else "Shocks as normal scores"
+    )
     return Quantiles(ordered, title, Result(stacked(draws, values, ("time", "variable")), title))

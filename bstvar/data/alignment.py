@@ -32,8 +32,8 @@ def with_numbers(coordinate: xr.DataArray) -> list[Any]:
     names = np.atleast_1d(coordinate.attrs.get(NUMBERED, [])).tolist()
     numbers = {name: number for number, name in enumerate(names, start=1)}
     labels = np.atleast_1d(coordinate).tolist()
-    if coordinate.name == "response":
-        return [f"weight_{numbers[x]}" if x in numbers else x for x in labels]
+    if prefix := {"response": "weight", "shock": "shock"}.get(str(coordinate.name)):
+        return [f"{prefix}_{numbers[x]}" if x in numbers else x for x in labels]
     return [numbers.get(label, label) for label in labels]
 
 

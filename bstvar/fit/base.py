@@ -21,6 +21,7 @@ from bstvar.checking.residuals import (
     residuals,
 )
 from bstvar.checking.stationarity import Stationarity, moments_table, regime_moments, stationarity
+from bstvar.exceptions import InputError
 from bstvar.fit.probabilities import RegimeProbabilities
 from bstvar.fit.regimes import assigned_names, describe
 from bstvar.fit.structural import Structural
@@ -59,8 +60,8 @@ class Fit(Structural, RegimeProbabilities):
     def __init__(self, draws: Draws, method: str, random_seed: int | None) -> None:
         self._draws, self.method, self.random_seed = draws, method, random_seed
         self.model: Any = draws.model
-        if draws.model._regime_names is not None:  # a new estimate may order its regimes otherwise
-            self.model = draws.model._with_regime_labels(range(1, draws.model.regimes + 1))
+        if draws.model._regime_names or draws.model.impacts:
+            self.model = draws.model._unlabelled()  # a new estimate may have another order
         self.versions = archive.versions()
 
     @property
@@ -170,7 +171,27 @@ class Fit(Structural, RegimeProbabilities):
             ``"variance"`` gives them out by decreasing |Ω_m|, and a variable's name by its
             decreasing mean under each regime's weights. By default they go by number.
         """
-        model = self.model._with_regime_labels(assigned_names(self._draws, names, by))
+        return self._relabelled(
+            self._draws.model._with_regime_labels(assigned_names(self._draws, names, by))
+        )
+
+    def name_shocks(self, names: Sequence[str]) -> Self:
+        """A new fit in which the shocks that the likelihood identifies have these names."""
+        form, given = self.model.impacts, check.listed(names)
+        if form is None or self.model.restrictions.impact:
+            raise InputError(
+                "These shocks take their names from the identification or from the restrictions "
+                "on their impact. Name them there."
+            )
+        if (
+            not all(isinstance(name, str) for name in given)
+            or len(set(given)) != len(form.shock_names)
+            or len(given) != len(set(given))
+        ):
+            raise InputError(f"Give {len(form.shock_names)} different names, not {names!r}.")
+        return self._relabelled(self._draws.model._with_shock_names(given))
+
+    def _relabelled(self, model: Specification) -> Self:
         fit = self._reopened(self._archive(model))
         fit.versions = self.versions
         return fit
@@ -183,8 +204,8 @@ class Fit(Structural, RegimeProbabilities):
         """All that this fit holds, with its regimes labelled as those of ``model``."""
         attributes, groups = self._contents()
         for name, group in groups.items():
-            by_regime = [str(dim) for dim in group.dims if is_by_regime(dim)]
-            groups[name] = group.assign_coords(labels(model, by_regime))
+            renamed = [str(dim) for dim in group.dims if is_by_regime(dim) or dim == "shock"]
+            groups[name] = group.assign_coords(labels(model, renamed))
         about = {"method": self.method, "random_seed": self.random_seed, "versions": self.versions}
         return archive.Archive(model, about | attributes, groups)
 

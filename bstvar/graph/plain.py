@@ -107,6 +107,12 @@ class PlainMath(TensorMath):
         blended = (weights[:, :, :, None, None] * covariance[None, :, None]).sum(axis=1)
         return _gaussian_terms(blended, errors.mT)
 
+    def shock_terms(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
+        impact, weights, errors = arrays
+        blended = (weights[:, :, :, None, None] * impact[None, :, None]).sum(axis=1)
+        shocks = pt.linalg.solve(blended, errors.mT, b_ndim=1)
+        return pt.log(pt.abs(pt.linalg.det(blended))), shocks.mT
+
     def garch_factors(self, news: Tensor, arch: Tensor, garch: Tensor) -> Tensor:
         """The recursion solved: h_t - 1 = a Σ_s b^(t-1-s) (news_s - 1), over s < t."""
         since = pt.arange(news.shape[2] + 1)[:, None] - 1 - pt.arange(news.shape[2])

@@ -8,6 +8,7 @@ from bstvar._parallel import checkpoint, one_blas_thread
 from bstvar.exceptions import warn
 from bstvar.graph.compiled import LogDensity
 from bstvar.inference.starts import rough_axes
+from bstvar.model.arithmetic import NUMPY
 from bstvar.model.coordinates import Coordinates
 from bstvar.model.draws import Draw
 
@@ -65,8 +66,25 @@ def jacobian(coordinates: Coordinates, theta: np.ndarray) -> np.ndarray:
     return (ups - downs).T / (2 * step)
 
 
-def parameter_covariance(coordinates: Coordinates, theta: np.ndarray) -> np.ndarray:
-    """The inverse Hessian, carried to the flattened parameters by the delta method.
+def scores(coordinates: Coordinates, theta: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """The slope of each date's term of the likelihood along each axis: (dates, axes)."""
+    model, step = coordinates.model, 1e-4
+    held = coordinates.at(theta).auxiliary  # for thresholds, which have no coordinates
+
+    def terms(point: np.ndarray) -> np.ndarray:
+        regimes = coordinates.regimes(NUMPY, coordinates.expand(point), coordinates.data)
+        draw = Draw(model, regimes._replace(auxiliary=held | regimes.auxiliary))
+        return draw.pointwise()[model.included > 0]
+
+    return np.transpose(
+        [terms(theta + shift) - terms(theta - shift) for shift in step * axes.T]
+    ) / (2 * step)
+
+
+def parameter_covariance(
+    coordinates: Coordinates, theta: np.ndarray, robust: bool = False
+) -> np.ndarray:
+    """The inverse Hessian or the sandwich, carried to the flattened parameters by the delta method.
 
     It is NaN for parameters that have no coordinates, or along which the surface is flat.
     """
@@ -76,6 +94,12 @@ def parameter_covariance(coordinates: Coordinates, theta: np.ndarray) -> np.ndar
         loadings = jacobian(coordinates, theta) @ directions
     curved = values > _FLAT
     covariance = (loadings[:, curved] / values[curved]) @ loadings[:, curved].T
+    if robust:
+        unit = directions[:, curved] / np.sqrt(values[curved])
+        influence = (
+            scores(coordinates, theta, unit) @ (loadings[:, curved] / np.sqrt(values[curved])).T
+        )
+        covariance = influence.T @ influence
     undefined = (loadings[:, ~curved] ** 2).sum(axis=1) > 1e-4 * (loadings**2).sum(axis=1)
     if undefined.any():
         warn(

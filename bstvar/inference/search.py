@@ -92,18 +92,19 @@ def loglik_beyond_edge(estimate: Draws) -> float | None:
     return None if end.reason else end.value
 
 
-def _splits_differ(target: Target) -> bool:
+def _starts_differ(target: Target) -> bool:
     model = target.model
-    return any(p.name not in model.fixed for p in model.transition.parameters)
+    free = any(p.name not in model.fixed for p in model.transition.parameters)
+    return free or model.impacts is not None
 
 
 def _start(target: Target, seed: int, index: int) -> tuple[np.ndarray, np.ndarray]:
     """The θ of a start, and the axes to climb along."""
     model, rng = target.model, check.stream(seed, 0, index)
     split, own = model.transition.start(model.auxiliary_parameters, model.fixed, index, rng)
-    theta = from_split(target.coordinates, split, own)
+    theta = from_split(target.coordinates, split, own, rng)
     axes = rough_axes(target.coordinates, theta, split)
-    if index and not _splits_differ(target):
+    if index and not _starts_differ(target):
         jitter = axes @ rng.normal(0, 2, len(theta))
         theta = theta + target.inside(theta, jitter) * jitter
     return theta, axes
@@ -174,7 +175,9 @@ class Search:
     def params(self, index: int) -> dict[str, np.ndarray]:
         """A solution in the user's units, with its regimes ordered by α."""
         draw = self.target.draw(self.solutions[index].theta)
-        return labels.permuted(self.target.model, draw.params(), labels.by_size(draw))
+        model = self.target.model
+        params = labels.permuted(model, draw.params(), labels.by_size(draw))
+        return params if model.impacts is None else model.impacts.labelled(params, model.fixed)
 
     def table(self) -> pd.DataFrame:
         rows = []
@@ -220,7 +223,7 @@ def search(
 
     By default it runs more rounds of starts until the best solution has been reached a few times.
     """
-    size = _ROUND if _splits_differ(target) else 6
+    size = _ROUND if _starts_differ(target) else 6
     size, rounds = (size, _MOST_ROUNDS) if starts is None else (check.integer("starts", starts), 1)
     cheap = (
         target.coordinates.maximize

@@ -18,6 +18,7 @@ from bstvar.model.specification import Specification
 
 FEW = "a regime has too few observations"
 SINGULAR = "a regime's covariance is nearly singular"
+SINGULAR_IMPACT = "the impact matrix is nearly singular on some date"
 UNIT_ROOT = "a regime has a root at the unit circle"
 VANISHING = "a regime's alpha is nearly zero"
 UNCONVERGED = "the search did not converge"
@@ -66,6 +67,11 @@ def _collapses(draw: Draw, least: float) -> bool:
     relative densities, and so mixtures, use each regime's own distribution.
     """
     model = draw.model
+    if (
+        not model.distribution.is_spherical
+        and _smallest_variances(model, draw.covariances()).min() < least
+    ):
+        return True  # a blend of regular impact matrices can be singular
     if _smallest_variances(model, draw.regimes.covariance).min() >= least:
         return False
     if model.signal.needs_densities:
@@ -76,7 +82,7 @@ def _collapses(draw: Draw, least: float) -> bool:
 def singular_regimes(draw: Draw) -> list[Name]:
     """The regimes whose covariance is on the boundary, though every Ω_t is regular."""
     model = draw.model
-    if model.regimes == 1 or model.signal.needs_densities:
+    if model.regimes == 1 or model.signal.needs_densities or model.impacts is not None:
         return []
     thin = _smallest_variances(model, draw.regimes.covariance) < _SMALLEST_VARIANCE
     if thin.any() and _collapses(draw, _SMALLEST_VARIANCE):
@@ -97,7 +103,7 @@ def fault(coordinates: Coordinates, draw: Draw, slack: float = 1.0) -> str:
         if not (draw.weights() @ model.observations.included).min() >= slack * least:
             return FEW
     if _collapses(draw, slack * _SMALLEST_VARIANCE):
-        return SINGULAR
+        return SINGULAR if model.distribution.is_spherical else SINGULAR_IMPACT
     walled = not (model.allow_unstable or coordinates.barrier)
     if walled and units.root_moduli(regimes.coef).max() > 1 - slack**4 * (1 - _LARGEST_ROOT):
         return UNIT_ROOT
@@ -151,11 +157,13 @@ def advice(coordinates: Coordinates, reasons: set[str]) -> str:
         cures.append(
             f"a tighter prior, such as Minnesota(tightness={model.prior.tightness / 3:.2g})"
         )
-    if reasons & {FEW, SINGULAR, VANISHING}:
+    if reasons & {FEW, SINGULAR, SINGULAR_IMPACT, VANISHING}:
         cures.append("fewer regimes or lags")
         if model.regimes > 1:
             cures.append("Restrictions(common='ar')")
-    if SINGULAR in reasons and model.regimes > 1:
+    if SINGULAR_IMPACT in reasons and model.regimes > 1:
+        cures.append("Restrictions(common='impact')")
+    if SINGULAR in reasons and model.regimes > 1 and model.impacts is None:
         cures.append("Restrictions(common='covariance')")
     if UNVERIFIED in reasons:
         cures.append("require_stationary=False")

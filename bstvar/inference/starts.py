@@ -7,7 +7,9 @@ from scipy.linalg import cholesky, lapack
 
 from bstvar._types import Tensor
 from bstvar.model import units
+from bstvar.model.arithmetic import NUMPY
 from bstvar.model.coordinates import Coordinates
+from bstvar.model.likelihood import impact_matrices
 from bstvar.model.regressors import COEF
 from bstvar.model.specification import Specification
 
@@ -59,7 +61,10 @@ def is_short(model: Specification) -> bool:
 
 
 def from_split(
-    coordinates: Coordinates, split: np.ndarray, own: Mapping[str, Tensor]
+    coordinates: Coordinates,
+    split: np.ndarray,
+    own: Mapping[str, Tensor],
+    rng: np.random.Generator | None = None,
 ) -> np.ndarray:
     """θ from a split of the sample (M, T) and values of the weights' and errors' parameters."""
     model = coordinates.model
@@ -70,6 +75,9 @@ def from_split(
     count = split.sum(axis=1)
     mean = split @ _net_target(model).T / count[:, None]
     lagged_mean = (split[:, None, :] * sample.design[1:]).sum(axis=2)
+    if model.impacts is not None and (rng is not None or "impact" not in own):
+        own = {**own, **model.impacts.start(covariance, rng or np.random.default_rng(0))}
+        own |= {p.name: p.center for p in model.distribution.parameters}
     own = {p.name: p.center for p in model.auxiliary_parameters} | dict(own)
     if model.scaling is not None:  # its prior's centre is a better start than a draw from it
         own |= {p.name: p.center for p in model.scaling.parameters}
@@ -90,6 +98,22 @@ def from_split(
         factor = np.minimum(1.0, (_LARGEST_ROOT - 0.005) / np.maximum(roots, 1e-9))
         ar = ar * factor[:, None, None] ** lag
     return theta
+
+
+def _impact_information(
+    coordinates: Coordinates, theta: np.ndarray, at: np.ndarray, split: np.ndarray
+) -> np.ndarray:
+    """Each observation tells about one unit on each entry of B_m⁻¹·dB_m."""
+    model, full, step = coordinates.model, coordinates.expand(theta), 1e-6
+
+    def impact(point: np.ndarray) -> np.ndarray:
+        auxiliary = coordinates.auxiliary_values(NUMPY, point, coordinates.data)
+        return impact_matrices(model, NUMPY, auxiliary, coordinates.data)
+
+    here = impact(full)
+    moves = np.array([impact(full + shift) - here for shift in step * np.eye(len(full))[at]]) / step
+    relative = np.linalg.pinv(here, 1e-3) @ moves * np.sqrt(split.sum(axis=1))[:, None, None]
+    return relative.reshape(len(at), -1) @ relative.reshape(len(at), -1).T
 
 
 def rough_axes(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -> np.ndarray:
@@ -120,6 +144,9 @@ def rough_axes(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -
         information[np.ix_(at.ravel(), at.ravel())] += np.kron(precision, (weights * rows) @ rows.T)
         information[index["log_scale"][m], index["log_scale"][m]] = 2 * count
         information[index["tilt"][m], index["tilt"][m]] = count
+    if model.impacts is not None:
+        at = np.concatenate([index[f"auxiliary_{p.name}"] for p in model.impacts.parameters])
+        information[np.ix_(at, at)] = _impact_information(coordinates, theta, at, _padded(split))
     information += np.diag(coordinates.data["normal"][1] + 1.0)
     upper = cholesky(coordinates.basis.T @ information @ coordinates.basis, check_finite=False)
     return np.ascontiguousarray(lapack.dtrtri(upper)[0])

@@ -1,6 +1,7 @@
 """Checks on parameter values that the user supplies."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from bstvar._types import Values
 from bstvar.data.alignment import by_label
 from bstvar.exceptions import InputError
 from bstvar.model import units
+from bstvar.model.arithmetic import NUMPY
 from bstvar.model.coordinates import SPREAD, Coordinates, side_by_side
+from bstvar.model.impacts import ImpactForm
 from bstvar.model.specification import REGIME_DIMS, Specification
 
 
@@ -39,6 +42,25 @@ def _check_stability(model: Specification, ar: np.ndarray) -> None:
         )
 
 
+def _implied_covariance(
+    model: Specification, form: ImpactForm, given: Mapping[str, Any]
+) -> np.ndarray:
+    impact = form.matrices(NUMPY, {p.name: p.checked(given[p.name]) for p in form.parameters})
+    if (singular := np.linalg.cond(impact / form.scale) > 1e7).any():
+        raise InputError(f"The impact matrix of regime {singular.argmax() + 1} is singular.")
+    implied = impact @ impact.mT
+    if "covariance" in given:
+        axes = {dim: model.coords[dim] for dim in REGIME_DIMS["covariance"]}
+        gap = (
+            (by_label("covariance", given["covariance"], axes) - implied)
+            / form.scale
+            / form.scale.T
+        )
+        if np.abs(gap).max() > 1e-8:
+            raise InputError("covariance follows from impact here, and differs. Leave it out.")
+    return implied
+
+
 def checked_params(model: Specification, given: Mapping[str, Values]) -> dict[str, np.ndarray]:
     """All of a model's parameters as arrays, or an error that names the one at fault."""
     given = {**model.fixed, **given}
@@ -50,9 +72,12 @@ def checked_params(model: Specification, given: Mapping[str, Values]) -> dict[st
         raise InputError(
             f"Unknown parameter {unknown[0]!r}. This model has {', '.join(model.dims)}."
         )
-    if missing := [name for name in model.dims if name not in given]:
+    derived = ["covariance"] if model.impacts is not None else []
+    if missing := [name for name in model.dims if name not in [*given, *derived]]:
         raise InputError(f"fix() also needs {', '.join(missing)}.")
     params = {}
+    if model.impacts is not None:
+        given["covariance"] = _implied_covariance(model, model.impacts, given)
     for name, dims in REGIME_DIMS.items():
         params[name] = by_label(name, given[name], {dim: model.coords[dim] for dim in dims})
     params |= {p.name: p.checked(given[p.name]) for p in model.auxiliary_parameters}

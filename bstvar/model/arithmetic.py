@@ -21,6 +21,7 @@ from bstvar.kernels import (
     stationary,
 )
 from bstvar.kernels.garch import garch_factors
+from bstvar.kernels.shocks import shock_terms
 
 
 class Math:
@@ -77,6 +78,10 @@ class Math:
     def error_terms(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
         """log|Ω_t| and u_t′Ω_t⁻¹u_t from covariance, weights and errors."""
         return tuple(self.call(errors.error_terms, *arrays)[:2])
+
+    def shock_terms(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
+        """log|det B_t| and B_t⁻¹u_t from the impact matrices, weights and errors."""
+        return tuple(self.call(shock_terms, *arrays)[:2])
 
     def garch_factors(self, news: Tensor, arch: Tensor, garch: Tensor) -> Tensor:
         """h (K, d, T + 1) from the squared errors over their unconditional variances."""

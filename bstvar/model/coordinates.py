@@ -11,6 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bstvar._types import Tensor
+from bstvar.exceptions import InputError
 from bstvar.kernels.coordinates import POOLING_SD
 from bstvar.model import likelihood, units
 from bstvar.model.arithmetic import NUMPY, Math
@@ -24,6 +25,17 @@ SPREAD = "regime_spread"
 def side_by_side(ar: np.ndarray) -> np.ndarray:
     """(M, p, d, d) as (M, d, dp)."""
     return np.concatenate(list(ar.swapaxes(0, 1)), axis=2)
+
+
+def _impose(rows: np.ndarray, free: np.ndarray, combination: np.ndarray, value: float) -> None:
+    """Solve a restriction for the free entry that counts most in it, and put that in all rows."""
+    combination[-1] -= value
+    pivot = int(np.abs(combination[:-1]).argmax())
+    if abs(combination[pivot]) > 1e-12:
+        rows -= np.outer(rows[:, pivot], combination / combination[pivot])
+        free[pivot] = False
+    elif abs(combination[-1]) > 1e-9:
+        raise InputError("The linear restrictions contradict each other or the other restrictions.")
 
 
 class Coordinates:
@@ -107,9 +119,20 @@ class Coordinates:
         if not self.pooled:
             tie(index[SPREAD], 0.0)
         tie(index["ar"][side_by_side(model.zeros["ar"])], 0.0)
+        if model.impacts is not None:
+            tie(index["log_scale"], 0.0)
+            tie(index["tilt"], 0.0)
         shared = {"ar": ["ar"], "mean": ["level"], "covariance": ["log_scale", "tilt"]}
         for block in (block for name in common for block in shared.get(name, [])):
             tie(index[block][1:], rows[index[block][0]])
+        ratios = np.outer(model.observations.scale, 1 / model.observations.scale)
+        for factors, value in model.linear:
+            _impose(
+                rows,
+                free,
+                np.tensordot(side_by_side(factors * ratios), rows[index["ar"]], 3),
+                value,
+            )
         if "intercept" in common or model.zeros["intercept"].any():
             # The standardized intercept at which the intercept in the user's units is zero.
             origin = model.observations.center / model.observations.scale
@@ -137,16 +160,24 @@ class Coordinates:
         """The full vector."""
         return NUMPY.affine(theta, self.offset, self.basis)
 
-    def regimes(self, math: Math, full: Tensor, data: Data) -> Regimes:
-        """The parameters at a full vector of coordinates."""
-        model, own = self.model, {}
+    def auxiliary_values(self, math: Math, full: Tensor, data: Data) -> dict[str, Tensor]:
+        """The auxiliary parameters at a full vector of coordinates."""
+        own: dict[str, Tensor] = {}
         for p in self.auxiliary:
             shift = math.affine(full, data[f"origin_{p.name}"], data[f"matrix_{p.name}"])
             value, shape = p.link(math, shift, data[f"center_{p.name}"]), np.shape(p.center)
             if len(shape) != 1:
                 value = value.reshape(shape) if shape else math.only(value)
-            own[p.name] = p._given(value, own)
+            own[p.name] = p._given(math, value, own)
+        return own
+
+    def regimes(self, math: Math, full: Tensor, data: Data) -> Regimes:
+        """All the parameters there."""
+        model, own = self.model, self.auxiliary_values(math, full, data)
         coef, covariance, level, spread = math.regime_parameters(full, data["layout"])
+        if model.impacts is not None:
+            impact = likelihood.impact_matrices(model, math, own, data)
+            covariance = (impact[:, :, None, :] * impact[:, None, :, :]).sum(axis=3)
         if self.pooled:
             own[SPREAD] = math.only(spread)
         mean = level if model.levels_are_means else None
@@ -183,8 +214,8 @@ class Coordinates:
     def params(
         self, theta: np.ndarray, rng: np.random.Generator | None = None
     ) -> dict[str, Tensor]:
-        """The parameters at θ, in the user's units."""
-        return Draw(self.model, self.at(theta, rng)).params()
+        """The parameters at θ, in the user's units. Any shocks keep the labels that θ gives."""
+        return Draw(self.model, self.at(theta, rng)).params(relabel=False)
 
     def full(
         self, level: Tensor, ar: Tensor, covariance: Tensor, own: Mapping[str, Tensor]

@@ -27,10 +27,12 @@ class Draw:
     model: Specification
     regimes: Regimes
 
-    def params(self) -> dict[str, Any]:
-        """The parameters in the user's units."""
+    def params(self, relabel: bool = True) -> dict[str, Any]:
+        """The parameters in the user's units, with any shocks in their stated order and signs."""
         params = units.to_user(self.model, self.regimes)
         params["intercept"][self.model.zeros["intercept"]] = 0.0  # exactly, not up to rounding
+        if relabel and self.model.impacts is not None:
+            return self.model.impacts.labelled(params, self.model.fixed)
         return params
 
     def weights(self) -> np.ndarray:
@@ -78,10 +80,24 @@ class Draw:
             mean += (drift * sample.design).sum(axis=1)
         return (sample.target - mean).T
 
+    def impact_matrices(self) -> np.ndarray:
+        """Each regime's B_m (M, d, d), in a model whose parameters those are."""
+        model = self.model
+        return likelihood.impact_matrices(model, NUMPY, self.regimes.auxiliary, model.constants)
+
+    def identified_shocks(self) -> np.ndarray:
+        """e_t (T, d), in a model of independent shocks."""
+        arrays = self.weights()[None], (self.errors() / self.scales()).T[None]
+        return NUMPY.shock_terms(self.impact_matrices(), *arrays)[1][0].T
+
     def covariances(self) -> np.ndarray:
         """The conditional covariance of y_t, (T, d, d)."""
         model, weights = self.model, self.weights()
-        covariance = np.tensordot(weights, self.regimes.covariance, axes=(0, 0))
+        if model.distribution.is_spherical:
+            covariance = np.tensordot(weights, self.regimes.covariance, axes=(0, 0))
+        else:
+            blend = np.tensordot(weights, self.impact_matrices(), axes=(0, 0))
+            covariance = blend @ blend.mT
         if model.parts:
             scales = self.scales()
             covariance *= scales[:, :, None] * scales[:, None, :]
@@ -222,6 +238,8 @@ def parameter_position(model: Specification, name: str) -> int:
 
 def coordinate(model: Specification, dim: str, values: Any) -> Any:
     """A coordinate for xarray. One that holds regimes' names also says what their numbers are."""
+    if dim == "shock" and model._shock_names:
+        return xr.Variable(dim, values, {NUMBERED: model._shock_names})
     if model._regime_names is None or not (is_by_regime(dim) or dim == "response"):
         return values
     numbered = model.responses[len(model.names) :] if dim == "response" else model._regime_names

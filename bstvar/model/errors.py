@@ -1,6 +1,6 @@
 """Distributions of the shocks. Each has mean zero and the identity as covariance."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,12 @@ class Gaussian:
 
     label = "Gaussian"
     parameters: tuple[Parameter, ...] = ()
+    is_spherical = True
+    """Whether any rotation of the shocks has the same distribution, so none is identified."""
+
+    def for_shocks(self, names: Sequence[str]) -> "Gaussian":
+        """The distribution of shocks of these names."""
+        return self
 
     def log_density(
         self, math: Math, values: Params, log_det: Tensor, distance: Tensor, d: Any
@@ -29,7 +35,7 @@ class Gaussian:
         """Shocks, with the d components on the first axis."""
         return rng.standard_normal(shape)
 
-    def mirrored(self, values: Params, shocks: np.ndarray) -> np.ndarray:
+    def mirrored(self, rng: np.random.Generator, values: Params, shocks: np.ndarray) -> np.ndarray:
         """The antithetic shocks: as likely as these, and on the other side."""
         return -shocks
 
@@ -38,7 +44,7 @@ class Gaussian:
     ) -> np.ndarray:
         """Shocks of this shape, and then their mirror images along the last axis."""
         shocks = self.draw(rng, values, shape)
-        return np.concatenate([shocks, self.mirrored(values, shocks)], axis=-1)
+        return np.concatenate([shocks, self.mirrored(rng, values, shocks)], axis=-1)
 
     def given(self, values: Params, shocks: np.ndarray, index: int, size: Any) -> np.ndarray:
         """Turn draws of e into draws of e given that one component equals ``size``."""
@@ -65,6 +71,10 @@ class Gaussian:
     def log_tilt(self, values: Params, shocks: np.ndarray) -> np.ndarray | float:
         """The log ratio of the shocks' density to that of this mixture of normals."""
         return 0.0
+
+    def on_one_scale(self, values: Params, shocks: np.ndarray) -> np.ndarray:
+        """Shocks (T, d), transformed so that each has the distribution of `quantile`."""
+        return shocks
 
     def quantile(self, values: Params, probability: np.ndarray) -> np.ndarray:
         """Quantiles of one component."""
@@ -104,6 +114,3 @@ class Student(Gaussian):
     def quantile(self, values: Params, probability: np.ndarray) -> np.ndarray:
         df = values["df"]
         return stats.t.ppf(probability, df) * np.sqrt((df - 2) / df)
-
-
-ERRORS = {"gaussian": Gaussian(), "student": Student()}

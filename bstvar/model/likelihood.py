@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from bstvar._types import Tensor
 from bstvar.model.arithmetic import Math
+from bstvar.model.independent import IndependentStudent
 from bstvar.model.mixing import Density
 from bstvar.model.regressors import COEF
 from bstvar.model.specification import Specification
@@ -50,24 +51,34 @@ def regression(
     return math.concatenate([regimes.coef, repeated], axis=2), data["regression"]
 
 
+def impact_matrices(model: Specification, math: Math, params: Data, data: Data) -> Tensor:
+    """Each regime's standardized B_m (M, d, d), in a model whose parameters those are."""
+    assert model.impacts is not None
+    return model.impacts.matrices(math, params) / data["scale"][:, None]
+
+
 def conditional_density(model: Specification, math: Math, regimes: Regimes, data: Data) -> Density:
     """log f(y_t | past) as a function of the weights that blend the regimes."""
 
     def density(weights: Tensor) -> Tensor:
         (coef, design), target = regression(model, math, regimes, data), data["target"]
-        if model.scaling is None:
-            log_det, distance = math.conditional_terms(
-                coef, regimes.covariance, weights, design, target
-            )
-        else:
-            errors = math.blended_errors(coef, weights, design, target)
+        distribution, d = model.distribution, target.shape[0]
+        if model.scaling is None and distribution.is_spherical:
+            terms = math.conditional_terms(coef, regimes.covariance, weights, design, target)
+            return distribution.log_density(math, regimes.auxiliary, terms[0], terms[1], d)
+        errors, log_scale = math.blended_errors(coef, weights, design, target), 0.0
+        if model.scaling is not None:
             factors = model.scaling.factors(math, regimes, weights, errors, data)
-            scaled = errors / math.sqrt(factors)
-            log_det, distance = math.error_terms(regimes.covariance, weights, scaled)
-            log_det = log_det + math.log(factors).sum(axis=1)
-        return model.distribution.log_density(
-            math, regimes.auxiliary, log_det, distance, target.shape[0]
-        )
+            errors, log_scale = errors / math.sqrt(factors), 0.5 * math.log(factors).sum(axis=1)
+        if isinstance(distribution, IndependentStudent):
+            impact = impact_matrices(model, math, regimes.auxiliary, data)
+            log_det, shocks = math.shock_terms(impact, weights, errors)
+            values = {p.name: regimes.auxiliary[p.name][:, None] for p in distribution.parameters}
+            return (
+                distribution.log_densities(math, values, shocks).sum(axis=1) - log_det - log_scale
+            )
+        terms = math.error_terms(regimes.covariance, weights, errors)
+        return distribution.log_density(math, regimes.auxiliary, terms[0], terms[1], d) - log_scale
 
     return density
 

@@ -98,7 +98,7 @@ class Parameter:
         ratio = (value - self.lower) / (center - self.lower)
         return np.linalg.solve(self.matrix, np.log(ratio).ravel())
 
-    def _given(self, value: Tensor, earlier: Mapping[str, Tensor]) -> Tensor:
+    def _given(self, math: Math, value: Tensor, earlier: Mapping[str, Tensor]) -> Tensor:
         """The parameter from what `link` gives, if its range depends on earlier parameters."""
         return value
 

@@ -170,9 +170,9 @@ class Regressors:
         """What turns ``exog_coef`` (d, q) into coefficients on standardized data and regressors."""
         return np.outer(1 / self.observations.scale, self.scale)
 
-    def effect(self, params: Mapping[str, np.ndarray]) -> np.ndarray | float:
+    def effect(self, params: Mapping[str, np.ndarray]) -> np.ndarray:
         """What the regressors add to the standardized data, (d, T)."""
-        return (params[COEF] * self.units) @ self.observations.regressors if len(self) else 0.0
+        return (params.get(COEF, 0.0) * self.units) @ self.observations.regressors
 
     @cached_property
     def least_squares(self) -> dict[str, np.ndarray]:

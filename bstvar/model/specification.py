@@ -13,17 +13,19 @@ from bstvar.data.exclusions import Exclusions
 from bstvar.data.observations import MAX_LAGS, MAX_REGIMES, Observations, as_frame
 from bstvar.exceptions import InputError, warn
 from bstvar.model import priors
-from bstvar.model.errors import ERRORS
+from bstvar.model.impacts import BlendedImpacts, CommonImpact, ImpactForm, impact_pattern
+from bstvar.model.independent import ERRORS
 from bstvar.model.mixing import Blend
 from bstvar.model.parts import Part
 from bstvar.model.priors import Minnesota
 from bstvar.model.regressors import Exog, Regressors
-from bstvar.model.restrictions import Restrictions, selection
+from bstvar.model.restrictions import Restrictions, linear_rows, selection
 from bstvar.model.signals import reach
 from bstvar.model.volatility.base import Volatility
 from bstvar.model.weights.base import Weights
 from bstvar.model.weights.exogenous import OneRegime
 from bstvar.model.weights.relative_density import RelativeDensity
+from bstvar.model.weights.threshold import Threshold
 
 REGIME_DIMS = {
     "intercept": ("regime", "equation"),
@@ -87,7 +89,7 @@ class Specification:
             raise InputError(f"The name {clash.pop()!r} is kept for a weight. Rename that column.")
         self.included = sample.included.astype(float)
 
-        self.distribution = ERRORS[self.errors]
+        self._bind_shocks()
         function = self.weights if self.regimes > 1 else OneRegime()
         self.transition = function._bind(self.observations, self.regimes)
         self._bind_volatility(volatility)
@@ -99,6 +101,7 @@ class Specification:
             )
         self.auxiliary_parameters = (
             *self.transition.parameters,
+            *(self.impacts.parameters if self.impacts else ()),
             *self.distribution.parameters,
             *self.regressors.parameters(self.prior.mean_sd),
             *(parameter for part in self._own_parts() for parameter in part.parameters),
@@ -142,6 +145,52 @@ class Specification:
                 "zero. Subtract its mean."
             )
 
+    def _bind_shocks(self) -> None:
+        rules, observations = self.restrictions, self.observations
+        self.distribution = ERRORS[self.errors].for_shocks(
+            impact_pattern(rules.impact, self.names)[0]
+        )
+        self.impacts: ImpactForm | None = None
+        shared, spherical = "impact" in rules.common, self.distribution.is_spherical
+        if spherical and not (shared and self.regimes > 1):
+            if rules.impact:
+                raise InputError(
+                    "Restrictions on the impact matrix need shocks that the likelihood identifies: "
+                    "independent errors, or common='impact' with two or more regimes. Otherwise "
+                    "pass bstvar.Signs to an analysis."
+                )
+            return
+        if "covariance" in rules.common:
+            raise InputError(
+                "Here the covariances follow from the impact matrices, so leave out "
+                "common='covariance'. Independent shocks can share theirs with common='impact'."
+            )
+        if not (spherical or self.mixing.recovers_shocks):
+            raise InputError(
+                "A mixture does not reveal its shocks, so they cannot be independent ones. "
+                "Use an STVAR."
+            )
+        sd = (
+            2
+            * self.prior.shock_spread
+            * np.exp(priors.constants(self.prior, observations)["shock_center"])
+        )
+        if spherical:
+            self.impacts = CommonImpact(observations, self.regimes, rules.impact, sd)
+        else:
+            apart = isinstance(self.weights, Threshold) and self.errors == "independent_student"
+            self.impacts = BlendedImpacts(
+                observations, self.regimes, rules.impact, sd, shared=shared, signs_by_regime=apart
+            )
+
+    def _labelled_like(self, params: Mapping[str, np.ndarray]) -> Self:
+        """The same model, whose draws give their shocks the order and signs of these values."""
+        model = copy(self)
+        if self.impacts is not None:
+            model.impacts = copy(self.impacts)
+            model.impacts.reference = self.impacts.typical(params)
+        return model
+
     def _bind_volatility(self, volatility: Volatility | None) -> None:
         self.volatility, self.scaling = volatility, None
         if volatility is None:
@@ -165,6 +214,10 @@ class Specification:
 
     def _bind_restrictions(self) -> None:
         rules, own = self.restrictions, {p.name: p for p in self.auxiliary_parameters}
+        if self.impacts and (held := {"impact", "variance_ratio"} & set(rules.fixed)):
+            raise InputError(
+                f"{held.pop()} cannot be fixed. Restrict it with Restrictions(impact=)."
+            )
         for name in rules.fixed:
             if name not in own:
                 raise InputError(
@@ -177,7 +230,8 @@ class Specification:
         for name, selectors in (("ar", rules.zero_ar), ("intercept", rules.zero_intercept)):
             mask = selection(selectors, {dim: self.coords[dim] for dim in self.dims[name]})
             self.zeros[name] = mask | (mask.any(axis=0) & (name in rules.common))
-        alike = all((mask == mask[0]).all() for mask in self.zeros.values())
+        self.linear = linear_rows(rules.linear, {dim: self.coords[dim] for dim in self.dims["ar"]})
+        alike = all((mask == mask[0]).all() for mask in self.zeros.values()) and not self.linear
         tied = "intercept" in rules.common or bool(rules.zero_intercept)
         if self.prior.pooling and (self.regimes == 1 or not alike or tied or "ar" in rules.common):
             raise InputError(
@@ -195,6 +249,7 @@ class Specification:
             "design": sample.design,
             "target": sample.target,
             "regression": np.vstack([sample.design, sample.regressors]),
+            "scale": sample.scale,
             "regressor_units": self.regressors.units,
             "signal": self.signal.observed,
             "included": self.included,
@@ -283,6 +338,26 @@ class Specification:
         }
         model.responses = (*self.names, *(f"weight_{label}" for label in labels))
         return model
+
+    def _unlabelled(self) -> Self:
+        """The same model, without what one fit has settled about its regimes and shocks."""
+        model = self._with_regime_labels(range(1, self.regimes + 1))
+        if self.impacts is None:
+            return model
+        model.impacts = copy(self.impacts)
+        model.impacts.reference = None
+        return model._with_shock_names(self.impacts.shock_names)
+
+    def _with_shock_names(self, names: Sequence[str]) -> Self:
+        model = copy(self)
+        model.coords = self.coords | {"shock": list(names)}
+        return model
+
+    @property
+    def _shock_names(self) -> list[str] | None:
+        """Those that a fit was given after its estimation."""
+        renamed = self.impacts is not None and self.coords["shock"] != self.impacts.shock_names
+        return self.coords["shock"] if renamed else None
 
     @property
     def _regime_names(self) -> list[str] | None:

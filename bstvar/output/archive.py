@@ -64,6 +64,7 @@ def write(path: str | os.PathLike[str], saved: Archive) -> None:
         "settings": settings.encode(model.settings),
         "index": settings.encode_index(frame.index),
         "regime_names": model._regime_names,
+        "shock_names": model._shock_names,
         "fit": saved.attributes,
     }
     data = xr.Dataset(
@@ -117,6 +118,8 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Archive]:
         model = family._from_settings(frame, settings.decode(description["settings"]))
         if names := description.get("regime_names"):
             model = model._with_regime_labels(names)
+        if names := description.get("shock_names"):
+            model = model._with_shock_names(names)
         yield Archive(model, description["fit"], groups)
     except InputError:
         raise

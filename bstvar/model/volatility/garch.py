@@ -52,7 +52,7 @@ class _Share(Parameter):
 class _Garch(_Share):
     """b is a share of 1 - a, so that a + b stays below 1."""
 
-    def _given(self, value: Tensor, earlier: Mapping[str, Tensor]) -> Tensor:
+    def _given(self, math: Math, value: Tensor, earlier: Mapping[str, Tensor]) -> Tensor:
         return value * (1 - earlier["arch"])
 
     def _apart_from(self, value: np.ndarray, others: Mapping[str, np.ndarray]) -> np.ndarray:

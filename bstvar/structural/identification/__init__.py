@@ -4,14 +4,22 @@ from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.identification.recursive import Recursive
+from bstvar.structural.identification.statistical import own_structure
 from bstvar.structural.identification.structure import Structure
 
 
 def identify(draws: Draws, scheme: Scheme | None = None, count: int | None = None) -> Structure:
-    """About ``count`` of the draws with their impact matrices; by default the recursive ones."""
+    """About ``count`` of the draws with their impacts: by default the model's, or recursive."""
     if scheme is not None and not isinstance(scheme, Scheme):
         raise InputError(
             "identification must be an object such as bstvar.Recursive(order), bstvar.Signs(...) "
             f"or bstvar.Proxy(...), not {scheme!r}."
+        )
+    if scheme is None and draws.model.impacts is not None:
+        return own_structure(draws, count)
+    if not draws.model.distribution.is_spherical:
+        raise InputError(
+            "The likelihood identifies this model's independent shocks, and a rotation of them is "
+            "not independent. Leave out identification=, or fit with errors='student'."
         )
     return (Recursive() if scheme is None else scheme)._identify(draws, count)

@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg
 from scipy.optimize import linear_sum_assignment
 
 from bstvar.exceptions import InputError, warn
+from bstvar.model.draws import Draws
 from bstvar.structural.identification.base import Factors, Identification
+from bstvar.structural.identification.statistical import close_ratios, own_structure
+from bstvar.structural.identification.structure import Structure
 
 
 def _diagonalize(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -33,7 +36,8 @@ class Heteroskedastic(Identification):
         if covariance.shape[1] != 2:
             raise InputError(
                 "Identification by heteroskedasticity needs two regimes, not "
-                f"{covariance.shape[1]}."
+                f"{covariance.shape[1]}. With more, fit the model with "
+                "Restrictions(common='impact')."
             )
         mean = covariance.mean(axis=0)
         ratios, reference = _diagonalize(mean)
@@ -45,12 +49,15 @@ class Heteroskedastic(Identification):
             overlap = np.linalg.solve(reference, columns)
             rows, order = linear_sum_assignment(np.abs(overlap), maximize=True)
             matched[:] = columns[:, order] * np.where(overlap[rows, order] < 0, -1, 1)
-        # The large-sample test that two ratios are equal, had the regimes been observed.
-        statistic = np.diff(np.log(ratios)) ** 2 / (4 * (1 / np.maximum(observations, 1e-9)).sum())
-        for i in np.flatnonzero(statistic < stats.chi2.ppf(0.95, 2)):
-            warn(
-                "Identification by heteroskedasticity is weak: the variance ratios of "
-                f"shock_{i + 1} and shock_{i + 2} ({ratios[i]:.3g} and {ratios[i + 1]:.3g}) "
-                "cannot be told apart, so neither can these two shocks."
-            )
-        return [f"shock_{i + 1}" for i in range(len(ratios))], left, np.eye(len(ratios))
+        names = [f"shock_{i + 1}" for i in range(len(ratios))]
+        for message in close_ratios(np.array([np.ones_like(ratios), ratios]), observations, names):
+            warn(message)
+        return names, left, np.eye(len(ratios))
+
+    def _identify(self, draws: Draws, count: int | None) -> Structure:
+        if draws.model.impacts is None:
+            return super()._identify(draws, count)
+        structure = own_structure(draws, count)
+        for message in structure.notes:
+            warn(message)
+        return structure

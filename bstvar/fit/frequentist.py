@@ -15,11 +15,13 @@ from bstvar.checking import hypotheses, profiles
 from bstvar.checking.causality import granger
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.refits import refit
+from bstvar.checking.score import score_test
 from bstvar.exceptions import InputError
 from bstvar.fit.base import Fit
 from bstvar.fit.bootstrap import BootstrapFit
 from bstvar.inference.curvature import parameter_covariance
 from bstvar.model.coordinates import Coordinates
+from bstvar.model.specification import Specification
 
 
 class Frequentist(Fit):
@@ -48,24 +50,42 @@ class Frequentist(Fit):
             self._coordinates, self._coordinates.theta(self._draws.values(0))
         )
 
+    @cached_property
+    def _sandwich(self) -> np.ndarray:
+        if self.method == "MAP":
+            raise InputError("Robust standard errors need a fit by fit_ml(), not one with a prior.")
+        if np.isnan(self._covariance).all():
+            return self._covariance
+        theta = self._coordinates.theta(self._draws.values(0))
+        return parameter_covariance(self._coordinates, theta, robust=True)
+
+    def _covariance_of(self, robust: bool) -> np.ndarray:
+        return self._sandwich if robust else self._covariance
+
     @property
     def _estimate(self) -> pd.Series:
         """The parameters that `_covariance` covers."""
         return self._draws.frame().iloc[0, : len(self._covariance)]
 
-    def standard_errors(self) -> xr.Dataset:
+    def standard_errors(self, robust: bool = False) -> xr.Dataset:
         """Standard errors from the Hessian, shaped like `params`.
 
         They are 0 for what restrictions fix, and NaN for thresholds. At a posterior mode they
-        include the prior's curvature.
+        include the prior's curvature. ``robust`` gives the sandwich, which also holds if the
+        errors' distribution is not the model's.
         """
-        errors, params = np.sqrt(np.diag(self._covariance)), self.params[list(self.model.dims)]
+        errors, params = (
+            np.sqrt(np.diag(self._covariance_of(robust))),
+            self.params[list(self.model.dims)],
+        )
         parts = np.split(errors, np.cumsum([value.size for value in params.values()])[:-1])
         return params.copy(
             data={k: p.reshape(params[k].shape) for k, p in zip(params, parts, strict=True)}
         )
 
-    def wald_test(self, restriction: Any = "ar", value: Any = 0.0) -> ChiSquaredTest:
+    def wald_test(
+        self, restriction: Any = "ar", value: Any = 0.0, *, robust: bool = False
+    ) -> ChiSquaredTest:
         """Test a linear restriction on the parameters.
 
         It assumes that the regimes exist. To ask whether they do, use ``model.linearity_test``.
@@ -79,18 +99,22 @@ class Frequentist(Fit):
             -1}``. Or a matrix with a column for each of those parameters.
         value : float or array
             What the combinations equal under the null.
+        robust : bool
+            Use the sandwich covariance.
         """
         return hypotheses.wald(
-            self._draws.model, self._estimate, self._covariance, restriction, value
+            self._draws.model, self._estimate, self._covariance_of(robust), restriction, value
         )
 
-    def granger_test(self, cause: Names, effect: Names) -> ChiSquaredTest:
+    def granger_test(self, cause: Names, effect: Names, *, robust: bool = False) -> ChiSquaredTest:
         """The Wald test that the past of ``cause`` does not help to predict ``effect``.
 
         Under the null its lags have no coefficient in any regime. If it also moves the weights,
         the equations of ``effect`` are the same in all regimes too, or its logit terms are zero.
         """
-        return granger(self._draws.model, self._estimate, self._covariance, cause, effect)
+        return granger(
+            self._draws.model, self._estimate, self._covariance_of(robust), cause, effect
+        )
 
     def bootstrap(
         self,
@@ -128,8 +152,17 @@ class Frequentist(Fit):
         if not isinstance(other, Frequentist) or "MAP" in (self.method, other.method):
             raise InputError("A likelihood-ratio test needs two fits by fit_ml().")
         return hypotheses.likelihood_ratio(
-            *((f.model, f.loglik, f.parameter_count) for f in (self, other))
+            (self._draws, self.parameter_count), (other._draws, other.parameter_count)
         )
+
+    def score_test(self, wider: Specification) -> ChiSquaredTest:
+        """Rao's test of this fit's restrictions against a wider model, which is not fitted.
+
+        It uses the outer product of the dates' scores, which rejects too often in short samples.
+        """
+        if self.method == "MAP":
+            raise InputError("A score test needs a fit by fit_ml(), not one with a prior.")
+        return score_test(self._draws, wider)
 
     def profile(
         self, parameters: Any = None, *, points: int = 11, width: float = 3.0

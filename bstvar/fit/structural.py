@@ -1,6 +1,6 @@
 """The structural analyses and forecasts that every fit offers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -14,6 +14,7 @@ from bstvar.data.observations import MAX_ROWS
 from bstvar.exceptions import InputError
 from bstvar.fit.instruments import IdentificationChecks
 from bstvar.model.specification import Specification
+from bstvar.structural.channels import Channels
 from bstvar.structural.conditioning import conditional_paths, conditions
 from bstvar.structural.counterfactual import Counterfactual, counterfactual
 from bstvar.structural.decomposition import Decomposition, historical_decomposition
@@ -68,6 +69,9 @@ class Structural(IdentificationChecks):
         scale: Mapping[Name, float] | None = None,
         scale_to: str = "impact",
         cumulative: bool | Names | None = False,
+        hold: Names | Mapping[Name, Values] | None = None,
+        instrument: Names | None = None,
+        shut: str | Mapping[str, Names] | Sequence[str | Mapping[str, Names]] | None = None,
         identification: Scheme | None = None,
         future: Future = None,
         repetitions: int | None = None,
@@ -103,6 +107,13 @@ class Structural(IdentificationChecks):
             Which of that variable's responses is set.
         cumulative : bool, str or sequence of str
             Accumulate all variables' responses over the horizons, or those named.
+        hold : str or mapping, optional
+            A variable that is kept from responding, or its response at each horizon.
+        instrument : str or int, optional
+            The shock that holds it. By default, its own.
+        shut : "weights" or mapping, optional
+            Keep the weights from responding; or the response of a ``variable`` from reaching an
+            ``equation`` through its lags, selected as in ``Restrictions(zero_ar=)``.
         identification : optional
             `Recursive`, `Signs`, `Proxy`, `LongRun`, `Heteroskedastic` or your own. By default,
             `Recursive` in the order of the columns.
@@ -135,6 +146,11 @@ class Structural(IdentificationChecks):
         effort = _GIRF_EFFORT[structure.draws.is_posterior]
         unit = size if scale is None else xr.DataArray(scaling.targets, {"shock": names})
         title = "Generalized impulse responses"
+        channels = Channels.of(
+            structure, shocks, horizon, hold=hold, instrument=instrument, shut=shut
+        )
+        if channels is not None:
+            title += f", with {channels.words}"
         if summed:
             title += f" (cumulative for {', '.join(model.names[i] for i in summed)})"
 
@@ -156,6 +172,7 @@ class Structural(IdentificationChecks):
                 shocks=shocks,
                 horizon=horizon,
                 cumulative=summed,
+                channels=channels,
                 seed=seed,
             )
             parts = simulate_responses(experiment, repetitions, effort, workers)

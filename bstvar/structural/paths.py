@@ -101,6 +101,8 @@ class Paths:
                 if replay and part.is_latent
             },
         )
+        self.push: np.ndarray | None = None
+        """What a counterfactual adds to the standardized mean, (d, blocks, lanes)."""
         self._units = np.array([sample.center, sample.scale])
         self.design = np.ones((blocks, len(sample.design), lanes))
         lagged = self.design[:, 1:].transpose(1, 0, 2)
@@ -157,7 +159,7 @@ class Paths:
 
     def _shifts(self) -> np.ndarray:
         """What regressors and drifting coefficients add to the standardized mean."""
-        shifts = []
+        shifts = [] if self.push is None else [self.push]
         if len(regressors := self.model.regressors):
             values = self._outside.regressors[:, np.broadcast_to(self._position, self.shape)]
             coef = self.params[COEF] * regressors.units[:, :, None, None]

@@ -16,6 +16,7 @@ from bstvar._parallel import Workers, checkpoint, one_blas_thread
 from bstvar.exceptions import InputError, warn
 from bstvar.kernels.responses import difference_moments
 from bstvar.model.draws import Draw
+from bstvar.structural.channels import Channels
 from bstvar.structural.histories import Chosen, Histories
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths import Paths, tiling, warn_if_exploded
@@ -53,6 +54,7 @@ class Experiment:
     shocks: list[int]
     horizon: int
     cumulative: Sequence[int] = ()
+    channels: Channels | None = None
     seed: int
 
 
@@ -76,10 +78,15 @@ class _Job(Experiment):
         """The baseline's shocks, then those same shocks given the size of each structural one."""
         distribution, values, variants = draw.model.distribution, draw.regimes.auxiliary, [shocks]
         for shock, size in zip(self.shocks, np.moveaxis(sizes, -1, 0), strict=True):
-            if rotations is None:
+            direction = np.eye(len(shocks))[shock, :, None, None]
+            if rotations is not None:
+                direction = np.tile(rotations[:, shock], (1, 2, 1))
+            if self.channels is not None and self.channels.weights:
+                # The weights follow the baseline's own shock, so that must stay in the path.
+                variants.append(shocks + size * direction)
+            elif rotations is None:
                 variants.append(distribution.given(values, shocks, shock, size))
             else:
-                direction = np.tile(rotations[:, shock], (1, 2, 1))
                 variants.append(distribution.given_along(values, shocks, direction, size))
         return np.concatenate(variants, axis=1)
 
@@ -101,8 +108,10 @@ class _Job(Experiment):
         moments = np.empty((self.horizon + 1, 2, count, variants - 1, len(running)))
         for step in range(self.horizon + 1):
             drawn = model.distribution.draw(rng, own, (d, blocks, lanes))
-            shocks = np.concatenate([drawn, model.distribution.mirrored(own, drawn)], axis=1)
+            shocks = np.concatenate([drawn, model.distribution.mirrored(rng, own, drawn)], axis=1)
             weights = paths.weights()
+            if self.channels is not None and self.channels.weights:
+                weights = np.tile(weights[:, : 2 * blocks], (1, variants, 1))
             realized = model.mixing.realize(weights, model.mixing.dice(rng, (blocks, lanes)))
             if step == 0:
                 sizes, rotations = (
@@ -110,6 +119,8 @@ class _Job(Experiment):
                     paths.rotations(realized[:, :blocks]),
                 )
                 shocks = self._hit(draw, shocks, sizes, rotations)
+            if self.channels is not None:
+                shocks = self.channels.step(step, draw, paths, realized, shocks, variants)
             noise = paths.noise(rng, (blocks, lanes))
             after = paths.advance(realized, shocks, noise)
             for part, values in zip(parts, (after, weights), strict=True):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.api import OLS
 from statsmodels.tsa.api import VAR, pacf
 
 import bstvar
@@ -96,3 +97,64 @@ def test_a_thresholds_profile_peaks_at_its_estimate(us):
     profile = fit.profile().estimate[0]
     assert float(profile.max()) == pytest.approx(fit.loglik, abs=1e-5)
     assert profile["value"][np.argmax(profile.values)] == fit.params["thresholds"].item()
+
+
+def test_the_score_test_is_sstvars(outside_data):
+    data = bstvar.read_data(outside_data / "more" / "gdpdef.csv")
+    settings = {"weights": bstvar.Logistic("GDPDEF"), "errors": "student"}
+    rules = bstvar.Restrictions(fixed={"location": 1.0})
+    fit = bstvar.STVAR(data, restrictions=rules, **settings).fit_ml(starts=24, **QUIET)
+    test = fit.score_test(bstvar.STVAR(data, **settings))
+    assert (fit.loglik, test.statistic, test.df) == pytest.approx((-251.4093, 1.649, 1), abs=1e-3)
+
+
+def test_the_score_test_of_a_further_lag_is_its_closed_form(us):
+    fit = bstvar.GSTVAR(us[["CPI"]][1:], 1, 1).fit_ml(**QUIET)
+    errors, y = fit.residuals().values, us["CPI"].to_numpy()
+    slopes = np.c_[errors * np.c_[np.ones(200), y[1:-1], y[:-2]], errors**2 - errors.var()]
+    expected = slopes.sum(axis=0) @ np.linalg.solve(slopes.T @ slopes, slopes.sum(axis=0))
+    assert fit.score_test(bstvar.GSTVAR(us[["CPI"]], 2, 1)).statistic == pytest.approx(
+        expected, 1e-5
+    )
+    with pytest.raises(bstvar.InputError, match="numbers of regimes"):
+        fit.score_test(bstvar.GSTVAR(us[["CPI"]], 2, 2))
+
+
+def test_robust_standard_errors_are_whites(linear, us):
+    fit, theirs = linear
+    expected = OLS(theirs.endog[2:, 2], theirs.endog_lagged).fit(cov_type="HC0").bse
+    errors = fit.standard_errors(robust=True).sel(regime=1, equation="RATE")
+    assert_allclose([errors["intercept"], *errors["ar"].values.ravel()], expected, rtol=1e-4)
+    t = fit.params["ar"].sel(equation="RATE")[0, 0, 0].item() / expected[1]
+    assert fit.wald_test({"ar[1, 1, RATE, GDP]": 1}, robust=True).statistic == pytest.approx(
+        t**2, 1e-3
+    )
+
+
+def test_linear_restrictions_give_restricted_least_squares(us):
+    y = us["RATE"].to_numpy() * 100
+    rules = [
+        ({"ar[1,1,y,y]": 1, "ar[1, 2, y, y]": 1}, 0.9),
+        {"ar[1, 3, y, y]": 2, "ar[1, 2, y, y]": 1},
+    ]
+    model = bstvar.GSTVAR(
+        us["RATE"].rename("y") * 100, 3, 1, restrictions=bstvar.Restrictions(linear=rules)
+    )
+    fit = model.fit_ml(**QUIET)
+    theirs = OLS(y[3:] - 0.9 * y[2:-1], np.c_[np.ones(199), y[1:-2] - y[2:-1] - y[:-3] / 2]).fit()
+    second = theirs.params[1]
+    assert_allclose(fit.params["ar"].squeeze(), [0.9 - second, second, -second / 2], atol=1e-7)
+    assert (fit.loglik, fit.parameter_count) == (pytest.approx(theirs.llf), 3)
+
+
+def test_linear_restrictions_hold_across_variables_and_regimes(us):
+    rule = {"ar[1, 1, GDP, RATE]": 1, "ar[2, 1, RATE, CPI]": -3}
+    model = family("exogenous", us, restrictions=bstvar.Restrictions(linear=(rule, 0.2)))
+    estimate = model.fit_ml(**QUIET).summary()["parameters"]["estimate"]
+    assert sum(estimate[name] * factor for name, factor in rule.items()) == pytest.approx(0.2)
+    with pytest.raises(bstvar.InputError, match="contradict"):
+        family(
+            "exogenous", us, restrictions=bstvar.Restrictions(linear=[(rule, 0.2), rule])
+        ).fit_ml()
+    with pytest.raises(bstvar.InputError, match="not an AR coefficient"):
+        bstvar.GSTVAR(us, 1, 1, restrictions=bstvar.Restrictions(linear=rule))

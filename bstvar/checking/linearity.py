@@ -19,6 +19,7 @@ from bstvar.inference.search import Search, search
 from bstvar.inference.target import Target
 from bstvar.model.coordinates import Coordinates
 from bstvar.model.draws import Draws
+from bstvar.model.signals import Observed
 from bstvar.model.specification import Specification
 from bstvar.structural.resampling import resampled_data
 
@@ -32,10 +33,11 @@ def _basis(rows: np.ndarray) -> np.ndarray:
 
 def lm_test(model: Specification, order: int) -> FTest:
     """Luukkonen, Saikkonen and Teräsvirta's (1988) test for a system, with Rao's F."""
-    if model.signal.needs_densities:
+    if not isinstance(model.signal, Observed):
+        kind = "relative-density weights have" if model.signal.needs_densities else "an MS-VAR has"
         raise InputError(
-            "The LM test needs an observed switching variable, and relative-density weights have "
-            "none. Use method='bootstrap', or weights such as Logistic."
+            f"The LM test needs an observed switching variable, and {kind} none. Use "
+            "method='bootstrap', or an STVAR with weights such as Logistic."
         )
     used, observations = model.included > 0, model.observations
     design, target = observations.design[:, used], observations.target[:, used].T

@@ -8,9 +8,11 @@ import pandas as pd
 
 from bstvar._parallel import one_blas_thread
 from bstvar._tables import Table
+from bstvar.checking.mean_square import mean_square_radius
 from bstvar.checking.radius import Budget, joint_spectral_radius
 from bstvar.model import units
 from bstvar.model.draws import Draw, Draws
+from bstvar.model.mixing import LARGEST_ROOT, MEAN_SQUARE_RADIUS
 from bstvar.plots.checks import unit_circle
 from bstvar.plots.style import Figure
 from bstvar.results import REFIT, Result, stacked
@@ -23,6 +25,11 @@ _MEANING = {
     "regimes may still be stationary",
     UNDECIDED: "the bounds lie on both sides of 1. A longer time_limit may decide it",
 }
+_MEAN_SQUARE_MEANING = {
+    VERIFIED: "it is below 1, so the process is mean-square stable, with a finite variance",
+    NOT_VERIFIED: "it is not below 1, so the process is not mean-square stable: its variance grows "
+    "without bound",
+}
 
 
 def radius_bounds(
@@ -30,10 +37,14 @@ def radius_bounds(
 ) -> tuple[float, float]:
     """Bounds on the radius that must be below 1."""
     companions = units.companion(draw.regimes.coef[:, :, 1:])
-    if not draw.model.mixing.needs_joint_radius:
+    mixing = draw.model.mixing
+    if mixing.radius == LARGEST_ROOT:
         largest = float(units.root_moduli(draw.regimes.coef).max())
         return largest, largest
     with one_blas_thread():
+        if mixing.radius == MEAN_SQUARE_RADIUS:
+            radius = mean_square_radius(companions, mixing.transition_matrix(draw))
+            return radius, radius
         return joint_spectral_radius(companions, tolerance, budget, decide)
 
 
@@ -72,8 +83,10 @@ class Stationarity(Result):
     """Bounds on the joint spectral radius of the regimes' companion matrices.
 
     A radius below 1 is sufficient for ergodic stationarity (Kheifets and Saikkonen 2020). A
-    GMVAR needs only stable regimes, so its bounds are its largest root. For a posterior, each
-    draw's bounds are tightened only until they decide.
+    GMVAR needs only stable regimes, so its bounds are its largest root. An MSVAR may have an
+    explosive regime, and both bounds are the factor by which its second moments grow each period:
+    it is mean-square stable if and only if that is below 1. For a posterior, each draw's bounds
+    are tightened only until they decide.
 
     Attributes
     ----------
@@ -127,6 +140,9 @@ class Stationarity(Result):
         if self._has_band:
             shares = ", ".join(f"{self._share(verdict):.0%} {verdict}" for verdict in _MEANING)
             return f"Stationarity of {self.draws.sizes['draw']} draws: {shares}."
+        if self.title == MEAN_SQUARE_RADIUS:
+            meaning = _MEAN_SQUARE_MEANING[self.verdict]
+            return f"Stationarity: {self.verdict}. The {self.title} is {self.upper:.6f}: {meaning}."
         lower, upper = np.floor(self.lower * 1e6) / 1e6, np.ceil(self.upper * 1e6) / 1e6
         return (
             f"Stationarity: {self.verdict}. The {self.title} lies between {lower:.6f} and "
@@ -158,7 +174,7 @@ def stationarity(draws: Draws, count: int | None, tolerance: float, seconds: flo
     eigenvalues = some.map(
         lambda draw: np.linalg.eigvals(units.companion(draw.regimes.coef[:, :, 1:])) + 0j
     )
-    name = "joint spectral radius" if draws.model.mixing.needs_joint_radius else "largest root"
+    name = draws.model.mixing.radius
     labelled = stacked(some, bounds, ("radius",), radius=["lower", "upper"])
     moments = regime_moments(draws.thin(1000))
     return Stationarity(

@@ -9,6 +9,7 @@ from bstvar import _checks as check
 from bstvar._tables import Table
 from bstvar._types import Name
 from bstvar.exceptions import InputError, warn
+from bstvar.fit.probabilities import durations, probabilities
 from bstvar.model.draws import Draw, Draws
 from bstvar.results import Result, stacked
 
@@ -16,9 +17,14 @@ _SURE = 0.9  # the share of the draws in which an order of the regimes should ho
 _NOTABLE = 0.25  # standard deviations by which a regime's mean differs from the sample's
 
 
+def _membership(draw: Draw) -> np.ndarray:
+    """How far each date belongs to each regime. A chain's weights would lag a date behind it."""
+    return probabilities(draw) if draw.model.mixing.is_chain else draw.weights()
+
+
 def sample_means(draw: Draw) -> np.ndarray:
     """The data's means under each regime's weights, (M, d)."""
-    observations, weights = draw.model.observations, draw.weights() * draw.model.included
+    observations, weights = draw.model.observations, _membership(draw) * draw.model.included
     total = weights.sum(axis=1, keepdims=True)
     return (
         weights @ observations.values[observations.explained] / np.where(total > 0, total, np.nan)
@@ -36,12 +42,16 @@ def _typical(draws: Draws, values: np.ndarray, *dims: str) -> np.ndarray:
 def describe(draws: Draws) -> tuple[list[str], dict[str, Table]]:
     """A sentence on each regime, and the tables behind them."""
     model, draws = draws.model, draws.thin(400)
-    weights = draws.map(Draw.weights) * model.included
+    weights = draws.map(_membership) * model.included
     counts = {"observations": weights.sum(axis=2), "dates above 0.75": (weights > 0.75).sum(axis=2)}
     own = slice(1) if draws.starts_with_estimate else slice(None)
     index = pd.Index(model.coords["regime"], name="regime")
     sizes = Table({name: values[own].mean(axis=0) for name, values in counts.items()}, index)
     sizes["share"] = sizes["observations"] / model.included.sum()
+    spells = [""] * model.regimes
+    if model.mixing.is_chain and model.regimes > 1:
+        sizes["expected duration"] = lengths = _typical(draws, draws.map(durations))
+        spells = [f", in spells of {length:,.1f} periods on average" for length in lengths]
 
     means = _typical(draws, draws.map(sample_means), "variable")
     variances = draws.map(lambda draw: np.diagonal(draw.regimes.covariance, axis1=1, axis2=2))
@@ -56,7 +66,7 @@ def describe(draws: Draws) -> tuple[list[str], dict[str, Table]]:
     ratios = np.exp(np.log(sds / np.sqrt(shares @ sds**2)).mean(axis=1))
     explained = model.observations.values[model.observations.explained][model.included > 0]
     notes = [
-        f"Regime {label} holds {shares[m]:.0%} of the sample. "
+        f"Regime {label} holds {shares[m]:.0%} of the sample{spells[m]}. "
         f"{_levels_in_words(model.names, means[m], explained)} "
         f"Its errors are {ratios[m]:.2g} times as volatile as the sample's."
         for m, label in enumerate(index)

@@ -16,6 +16,7 @@ def permuted(
     if not model.exchangeable:
         return dict(params)
     moved = {k: v[order] if "regime" in model.dims.get(k, ()) else v for k, v in params.items()}
+    moved |= {k: v[..., order] for k, v in moved.items() if "next_regime" in model.dims.get(k, ())}
     return moved | model.transition.permuted(params, order)
 
 

@@ -1,16 +1,21 @@
 """What the weights mean: shares in a blend of the regimes, or probabilities of one regime."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from bstvar._types import Tensor
 from bstvar.exceptions import InputError
-from bstvar.model.arithmetic import Math
+from bstvar.model.arithmetic import NUMPY, Math
+from bstvar.model.parts import Fitted
 
 Density = Callable[[Any], Any]
 """Maps K paths of weights (K, M, T) to the conditional log-densities (K, T)."""
+
+# What must be below 1 for a process to be stationary.
+JOINT_RADIUS, LARGEST_ROOT = "joint spectral radius", "largest root"
+MEAN_SQUARE_RADIUS = "mean-square radius"
 
 
 def by_regime(math: Math, density: Density, regimes: Any, periods: Any) -> Tensor:
@@ -21,11 +26,21 @@ def by_regime(math: Math, density: Density, regimes: Any, periods: Any) -> Tenso
 class Blend:
     """The STVAR: conditional means and covariances are weighted averages of the regimes'."""
 
-    needs_joint_radius = recovers_shocks = True
+    recovers_shocks, radius = True, JOINT_RADIUS
+    is_chain = False
+    """Whether a hidden regime carries over from one date to the next."""
+    history_note = ""
+    """What to know about paths that start from the user's own rows."""
 
     def log_density(self, math: Math, density: Density, weights: Tensor) -> Tensor:
         """log f(y_t | past), (T,)."""
         return math.only(density(weights[None]))
+
+    def filtered_terms(
+        self, math: Math, regimes: Any, data: Mapping[str, Any], density: Density
+    ) -> Tensor:
+        """The same terms, if a filter yields them along with the weights; otherwise None."""
+        return None
 
     def dice(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Any:
         """The random numbers that `realize` needs, one for each path."""
@@ -42,11 +57,33 @@ class Blend:
     def require_shocks(self, purpose: str) -> None:
         """Refuse, if shocks cannot be recovered from the data."""
 
+    def probabilities(self, draw: Fitted, density: Density, smoothed: bool) -> np.ndarray:
+        """That each regime generated y_t, given the data up to t or all the data: (M, T)."""
+        if draw.model.regimes == 1:
+            return draw.weights()
+        raise InputError(
+            "This model blends its regimes, so none of them generates a date alone and they have "
+            "no probabilities. Use transition_weights() for their shares, or fit an MSVAR."
+        )
+
+    def transition_matrix(self, draw: Fitted) -> np.ndarray:
+        """The probability of each regime (column) after each regime (row)."""
+        raise InputError(
+            "Expected durations need a Markov chain, and this model's weights follow the data. "
+            "See transition_weights(), or fit an MSVAR."
+        )
+
+    def states_in_regime(
+        self, draw: Fitted, states: Sequence[np.ndarray], regime: int
+    ) -> list[np.ndarray]:
+        """The parts' states after rows that are known to come from the regime in this place."""
+        return list(states)
+
 
 class Mixture(Blend):
     """The GMVAR: one regime, drawn with the weights as probabilities, generates each y_t."""
 
-    needs_joint_radius = recovers_shocks = False
+    recovers_shocks, radius, name = False, LARGEST_ROOT, "a GMVAR"
 
     def log_density(self, math: Math, density: Density, weights: Tensor) -> Tensor:
         terms = by_regime(math, density, weights.shape[0], weights.shape[1])
@@ -66,7 +103,13 @@ class Mixture(Blend):
 
     def require_shocks(self, purpose: str) -> None:
         raise InputError(
-            f"{purpose} needs the shocks in the data, and a GMVAR's shocks cannot be recovered: "
-            "the regime that generated each observation is not observed. Give a shock size, or "
-            "fit a GSTVAR."
+            f"{purpose} needs the shocks in the data, and {self.name}'s shocks cannot be "
+            "recovered: the regime that generated each observation is not observed. Give a shock "
+            "size, or fit a GSTVAR."
         )
+
+    def probabilities(self, draw: Fitted, density: Density, smoothed: bool) -> np.ndarray:
+        # The weights depend on the data alone, so later dates say no more about the regime.
+        weights = draw.weights()
+        terms = by_regime(NUMPY, density, len(weights), weights.shape[1]) + np.log(weights + 1e-300)
+        return np.where(draw.model.observations.included, NUMPY.softmax(terms), weights)

@@ -199,6 +199,8 @@ class Histories:
         notes: tuple[str, ...] = ()
         if model.regimes > 1 and np.isnan(outside.regressors[:, positions.min() :]).any():
             notes = ("After the data end, regressors stay at their last values; see future=.",)
+        if values is not None and model.regimes > 1 and model.mixing.history_note:
+            notes += (model.mixing.history_note,)
         # They move the paths with and without the shock alike, so only the weights feel them.
         outside = outside.with_last_regressors()
         unknown = ~np.isfinite(outside.signals).all(axis=0)
@@ -254,7 +256,11 @@ class Histories:
         rows = chosen.values if self.values is None else self.values[chosen.places]
         if rows is None:
             return History.in_data(draw, positions)
-        return History.after(draw, rows, positions)
+        history = History.after(draw, rows, positions)
+        if self.regime is None:
+            return history
+        states = self.model.mixing.states_in_regime(draw, history.states, self.regime - 1)
+        return history._replace(states=states)
 
     def choose(
         self, draw: Draw, impact: Impact, shocks: list[int], rng: np.random.Generator

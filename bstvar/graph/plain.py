@@ -5,6 +5,7 @@ it, and it serves back ends that cannot call them.
 """
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 
 from bstvar._types import Tensor
@@ -135,3 +136,24 @@ class PlainMath(TensorMath):
             before = pt.where(options[1] > 0, top, top + pt.log(pt.exp(ways - top).sum(axis=0)))
             before += pt.maximum(allowed[m], impossible) if m < last else 0.0
         return before[-1]
+
+    def hamilton_filter(self, *arrays: Tensor) -> tuple[Tensor, ...]:
+        """Bayes' rule and a move of the chain at each date, from the π that solves π′P = π′."""
+        log_densities, transition, informative = arrays
+        regimes = transition.shape[0]
+        ergodic = pt.linalg.solve(pt.eye(regimes) - transition.T + 1, pt.ones(regimes), b_ndim=1)
+
+        def step(each: Tensor, news: Tensor, predicted: Tensor, matrix: Tensor) -> list[Tensor]:
+            joint = each + pt.log(predicted)
+            filtered = pt.where(news > 0, pt.special.softmax(joint, axis=0), predicted)
+            ahead = pt.specify_shape(filtered @ matrix, predicted.type.shape)
+            return [joint.max() + pt.log(pt.exp(joint - joint.max()).sum()), ahead, filtered]
+
+        terms, ahead, filtered = pytensor.scan(
+            step,
+            sequences=[log_densities.T, informative],
+            outputs_info=[None, ergodic, None],
+            non_sequences=[transition],
+            return_updates=False,
+        )
+        return terms, pt.concatenate([ergodic[None], ahead]).T, filtered.T

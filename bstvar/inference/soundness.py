@@ -74,7 +74,7 @@ def _collapses(draw: Draw, least: float) -> bool:
         return True  # a blend of regular impact matrices can be singular
     if _smallest_variances(model, draw.regimes.covariance).min() >= least:
         return False
-    if model.signal.needs_densities:
+    if model.signal.needs_densities or not model.mixing.recovers_shocks:
         return True
     return bool(_smallest_variances(model, draw.innovations()[1]).min() < least)
 

@@ -21,6 +21,7 @@ from bstvar.kernels import (
     stationary,
 )
 from bstvar.kernels.garch import garch_factors
+from bstvar.kernels.markov import hamilton_filter
 from bstvar.kernels.shocks import shock_terms
 
 
@@ -90,6 +91,10 @@ class Math:
     def partition(self, *arrays: Any) -> Any:
         """The log-likelihood summed or maximized over thresholds."""
         return self.only(self.call(partition.partition, *arrays)[0])
+
+    def hamilton_filter(self, *arrays: Tensor) -> tuple[Tensor, ...]:
+        """log f(y_t | past), and the predicted and filtered probabilities of a Markov chain."""
+        return tuple(self.call(hamilton_filter, *arrays)[:3])
 
     def only(self, values: Any, axis: int = 0) -> Any:
         """Drop an axis of length one."""

@@ -102,7 +102,8 @@ def log_likelihood(model: Specification, math: Math, regimes: Regimes, data: Dat
         return transition_weights(model, math, regimes, data)
 
     def terms() -> Tensor:
-        return model.mixing.log_density(math, density, weights())
+        filtered = model.mixing.filtered_terms(math, regimes, data, density)
+        return model.mixing.log_density(math, density, weights()) if filtered is None else filtered
 
     total = model.transition.log_likelihood(math, terms, density, data)
     total += model.transition.log_share_factor(math, weights, data)

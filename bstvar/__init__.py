@@ -13,6 +13,7 @@ __all__ = [  # noqa: F405
     "GARCH",
     "GMVAR",
     "GSTVAR",
+    "MSVAR",
     "STVAR",
     "BstvarWarning",
     "EstimationError",

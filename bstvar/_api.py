@@ -7,6 +7,7 @@ from bstvar.estimators import GMVAR, GSTVAR, STVAR
 from bstvar.fit.bootstrap import BootstrapFit
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit
+from bstvar.markov import MSVAR
 from bstvar.model.averages import MovingAverage
 from bstvar.model.parameters import Parameter
 from bstvar.model.priors import Minnesota
@@ -30,6 +31,7 @@ __all__ = [
     "GARCH",
     "GMVAR",
     "GSTVAR",
+    "MSVAR",
     "STVAR",
     "Exogenous",
     "Exponential",

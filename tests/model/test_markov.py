@@ -10,11 +10,10 @@ from scipy import linalg, stats
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import bstvar
-from bstvar import BstvarWarning, InputError, Restrictions
+from bstvar import MSVAR, BstvarWarning, InputError, Restrictions
 from bstvar.checking.mean_square import mean_square_radius
 from bstvar.graph.compiled import LogDensity
 from bstvar.inference import labels, soundness
-from bstvar.markov import MSVAR
 from bstvar.model import units
 from bstvar.model.coordinates import Coordinates
 from tests.graph.test_graph import assert_equals_plain_graph, assert_gradient_is_right

@@ -29,8 +29,8 @@ class Blend:
     recovers_shocks, radius = True, JOINT_RADIUS
     is_chain = False
     """Whether a hidden regime carries over from one date to the next."""
-    history_note = ""
-    """What to know about paths that start from the user's own rows."""
+    rows_note = regime_note = ""
+    """What to know about paths that start from the user's own rows, and from a regime."""
 
     def log_density(self, math: Math, density: Density, weights: Tensor) -> Tensor:
         """log f(y_t | past), (T,)."""
@@ -72,6 +72,10 @@ class Blend:
             "Expected durations need a Markov chain, and this model's weights follow the data. "
             "See transition_weights(), or fit an MSVAR."
         )
+
+    def starts_in_regime(self, draw: Fitted, regime: int, threshold: float) -> np.ndarray:
+        """Whether each date's history counts as one of the regime in this place, (T,)."""
+        return draw.weights()[regime] > threshold
 
     def states_in_regime(
         self, draw: Fitted, states: Sequence[np.ndarray], regime: int

@@ -199,8 +199,10 @@ class Histories:
         notes: tuple[str, ...] = ()
         if model.regimes > 1 and np.isnan(outside.regressors[:, positions.min() :]).any():
             notes = ("After the data end, regressors stay at their last values; see future=.",)
-        if values is not None and model.regimes > 1 and model.mixing.history_note:
-            notes += (model.mixing.history_note,)
+        if model.regimes > 1 and values is not None and model.mixing.rows_note:
+            notes += (model.mixing.rows_note,)
+        if model.regimes > 1 and regime is not None and model.mixing.regime_note:
+            notes += (model.mixing.regime_note,)
         # They move the paths with and without the shock alike, so only the weights feel them.
         outside = outside.with_last_regressors()
         unknown = ~np.isfinite(outside.signals).all(axis=0)
@@ -274,7 +276,8 @@ class Histories:
         if self.regime is not None and self.stationary:
             values = self._stationary(draw, self.regime - 1, rng)
         elif self.regime is not None:
-            index = index[draw.weights()[self.regime - 1, rows] > self.threshold]
+            inside = self.model.mixing.starts_in_regime(draw, self.regime - 1, self.threshold)
+            index = index[inside[rows]]
         available = len(index)
         if self.most is not None and available > self.most:
             index = index[

@@ -171,6 +171,17 @@ def test_stationary_histories_start_in_their_regime_and_own_rows_in_none(truth):
     assert "long-run distribution" in girf.notes[-1]
 
 
+def test_a_short_lived_regime_has_histories_though_its_weight_stays_low(truth):
+    def dates(fit):
+        return fit.girf("y1", 0, regime=2, repetitions=2, **ALONE).by_history["history"].values
+
+    weights = truth.transition_weights().sel(regime=2)
+    assert_allclose(dates(truth), weights["time"][weights > 0.75])
+    brief = truth.model.fix(**TRUTH, transition=[[0.9, 0.1], [0.4, 0.6]])
+    before = brief.regime_probabilities("filtered").sel(regime=2)[:-1]
+    assert_allclose(dates(brief), before["time"][before > 0.95] + 1)
+
+
 def test_forecasts_match_the_closed_form(truth, data):
     shares = truth.regime_probabilities("filtered").values[-1]
     by_regime, expected = shares[:, None] * data.values[-1], []

@@ -25,6 +25,7 @@ from bstvar.model.weights.transition import Params, Start, Transition
 
 TRANSITION = "transition"
 _RANGE = 40.0  # of a logit: a probability that runs off to 0 stays positive, and meets a plateau
+_SURE = 0.95  # a filtered probability
 _KINDS_OF_START = 6  # the last two split by the sign of the residuals
 
 
@@ -163,6 +164,9 @@ class MarkovChain(Weights):
     def _bind(self, observations: Observations, regimes: int) -> Transition:
         return _MarkovTransition(self, observations, regimes)
 
+    def __str__(self) -> str:
+        return "Markov-chain"
+
 
 class _MarkovTransition(Transition):
     def __init__(self, chain: MarkovChain, observations: Observations, regimes: int) -> None:
@@ -200,9 +204,13 @@ class Switching(Mixture):
     """The MS-VAR: the regime that generates y_t follows a Markov chain."""
 
     name, radius, is_chain = "an MS-VAR", MEAN_SQUARE_RADIUS, True
-    history_note = (
+    rows_note = (
         "Your own rows do not tell the regime, so it is drawn from its long-run distribution. To "
         "start from what the data say about it, use dates= or regime=."
+    )
+    regime_note = (
+        "A regime's histories are those that end in it. The chain may leave it as the shock hits, "
+        "or later; linear_irf gives the responses if it never does."
     )
 
     def filtered_terms(self, math: Math, regimes: Any, data: Params, density: Density) -> Tensor:
@@ -220,6 +228,15 @@ class Switching(Mixture):
         if not smoothed:
             return filtered
         return smoothed_probabilities(self.transition_matrix(draw), predicted, filtered)
+
+    def starts_in_regime(self, draw: Fitted, regime: int, threshold: float) -> np.ndarray:
+        # However sure the last regime is, its weight is only p_mm. By the weights alone, a
+        # posterior's responses would leave out every draw in which the regime is short-lived.
+        by_weight = super().starts_in_regime(draw, regime, threshold)
+        if draw.model.regimes == 1:
+            return by_weight
+        is_sure = _filter_of(draw).filtered[regime] > max(threshold, _SURE)
+        return by_weight | np.r_[False, is_sure[:-1]]
 
     def states_in_regime(
         self, draw: Fitted, states: Sequence[np.ndarray], regime: int

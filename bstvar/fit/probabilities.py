@@ -4,16 +4,8 @@ import numpy as np
 import xarray as xr
 
 from bstvar import _checks as check
-from bstvar.model import likelihood
-from bstvar.model.arithmetic import NUMPY
+from bstvar.inference.labels import probabilities
 from bstvar.model.draws import Draw, Draws
-
-
-def probabilities(draw: Draw, smoothed: bool = True) -> np.ndarray:
-    """Each regime's probability at each date, (M, T)."""
-    model = draw.model
-    density = likelihood.conditional_density(model, NUMPY, draw.regimes, model.constants)
-    return model.mixing.probabilities(draw, density, smoothed)
 
 
 def durations(draw: Draw) -> np.ndarray:

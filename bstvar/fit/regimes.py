@@ -9,7 +9,8 @@ from bstvar import _checks as check
 from bstvar._tables import Table
 from bstvar._types import Name
 from bstvar.exceptions import InputError, warn
-from bstvar.fit.probabilities import durations, probabilities
+from bstvar.fit.probabilities import durations
+from bstvar.inference.labels import membership
 from bstvar.model.draws import Draw, Draws
 from bstvar.results import Result, stacked
 
@@ -17,14 +18,9 @@ _SURE = 0.9  # the share of the draws in which an order of the regimes should ho
 _NOTABLE = 0.25  # standard deviations by which a regime's mean differs from the sample's
 
 
-def _membership(draw: Draw) -> np.ndarray:
-    """How far each date belongs to each regime. A chain's weights would lag a date behind it."""
-    return probabilities(draw) if draw.model.mixing.is_chain else draw.weights()
-
-
 def sample_means(draw: Draw) -> np.ndarray:
     """The data's means under each regime's weights, (M, d)."""
-    observations, weights = draw.model.observations, _membership(draw) * draw.model.included
+    observations, weights = draw.model.observations, membership(draw) * draw.model.included
     total = weights.sum(axis=1, keepdims=True)
     return (
         weights @ observations.values[observations.explained] / np.where(total > 0, total, np.nan)
@@ -42,7 +38,7 @@ def _typical(draws: Draws, values: np.ndarray, *dims: str) -> np.ndarray:
 def describe(draws: Draws) -> tuple[list[str], dict[str, Table]]:
     """A sentence on each regime, and the tables behind them."""
     model, draws = draws.model, draws.thin(400)
-    weights = draws.map(_membership) * model.included
+    weights = draws.map(membership) * model.included
     counts = {"observations": weights.sum(axis=2), "dates above 0.75": (weights > 0.75).sum(axis=2)}
     own = slice(1) if draws.starts_with_estimate else slice(None)
     index = pd.Index(model.coords["regime"], name="regime")

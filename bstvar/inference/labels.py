@@ -5,8 +5,25 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from bstvar.model import likelihood
+from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
+
+
+def probabilities(draw: Draw, smoothed: bool = True) -> np.ndarray:
+    """Each regime's probability at each date, (M, T)."""
+    model = draw.model
+    density = likelihood.conditional_density(model, NUMPY, draw.regimes, model.constants)
+    return model.mixing.probabilities(draw, density, smoothed)
+
+
+def membership(draw: Draw) -> np.ndarray:
+    """How far each date belongs to each regime, (M, T).
+
+    A chain's weights would not do: they lag a date behind, and are flat if it has no persistence.
+    """
+    return probabilities(draw) if draw.model.mixing.is_chain else draw.weights()
 
 
 def permuted(

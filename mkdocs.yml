@@ -18,6 +18,7 @@ nav:
   - dates.md
   - reports.md
   - extending.md
+  - pymc.md
   - sstvars.md
   - validation.md
   - architecture.md

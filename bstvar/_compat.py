@@ -4,6 +4,7 @@ The older is PyMC 5, PyTensor 2 and ArviZ 0.23; the newer is PyMC 6, PyTensor 3 
 """
 
 import inspect
+import sys
 import warnings
 from collections.abc import Mapping
 from functools import cache, wraps
@@ -12,6 +13,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bstvar.exceptions import InputError
+
+_FEWEST_DRAWS = 30  # for a fit of the tail
 UNUSED_REWRITES = ("local_usmm",)
 """For sparse matrices. In PyTensor 2 it looks for a BLAS that we do not use, and warns of none."""
 
@@ -41,7 +45,7 @@ def _allow_a_dimension_named_variable() -> None:
     """Keep ArviZ 1's ``summary``, ``plot_rank`` and others working on our parameters.
 
     They stack a dataset along xarray's default name for that, "variable", which is also one of our
-    dimensions. Only where the default would give an invalid array, these wrappers use another name.
+    dimensions. These wrappers use another name, only if ArviZ itself calls them on such a dataset.
     """
 
     def wrap(method: Any, argument: str) -> Any:
@@ -49,7 +53,8 @@ def _allow_a_dimension_named_variable() -> None:
 
         @wraps(method)
         def tolerant(dataset: xr.Dataset, *args: Any, **options: Any) -> Any:
-            clash = "variable" in dataset.dims
+            caller = sys._getframe(1).f_globals.get("__name__", "")
+            clash = "variable" in dataset.dims and caller.startswith("arviz_")
             if clash and argument not in signature.bind(dataset, *args, **options).arguments:
                 options[argument] = "data_variable"
             return method(dataset, *args, **options)
@@ -104,6 +109,11 @@ def convergence(values: np.ndarray) -> dict[str, np.ndarray]:
 
 def pareto_smooth(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """PSIS on (n, draws): normalized log-weights of that shape, and Pareto k (n,)."""
+    if (draws := log_ratios.shape[1]) < _FEWEST_DRAWS:
+        raise InputError(
+            f"Cross-validation by importance sampling needs at least {_FEWEST_DRAWS} draws, and "
+            f"this fit has {draws}. Sample again with more draws, such as the default."
+        )
     if _is_old():
         with np.errstate(over="ignore"):  # in the tail fit, where an overflow means weight zero
             return arviz().psislw(log_ratios)

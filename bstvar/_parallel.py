@@ -24,6 +24,13 @@ _blas_limits: list[Any] = []
 _task = threading.local()
 
 
+def _release_control() -> None:
+    """From threadpoolctl 3.8, only the thread that set OpenBLAS's limit may change it."""
+    for library in _controller().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread(force=True)
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Pin BLAS to one thread: the matrices are small, and results then ignore the core count."""
@@ -35,7 +42,9 @@ def one_blas_thread() -> Iterator[None]:
     finally:
         with _blas_lock:
             if (limit := _blas_limits.pop()) is not None:
+                _release_control()
                 limit.restore_original_limits()
+                _release_control()
 
 
 def checkpoint() -> None:
@@ -108,7 +117,10 @@ class Workers:
         elif self.cores == 1 or len(tasks) == 1:
             yield from map(function, tasks)
         elif not getattr(backend, "supports_sharedmem", False):
-            parallel = joblib.Parallel(self.cores or jobs or -1, return_as="generator")
+            streams = getattr(backend, "supports_return_generator", False)
+            parallel = joblib.Parallel(
+                self.cores or jobs or -1, return_as="generator" if streams else "list"
+            )
             yield from parallel(joblib.delayed(_call)(function, task) for task in tasks)
         else:
             # The kernels release the GIL. joblib's own threads cannot be stopped or joined.

@@ -23,7 +23,7 @@ _SURPRISES_SHA256 = "7eaf61c64ec14c05897ac0265c9a4ce27a1fb5892ff6c502c34ed32e64d
 
 
 def us_macro() -> pd.DataFrame:
-    """Quarterly US data, 1959Q2 to 2009Q3, built from statsmodels' public-domain ``macrodata``.
+    """Quarterly US data, 1959Q2 to 2009Q3, from the public-domain ``macrodata`` of statsmodels.
 
     Returns
     -------
@@ -31,9 +31,9 @@ def us_macro() -> pd.DataFrame:
         ``GDP`` and ``CPI`` are 100 times the log change of real GDP and of consumer prices.
         ``RATE`` is the three-month Treasury bill rate, in per cent.
     """
-    from statsmodels.datasets import macrodata
-
-    raw = macrodata.load_pandas().data
+    raw = pd.read_csv(
+        Path(__file__).parent / "data" / "us_macro.csv", comment="#", float_precision="round_trip"
+    )
     frame = pd.DataFrame(
         {
             "GDP": 100 * np.log(raw["realgdp"]).diff(),

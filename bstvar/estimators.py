@@ -1,5 +1,6 @@
 """The models, and the ways to fit them."""
 
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ import numpy as np
 from bstvar import _checks as check
 from bstvar import _compat
 from bstvar._parallel import Workers, one_blas_thread
-from bstvar._types import Seed, Values
+from bstvar._types import Seed, Tensor, Values
 from bstvar.checking.stationarity import NOT_VERIFIED, VERIFIED, quick_verdict
 from bstvar.data.exclusions import Exclusions
 from bstvar.exceptions import InputError, warn
@@ -30,6 +31,7 @@ from bstvar.model.restrictions import Restrictions
 from bstvar.model.volatility.base import Volatility
 from bstvar.structural.identification.statistical import doubts
 from bstvar.structural.predictive import observed_group
+from bstvar.structural.replicates import one_step
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -272,9 +274,37 @@ class STVAR(ModelChecks):
             origin, axes = handover.origin_and_axes(target, first, best)
         return pymc_model(target.coordinates, origin, axes, kernels, finite=True)
 
-    def from_idata(self, idata: Values) -> PosteriorFit:
-        """The fit of draws that ``pm.sample`` took from `build_model` or your extension of it."""
-        return PosteriorFit(adopt(self, idata), None)._warned()
+    def observe(self, name: str, /, **params: Tensor) -> Tensor:
+        """Inside a ``pm.Model`` of your own: the data as an observed variable of this name.
+
+        Its dimensions are ``time`` and ``variable``, with a log-density for each date. Parameters
+        that are unstable, singular or out of range give -inf. This model's prior, ``min_share``
+        and restrictions do not apply, other than as defaults for what they fix.
+
+        Parameters
+        ----------
+        name : str
+            The variable's name. Each parameter is recorded as ``<name>_<parameter>``.
+        **params : tensor or array
+            Every parameter of `fix`, in the data's units.
+        """
+        from bstvar.graph.observed import observe  # PyMC takes seconds to import
+
+        return observe(self, name, params, self._replicate)
+
+    def _replicate(self, params: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
+        draws = Draws.of(self, [params])
+        if (np.linalg.eigvalsh(params["covariance"]) <= 0).any():  # as a prior may propose
+            return np.full(self.observations.target.T.shape, np.nan)
+        return one_step(draws, rng)[0]
+
+    def from_idata(self, idata: Any, name: str | None = None) -> PosteriorFit:
+        """The fit of draws that ``pm.sample`` took from `build_model`, or after `observe`.
+
+        ``name`` is the one given to `observe`. It is needed only if the same data were observed
+        twice.
+        """
+        return PosteriorFit(adopt(self, idata, name), None)._warned()
 
 
 class GSTVAR(STVAR):

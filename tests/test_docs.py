@@ -35,10 +35,20 @@ def run(us, tmp_path, monkeypatch):
 
 
 @pytest.mark.examples
-@pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "extending"], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if p.stem not in ("extending", "pymc")], ids=lambda p: p.stem
+)
 def test_the_examples_run(run, page):
     made = vars(run(page))
     assert {"data", "fit"} & set(made)
+
+
+@pytest.mark.examples
+@pytest.mark.filterwarnings("error::bstvar.exceptions.BstvarWarning")
+def test_the_hierarchical_example_converges_and_ends_in_bands(run):
+    fit = run(ROOT / "docs" / "pymc.md").fit
+    assert fit.diagnose().ok
+    assert fit.girf("GDP", 2, draws=50).interval().diff("bound").max() > 0.01
 
 
 def test_the_users_own_weights_go_through_ml_nuts_a_girf_and_a_file(run):

@@ -11,6 +11,7 @@ import xarray as xr
 from bstvar import _checks as check
 from bstvar._tables import Summary, Table
 from bstvar._types import Future, Name, Names, Recessions, Seed, Values
+from bstvar.checking.calibration import LooPit, loo_pit
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.residuals import (
     Correlations,
@@ -141,6 +142,12 @@ class Fit(Structural, RegimeProbabilities):
     def residual_quantiles(self, draws: int | None = 200) -> Quantiles:
         """Standardized residuals against the quantiles of the model's errors; it plots as QQ."""
         return residual_quantiles(self._draws.thin(draws))
+
+    def loo_pit(self, *, random_seed: Seed = None) -> LooPit:
+        """For a posterior: where each value falls in its leave-one-out predictive distribution."""
+        if self.method != "NUTS":
+            raise InputError("LOO-PIT needs a posterior. For this fit, use residual_quantiles().")
+        return loo_pit(self._draws, check.entropy(random_seed))
 
     def portmanteau(
         self, lags: int = 12, *, squared: bool = False, draws: int | None = 200

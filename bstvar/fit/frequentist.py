@@ -38,6 +38,20 @@ class Frequentist(Fit):
         """The number of free parameters."""
         return self._coordinates.parameter_count
 
+    def initial_values(self) -> dict[str, np.ndarray]:
+        """The parameters as plain arrays, from which to start a PyMC model of your own.
+
+        Beside them are the covariances' ``sd`` (M, d), their lower triangular ``cholesky``
+        (M, d, d), and that as ``packed_cholesky`` (M, d(d + 1)/2), for ``pm.LKJCholeskyCov``.
+        """
+        values = {name: value.copy() for name, value in self._draws.values(0).items()}
+        factor, (rows, columns) = (
+            np.linalg.cholesky(values["covariance"]),
+            np.tril_indices(len(self.model.names)),
+        )
+        sd = np.linalg.norm(factor, axis=2)
+        return values | {"sd": sd, "cholesky": factor, "packed_cholesky": factor[:, rows, columns]}
+
     def information_criteria(self) -> pd.Series:
         """AIC, HQIC and BIC, divided by the number of explained observations."""
         count = self.model._observation_count

@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bstvar._compat import arviz
 from bstvar._types import Tensor
 from bstvar.graph.ops import TensorMath
 from bstvar.graph.plain import PlainMath
@@ -43,6 +44,7 @@ def pymc_model(
     Whitening is what lets PyMC's defaults work: its unit jitter and first steps would make a
     VAR explosive in any raw coordinates. ``finite`` puts `beyond_wall` in place of -inf.
     """
+    arviz()  # so that ArviZ can summarize this model's draws
     model, math = coordinates.model, TensorMath() if kernels else PlainMath()
     data = {name: pt.constant(array, name) for name, array in coordinates.data.items()}
     data["layout"] = coordinates.data["layout"]

@@ -25,6 +25,9 @@ class _Skew(Parameter):
     def coordinates(self, value: np.ndarray) -> np.ndarray:
         return np.arctanh(value) / self.scale
 
+    def _allows(self, math: Math, value: Tensor, others: Params) -> Tensor:
+        return math.all(abs(value) < 1)
+
     def checked(self, value: Tensor) -> np.ndarray:
         if (np.abs(value := super().checked(value)) >= 1).any():
             raise InputError(f"skew must lie between -1 and 1, not {value}.")

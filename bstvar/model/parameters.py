@@ -102,6 +102,10 @@ class Parameter:
         """The parameter from what `link` gives, if its range depends on earlier parameters."""
         return value
 
+    def _allows(self, math: Math, value: Tensor, others: Mapping[str, Tensor]) -> Tensor:
+        """Whether a value that a user's own prior gave is in the parameter's range."""
+        return math.all(value > (-np.inf if self.lower is None else self.lower))
+
     def _apart_from(self, value: np.ndarray, others: Mapping[str, np.ndarray]) -> np.ndarray:
         """The inverse of `_given`."""
         return value
@@ -142,6 +146,9 @@ class Simplex(Parameter):
         # A symmetric Dirichlet density, times the Jacobian of the logits.
         return data["dirichlet"] * math.log(value).sum()
 
+    def _allows(self, math: Math, value: Tensor, others: Mapping[str, Tensor]) -> Tensor:
+        return math.all(value > 0) & (abs(value.sum() - 1) < 1e-6)
+
     def draw(self, rng: np.random.Generator, data: Mapping[str, Any]) -> np.ndarray:
         return self.coordinates(rng.dirichlet(np.full(self.size + 1, data["concentration"])))
 
@@ -168,3 +175,6 @@ class Cuts(Parameter):
         if (np.diff(value) <= 0).any():
             raise InputError(f"{self.name} must be strictly increasing, not {value}.")
         return value
+
+    def _allows(self, math: Math, value: Tensor, others: Mapping[str, Tensor]) -> Tensor:
+        return math.all(value[1:] > value[:-1])

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bstvar.model.arithmetic import NUMPY
+from bstvar._types import Tensor
+from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.likelihood import Regimes
 from bstvar.model.regressors import COEF
 from bstvar.model.specification import REGIME_DIMS, Specification
@@ -24,19 +25,24 @@ def to_user(model: Specification, regimes: Regimes) -> dict[str, Any]:
     return {"intercept": intercept, "ar": ar, "covariance": covariance, **regimes.auxiliary}
 
 
-def from_user(model: Specification, params: Mapping[str, Any]) -> Regimes:
-    """The inverse of `to_user`, with the stationary moments where the model needs them."""
+def standardized(model: Specification, math: Math, params: Mapping[str, Tensor]) -> Regimes:
+    """The inverse of `to_user`, for arrays or for tensors."""
     center, scale = model.observations.center, model.observations.scale
-    intercept = (params["intercept"] - center + (params["ar"] @ center).sum(axis=1)) / scale
+    intercept = params["intercept"] - center + (params["ar"] * center).sum(axis=(1, 3))
     if len(model.regressors):
-        intercept = intercept + params[COEF] @ model.regressors.center / scale
+        intercept = intercept + params[COEF] @ model.regressors.center
     ar = (params["ar"] * (scale / scale[:, None])).transpose(0, 2, 1, 3)
-    ar = ar.reshape(model.regimes, len(scale), -1)
-    regimes = Regimes(
-        coef=np.concatenate([intercept[:, :, None], ar], axis=2),
+    ar = ar.reshape((model.regimes, len(scale), -1))
+    return Regimes(
+        coef=math.concatenate([(intercept / scale)[:, :, None], ar], axis=2),
         covariance=params["covariance"] / np.outer(scale, scale),
-        auxiliary={name: np.asarray(v) for name, v in params.items() if name not in REGIME_DIMS},
+        auxiliary={name: value for name, value in params.items() if name not in REGIME_DIMS},
     )
+
+
+def from_user(model: Specification, params: Mapping[str, Any]) -> Regimes:
+    """The same for arrays, with the stationary moments where the model needs them."""
+    regimes = standardized(model, NUMPY, {name: np.asarray(v) for name, v in params.items()})
     needed = model.signal.needs_densities or model.levels_are_means
     return with_moments(model, regimes) if needed else regimes
 

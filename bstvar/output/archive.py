@@ -24,6 +24,7 @@ from bstvar.output.migrations import migrate
 
 FORMAT, FORMAT_VERSION = "bstvar fit", 2
 MAX_BYTES = 8 * 2**30
+_VARIABLE = "variable_name"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -56,6 +57,23 @@ def _digest(description: str, groups: Mapping[str, xr.Dataset]) -> str:
     return digest.hexdigest()
 
 
+def _for_arviz(group: xr.Dataset) -> xr.Dataset:
+    """Draws that ArviZ 1 can summarize, also where bstvar is not imported.
+
+    It cannot if a dimension is named ``variable``, so that name stays only as a coordinate.
+    """
+    if not {"draw", "variable"} <= set(group.dims):
+        return group
+    labels = group["variable"].values
+    return group.rename(variable=_VARIABLE).assign_coords(variable=(_VARIABLE, labels))
+
+
+def _from_file(group: xr.Dataset) -> xr.Dataset:
+    if _VARIABLE not in group.dims:
+        return group
+    return group.drop_vars("variable").rename({_VARIABLE: "variable"})
+
+
 def write(path: str | os.PathLike[str], saved: Archive) -> None:
     model, frame = saved.model, saved.model.data
     family = next(kind for kind in type(model).__mro__ if kind.__module__.startswith("bstvar."))
@@ -71,6 +89,7 @@ def write(path: str | os.PathLike[str], saved: Archive) -> None:
         {"values": (("row", "variable"), frame.to_numpy())}, {"variable": list(frame)}
     )
     groups = {name: group.drop_encoding() for name, group in {**saved.groups, "data": data}.items()}
+    groups = {name: _for_arviz(group) for name, group in groups.items()}
     text = json.dumps(description, default=settings.encode)
     about = {"format": FORMAT, "format_version": FORMAT_VERSION, "description": text}
     root = xr.Dataset(attrs=about | {"sha256": _digest(text, groups)})
@@ -97,7 +116,9 @@ def _open(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
             )
         if tree.nbytes > MAX_BYTES:
             raise InputError(f"{path} holds more than the limit of {MAX_BYTES // 2**30} GB.")
-        groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
+        groups = {
+            name: _from_file(child.to_dataset().load()) for name, child in tree.children.items()
+        }
         if _digest(tree.attrs["description"], groups) != tree.attrs["sha256"]:
             raise OSError("its checksum does not match")
         return migrate(json.loads(tree.attrs["description"]), found), groups

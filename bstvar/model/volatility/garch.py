@@ -55,6 +55,9 @@ class _Garch(_Share):
     def _given(self, math: Math, value: Tensor, earlier: Mapping[str, Tensor]) -> Tensor:
         return value * (1 - earlier["arch"])
 
+    def _allows(self, math: Math, value: Tensor, others: Mapping[str, Tensor]) -> Tensor:
+        return math.all((value >= 0) & (others["arch"] >= 0) & (value + others["arch"] < 1))
+
     def _apart_from(self, value: np.ndarray, others: Mapping[str, np.ndarray]) -> np.ndarray:
         return value / (1 - others["arch"])
 

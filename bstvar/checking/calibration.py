@@ -1,0 +1,56 @@
+"""LOO-PIT: where each observation falls in its leave-one-out predictive distribution."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from bstvar import _checks as check
+from bstvar._compat import pareto_smooth
+from bstvar._tables import Table
+from bstvar.checking.crossvalidation import MOST_K
+from bstvar.exceptions import warn
+from bstvar.model.draws import Draw, Draws, labels
+from bstvar.plots.calibration import uniformity
+from bstvar.plots.style import Figure
+from bstvar.results import Result
+from bstvar.structural.replicates import one_step
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LooPit(Result):
+    """Probabilities over ``time`` and ``variable``, which are uniform if the model is right."""
+
+    def summary(self, prob: float = 0.9) -> Table:
+        """For each variable, how often the central intervals cover, and a test of uniformity."""
+        values, half = self.estimate.to_pandas(), check.number("prob", prob, 0, 1) / 2
+        return Table(
+            {
+                f"inside {prob:.0%}": ((values - 0.5).abs() <= half).mean(),
+                "inside 50%": ((values - 0.5).abs() <= 0.25).mean(),
+                "p_value": values.apply(lambda column: stats.kstest(column, "uniform").pvalue),
+            }
+        )
+
+    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+        """Draw each variable's distribution less the uniform one, inside a simultaneous band."""
+        limit = stats.kstwo.ppf(check.number("prob", prob, 0, 1), self.draws.sizes["time"])
+        return uniformity(self.estimate, limit, f"{prob:.0%} band if uniform", self.title)
+
+
+def loo_pit(draws: Draws, seed: int) -> LooPit:
+    model, observations = draws.model, draws.model.observations
+    included, dims = observations.included, ("time", "variable")
+    log_weights, k = pareto_smooth(-draws.map(Draw.pointwise).T[included])
+    below = one_step(draws, check.stream(seed, 4)) <= observations.values[observations.explained]
+    values = np.einsum("ts,sti->ti", np.exp(log_weights), below[:, included]).clip(0, 1)
+    if (high := ~(k <= MOST_K)).mean() > 0.05:
+        warn(
+            f"{high.sum()} dates have a Pareto k above {MOST_K}, so their values are only a guide."
+        )
+    time = observations.timeline.coordinate(observations.explained[included])
+    return LooPit(
+        xr.DataArray(values[None], labels(model, dims, time=time), ("draw", *dims)), "LOO-PIT"
+    )

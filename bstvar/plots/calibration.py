@@ -1,0 +1,24 @@
+"""How far probabilities are from uniform."""
+
+import numpy as np
+import xarray as xr
+
+from bstvar.plots.style import GREY, Figure, legend, line_style, panels, styled
+
+
+@styled
+def uniformity(values: xr.DataArray, limit: float, band: str, title: str) -> Figure:
+    """Each variable's empirical distribution function less the uniform one, and ± ``limit``."""
+    names = values["variable"].values.tolist()
+    figure, grid = panels(title, len(names), 1, sharex=True, sharey=True)
+    for (axes,), name in zip(grid, names, strict=True):
+        ordered = np.sort(values.sel(variable=name).values)
+        patch = axes.axhspan(-limit, limit, color="0.9", linewidth=0)
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.plot(
+            ordered, (np.arange(len(ordered)) + 0.5) / len(ordered) - ordered, **line_style(0)
+        )
+        axes.set(ylabel=name, xlim=(0, 1))
+    grid[-1, 0].set_xlabel("Predictive probability of a lower value")
+    legend(figure, {band: patch})
+    return figure

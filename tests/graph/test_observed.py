@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
@@ -20,6 +21,7 @@ def log_densities(model, params):
 
 
 def other_fits(us):
+    yield bstvar.MSVAR(us, 1, 2).fit_ml(starts=4, **QUIET)
     base = dict(peer_fit("logistic").params)
     weights, crisis = bstvar.Logistic(bstvar.MovingAverage("CPI", 4)), 1.0 * (us["GDP"] < 0)
     settings = {"weights": weights, "exog": crisis, "exclude": "1980", "volatility": bstvar.GARCH()}
@@ -78,6 +80,7 @@ def test_a_random_variable_goes_by_its_dimensions_and_a_wrong_shape_is_named(poi
         model.observe("y", **params)
 
 
+@pytensor.config.change_flags(**UNCOMPILED)  # the manual's example runs the compiled graph
 def test_pymc_samples_and_predicts_two_models_and_each_becomes_a_fit():
     truth, other = simulated("gstvar", 300), bstvar.GSTVAR(noise(90, 1), 1, 1)
     model, start = truth.model, truth.initial_values()

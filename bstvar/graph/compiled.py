@@ -4,7 +4,7 @@ Data, prior and sizes are all inputs, so one compiled function serves every d, p
 serves ML, MAP and NUTS alike.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from bstvar._compat import UNUSED_REWRITES
 from bstvar.graph.ops import TensorMath
 from bstvar.kernels.jit import compiling
 from bstvar.model.coordinates import Coordinates
+from bstvar.model.latent_coordinates import STATES
 
 
 class _Linker(NumbaLinker):
@@ -60,9 +61,9 @@ def _compile(coordinates: Coordinates) -> tuple[Any, list[str]]:
         alike = [x.name for x in known.inputs] == [x.name for x in inputs]
         if alike and equal_computations([known.value], [value], known.inputs, inputs):
             return known.function, names
-    gradient = pytensor.grad(value, z)
+    gradients = pytensor.grad(value, [z, data[STATES]] if STATES in names else [z])
     mode = Mode(_Linker(), get_mode("NUMBA").provided_optimizer.excluding(*UNUSED_REWRITES))
-    function = pytensor.function(inputs, [value, gradient], mode=mode).vm.jit_fn
+    function = pytensor.function(inputs, [value, *gradients], mode=mode).vm.jit_fn
     _FAMILIES.append(_Compiled(inputs, value, function))
     return function, names
 
@@ -75,6 +76,7 @@ class LogDensity:
     """
 
     function: Callable[..., Any]
+    names: tuple[str, ...]
     constants: tuple[np.ndarray, ...]
     offset: np.ndarray
     basis: np.ndarray
@@ -88,18 +90,38 @@ class LogDensity:
             function, names = _compile(coordinates)
             constants = tuple(np.array(coordinates.data[name], order="C") for name in names)
             offset, basis = coordinates.offset.copy(), coordinates.basis.copy()
-            density = cls(
-                function, constants, offset, basis, np.zeros(1), np.zeros((1, coordinates.size))
-            )
+            levels, slopes = np.zeros(1), np.zeros((1, coordinates.size))
+            density = cls(function, tuple(names), constants, offset, basis, levels, slopes)
             density(np.zeros(coordinates.size))  # numba compiles at the first call
         return density
 
     def around(self, origin: np.ndarray, axes: np.ndarray) -> "LogDensity":
         """The same density in new coordinates z."""
         offset, levels = self.offset + self.basis @ origin, self.levels + self.slopes @ origin
-        return LogDensity(
-            self.function, self.constants, offset, self.basis @ axes, levels, self.slopes @ axes
+        return replace(
+            self, offset=offset, basis=self.basis @ axes, levels=levels, slopes=self.slopes @ axes
         )
+
+    def given(self, arrays: Mapping[str, np.ndarray]) -> "LogDensity":
+        """The density with other values for some constants."""
+        pairs = zip(self.names, self.constants, strict=True)
+        constants = (np.array(arrays.get(name, own), order="C") for name, own in pairs)
+        return replace(self, constants=tuple(constants))
+
+    @property
+    def state_count(self) -> int:
+        """The coordinates of latent states, which a call holds fixed and `joint` moves."""
+        return self.constants[self.names.index(STATES)].size if STATES in self.names else 0
+
+    def joint(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The same as a call, for z followed by the states. Those are not whitened."""
+        constants, at, size = list(self.constants), self.names.index(STATES), self.basis.shape[1]
+        constants[at] = point[size:].reshape(constants[at].shape)
+        value, in_z, in_states = self.function(
+            point[:size], self.offset, self.basis, self.levels, self.slopes, *constants
+        )
+        value = float(value)
+        return (value if value < np.inf else -np.inf), np.concatenate([in_z, in_states.ravel()])
 
     def within(self, levels: np.ndarray, slopes: np.ndarray) -> "LogDensity":
         """The part of the density that belongs to the first of some modes."""
@@ -108,6 +130,6 @@ class LogDensity:
     def __call__(self, z: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = self.function(
             z, self.offset, self.basis, self.levels, self.slopes, *self.constants
-        )
+        )[:2]
         value = float(value)
         return (value if value < np.inf else -np.inf), gradient  # never NaN: callers back off

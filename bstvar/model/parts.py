@@ -10,7 +10,33 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from bstvar.exceptions import InputError
 from bstvar.model.parameters import Parameter
+
+
+class StatePath(Parameter):
+    """The path of a latent state, which a draw holds among its parameters. θ has no part in it.
+
+    Its ``period`` numbers the explained dates from 1, and then the date after the last.
+    """
+
+    @classmethod
+    def over(cls, name: str, coords: Mapping[str, Sequence[Any]], dates: int) -> "StatePath":
+        axes = {**coords, "period": range(1, dates + 2)}
+        return cls(name, np.zeros([len(labels) for labels in axes.values()]), coords=axes)
+
+    def __post_init__(self) -> None:
+        pass
+
+    @property
+    def size(self) -> int:
+        return 0
+
+    def value(self, u: np.ndarray) -> np.ndarray:
+        return self.center
+
+    def checked(self, value: Any) -> np.ndarray:
+        raise InputError(f"{self.name} is a path of unobserved states, which cannot be fixed.")
 
 
 class Fitted(Protocol):

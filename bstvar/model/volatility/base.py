@@ -8,8 +8,31 @@ import numpy as np
 
 from bstvar._types import Tensor
 from bstvar.data.observations import Observations
+from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import Math
+from bstvar.model.parameters import Parameter
 from bstvar.model.parts import Part
+
+_RANGE = 12.0  # of a logit: a share that runs off to 0 meets a plateau
+
+
+class Share(Parameter):
+    """A share between 0 and 1, whose coordinate is its logit."""
+
+    def link(self, math: Math, shift: Tensor, center: Tensor) -> Tensor:
+        return math.sigmoid(math.log(center / (1 - center)) + math.clip(shift, -_RANGE, _RANGE))
+
+    def coordinates(self, value: np.ndarray) -> np.ndarray:
+        logits = np.log(np.clip(value, 1e-12, None) / (1 - value)) - np.log(
+            self.center / (1 - self.center)
+        )
+        return np.clip(logits, -_RANGE, _RANGE) / self.scale
+
+    def checked(self, value: Any) -> np.ndarray:
+        value = super().checked(value)
+        if ((value < 0) | (value >= 1)).any():
+            raise InputError(f"{self.name} must be at least 0 and below 1, not {value}.")
+        return value
 
 
 class VolatilityPart(Part):

@@ -10,11 +10,9 @@ from bstvar._types import Tensor
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import NUMPY, Math
-from bstvar.model.parameters import Parameter
 from bstvar.model.parts import Fitted, Period
-from bstvar.model.volatility.base import Volatility, VolatilityPart
+from bstvar.model.volatility.base import Share, Volatility, VolatilityPart
 
-_RANGE = 12.0  # of a logit: a share that runs off to 0 meets a plateau
 _EDGE = 1e-3
 
 
@@ -30,26 +28,7 @@ class GARCH(Volatility):
         return _GarchPart(observations)
 
 
-class _Share(Parameter):
-    """A share between 0 and 1, whose coordinate is its logit."""
-
-    def link(self, math: Math, shift: Tensor, center: Tensor) -> Tensor:
-        return math.sigmoid(math.log(center / (1 - center)) + math.clip(shift, -_RANGE, _RANGE))
-
-    def coordinates(self, value: np.ndarray) -> np.ndarray:
-        logits = np.log(np.clip(value, 1e-12, None) / (1 - value)) - np.log(
-            self.center / (1 - self.center)
-        )
-        return np.clip(logits, -_RANGE, _RANGE) / self.scale
-
-    def checked(self, value: Any) -> np.ndarray:
-        value = super().checked(value)
-        if ((value < 0) | (value >= 1)).any():
-            raise InputError(f"{self.name} must be at least 0 and below 1, not {value}.")
-        return value
-
-
-class _Garch(_Share):
+class _Garch(Share):
     """b is a share of 1 - a, so that a + b stays below 1."""
 
     def _given(self, math: Math, value: Tensor, earlier: Mapping[str, Tensor]) -> Tensor:
@@ -71,7 +50,7 @@ class _GarchPart(VolatilityPart):
         self._names, coords = observations.names, {"variable": observations.names}
         d = len(self._names)
         self.parameters = (
-            _Share("arch", np.full(d, 0.15), 1.0, coords=coords),
+            Share("arch", np.full(d, 0.15), 1.0, coords=coords),
             _Garch("garch", np.full(d, 0.8), 1.5, coords=coords),
         )
 

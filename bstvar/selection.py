@@ -18,8 +18,8 @@ from bstvar.data.timeline import Timeline
 from bstvar.estimators import STVAR
 from bstvar.exceptions import EstimationError, InputError, warn
 from bstvar.fit.posterior import PosteriorFit
+from bstvar.inference.particles import why_not_scored
 from bstvar.inference.soundness import require_rows
-from bstvar.model.draws import Draw
 
 Posteriors: TypeAlias = Mapping[str, PosteriorFit] | Sequence[PosteriorFit]
 
@@ -153,7 +153,8 @@ def compare(
     Parameters
     ----------
     fits : mapping or sequence of PosteriorFit
-        Fits to the same data, with any lags, regimes, weights and errors.
+        Fits to the same data, with any lags, regimes, weights and errors. Latent states are
+        integrated out of each date's density, by a particle filter on 400 draws.
     method : {"loo", "lfo"}
         PSIS-LOO leaves out one term of the likelihood at a time. Leave-future-out predicts each
         date from the dates before it alone.
@@ -173,6 +174,9 @@ def compare(
         the dates above 0.7 that no refit covered. ``table.pointwise`` has every date.
     """
     method, fits = check.choice("method", method, ["loo", "lfo"]), _named(fits)
+    for name, fit in fits.items():
+        if reason := why_not_scored(fit.model):
+            raise InputError(f"{name!r} cannot be scored. {reason}")
     frames = [fit.model._explained_data for fit in fits.values()]
     dates = _common_dates(frames)
     if start is not None:
@@ -195,7 +199,8 @@ def compare(
         explained = fit.model.data.index[fit.model.observations.first :]
         scored, refitter = explained.get_indexer(dates), Refitter(fit._main_mode, seed, workers)
         if method == "loo":
-            scores[name] = leave_one_out(fit._draws.map(Draw.pointwise).T, scored, refitter, most)
+            terms = fit._one_step_terms(workers).reshape(-1, len(explained)).T
+            scores[name] = leave_one_out(terms, scored, refitter, most)
         else:
             scores[name] = leave_future_out(len(explained), scored, refitter, most)
 

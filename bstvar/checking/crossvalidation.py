@@ -9,8 +9,9 @@ from scipy.special import logsumexp
 from bstvar import _checks as check
 from bstvar._compat import pareto_smooth
 from bstvar._parallel import Workers
+from bstvar.inference.particles import one_step_terms
 from bstvar.inference.posterior import resample
-from bstvar.model.draws import Draw, Draws
+from bstvar.model.draws import Draws
 
 MOST_K = 0.7
 
@@ -35,7 +36,8 @@ class Refitter(NamedTuple):
     def pointwise(self, included: np.ndarray, number: int) -> np.ndarray:
         """The log-density of every date under each new draw, (T, draws)."""
         seed = check.entropy(check.stream(self.seed, 5, number))
-        return resample(self.start(), included, seed, self.workers).map(Draw.pointwise).T
+        draws = resample(self.start(), included, seed, self.workers)
+        return one_step_terms(draws, seed, self.workers).reshape(-1, len(included)).T
 
 
 def _log_mean(terms: np.ndarray) -> np.ndarray:

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -12,18 +14,26 @@ from bstvar import _compat
 from bstvar._parallel import Workers
 from bstvar._tables import Summary, Table
 from bstvar._types import Names, Seed
+from bstvar.checking.stationarity import Stationarity
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.base import Fit
 from bstvar.inference import diagnosis, nuts
+from bstvar.inference.latent import posterior_target
+from bstvar.inference.particles import one_step_terms, why_not_scored
 from bstvar.inference.posterior import Posterior, sample_posterior
 from bstvar.inference.prior import sample_prior
 from bstvar.inference.search import search
-from bstvar.inference.target import Target
 from bstvar.model.draws import Draw, Draws
+from bstvar.model.drift import drift_of
+from bstvar.model.latent import has_latent_states, notes_on_states, path_names, without_paths
 from bstvar.model.specification import Specification
 from bstvar.output.archive import Archive
+from bstvar.results import Result
 from bstvar.structural import predictive
+from bstvar.structural.coefficients import coefficient_paths
 from bstvar.structural.girf import Girf, side_by_side
+
+_STATES = "states"  # the group of a saved file that holds the paths of latent states
 
 
 def prior_groups(
@@ -41,9 +51,6 @@ class PosteriorFit(Fit):
 
     Attributes
     ----------
-    idata : InferenceData or DataTree
-        ArviZ's own container, with ``posterior``, ``sample_stats``, ``log_likelihood`` and
-        ``observed_data``. The data are named ``y``.
     modes : DataFrame
         The modes that may carry mass, with their shares of the draws. ``sample_stats["mode"]``
         says which one each draw belongs to.
@@ -54,19 +61,41 @@ class PosteriorFit(Fit):
         posterior: Posterior,
         random_seed: int | None,
         more: dict[str, xr.Dataset] | None = None,
+        workers: Workers | None = None,
     ) -> None:
         super().__init__(posterior.draws, "NUTS", random_seed)
         self._posterior, self.modes = posterior, Table(posterior.modes)
-        stats = {
-            name: self._draws.label(values.ravel(), ()) for name, values in posterior.stats.items()
-        }
+        self._more, self._workers = more or {}, workers or Workers()
+        self._filtered: np.ndarray | None = None
+
+    @cached_property
+    def idata(self) -> Any:
+        """ArviZ's own container: an InferenceData or a DataTree. The data are named ``y``.
+
+        It has ``posterior``, ``sample_stats``, ``log_likelihood`` and ``observed_data``. Latent
+        states are left out of the first. They are integrated out of ``log_likelihood``, which then
+        has 400 of the draws.
+        """
+        draws, stats = self._draws, self._posterior.stats
+        stats = {name: draws.label(values.ravel(), ()) for name, values in stats.items()}
         groups = {
-            "posterior": self.params,
+            "posterior": without_paths(draws).dataset(),
             "sample_stats": xr.Dataset(stats),
             "observed_data": predictive.observed_group(self.model),
         }
-        more = more or {"log_likelihood": predictive.likelihood_group(self._draws)}
-        self.idata = _compat.inference_data(groups | more)
+        if not (self._more or why_not_scored(self.model)):
+            terms = self._one_step_terms(self._workers)
+            groups["log_likelihood"] = predictive.likelihood_group(draws, terms)
+        return _compat.inference_data(groups | self._more)
+
+    def _one_step_terms(self, workers: Workers) -> np.ndarray:
+        """log f(y_t | past), (chains, draws, T). Those that took a filter are kept."""
+        if self._filtered is not None:
+            return self._filtered.copy()
+        terms = one_step_terms(self._draws, self.random_seed or 0, workers)
+        if has_latent_states(self.model):
+            self._filtered = terms.copy()
+        return terms
 
     @classmethod
     def _sample(
@@ -79,14 +108,17 @@ class PosteriorFit(Fit):
         workers: Workers,
         reference: Any = None,
     ) -> "PosteriorFit":
-        size = model.included.size + 8 * (target := Target.posterior(model)).coordinates.size
+        if has_latent_states(model) and settings.nuts_sampler != "nutpie":
+            raise InputError("Only nuts_sampler='nutpie' samples a model with latent states.")
+        size = model.included.size + 8 * (target := posterior_target(model)).coordinates.size
+        size += sum(np.size(p.center) for p in model.auxiliary_parameters if not p.size)
         check.memory(1.0 * settings.chains * settings.draws * size, "Use fewer draws or chains.")
         found = search(target, starts, seed, workers)
         if found.interrupted:
             raise KeyboardInterrupt
         found.require_sound()
         posterior = sample_posterior(found, settings, retries, seed, workers, reference)
-        return cls(posterior, seed)._warned()
+        return cls(posterior, seed, workers=workers)._warned()
 
     def _warned(self) -> "PosteriorFit":
         if not (result := self.diagnose()).ok:
@@ -103,6 +135,21 @@ class PosteriorFit(Fit):
         """
         posterior = self._posterior
         return diagnosis.diagnose(self._draws, posterior.convergence, posterior.stats, self.modes)
+
+    def coefficients(self, draws: int | None = 500) -> Result:
+        """A `TVPVAR`'s coefficients, over ``time``, ``response`` (the equation) and ``term``."""
+        return coefficient_paths(self._draws.thin(draws))
+
+    def stationarity(
+        self, *, tolerance: float = 1e-5, time_limit: float = 8.0, draws: int | None = 200
+    ) -> Stationarity:
+        if drift_of(self.model) is not None:
+            raise InputError(
+                "A TVPVAR is not stationary, for its coefficients follow random walks. "
+                "fit.summary() has the largest root at their means, and fit.coefficients() their "
+                "paths."
+            )
+        return super().stationarity(tolerance=tolerance, time_limit=time_limit, draws=draws)
 
     def sample_posterior_predictive(
         self,
@@ -176,10 +223,12 @@ class PosteriorFit(Fit):
         """The draws of the heaviest mode, from which refits start."""
         self._repeatable()
         own = self._posterior.stats["mode"].ravel() == self.modes["share"].idxmax()
-        return Draws(self.model, {k: v[own] for k, v in self._draws.params.items()}, (1, own.sum()))
+        kept = slice(None) if own.all() else own  # a view, for paths of states may be large
+        params = {name: values[kept] for name, values in self._draws.params.items()}
+        return Draws(self.model, params, (1, own.sum()))
 
     def _parameter_table(self, prob: float) -> Table:
-        frame, tail = self._draws.frame(), (1 - prob) / 2
+        frame, tail = without_paths(self._draws).frame(), (1 - prob) / 2
         columns = {"estimate": frame.median(), "sd": frame.std()}
         columns |= {"lower": frame.quantile(tail), "upper": frame.quantile(1 - tail)}
         return Table(pd.DataFrame(columns).join(self._posterior.convergence))
@@ -193,6 +242,7 @@ class PosteriorFit(Fit):
             source += f" (target_accept={run.target_accept:g}, random_seed={self.random_seed})"
         return [
             f"{source}. Estimates are medians, with {prob:.0%} intervals.",
+            *notes_on_states(self.model),
             *self.diagnose().notes,
         ]
 
@@ -204,7 +254,14 @@ class PosteriorFit(Fit):
         # The user may have changed idata, so the draws that analyses use are saved from the source.
         groups = _compat.groups(self.idata)
         own = {name: (("chain", "draw"), v) for name, v in self._posterior.stats.items()}
-        groups["posterior"] = groups.get("posterior", xr.Dataset()).assign(self.params)
+        params = without_paths(self._draws).dataset()
+        groups["posterior"] = groups.get("posterior", xr.Dataset()).assign(params)
+        if paths := path_names(self.model):
+            draws, dims = self._draws, self.model.dims
+            states = {name: draws.label(draws.params[name], dims[name]) for name in paths}
+            groups[_STATES] = xr.Dataset(states)
+            if self._filtered is not None:
+                groups[_STATES]["terms"] = (("chain", "scored", "explained"), self._filtered)
         groups["sample_stats"] = groups.get("sample_stats", xr.Dataset()).assign(own)
         groups["modes"] = self.modes.to_xarray()
         settings = self._posterior.settings
@@ -216,11 +273,16 @@ class PosteriorFit(Fit):
     @classmethod
     def _restore(cls, saved: Archive) -> "PosteriorFit":
         about, groups = saved.attributes, dict(saved.groups)
-        draws = Draws.from_dataset(saved.model, groups["posterior"][about["parameters"]])
+        states = groups.pop(_STATES, xr.Dataset())
+        held = groups["posterior"].assign(states.data_vars)[about["parameters"]]
+        draws = Draws.from_dataset(saved.model, held)
         stats = {str(name): values.values for name, values in groups["sample_stats"].items()}
         modes, settings = (
             groups.pop("modes").to_dataframe(),
             about["settings"] and nuts.Settings(**about["settings"]),
         )
         posterior = Posterior(draws, stats, modes, settings, diagnosis.convergence_table(draws))
-        return cls(posterior, about["random_seed"], groups)
+        fit = cls(posterior, about["random_seed"], groups)
+        if "terms" in states:
+            fit._filtered = states["terms"].values
+        return fit

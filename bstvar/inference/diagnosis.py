@@ -10,17 +10,31 @@ from bstvar._compat import convergence
 from bstvar._tables import Summary, Table, number
 from bstvar.inference.obstacles import Obstacles
 from bstvar.model.draws import Draws
+from bstvar.model.latent import without_paths
+from bstvar.model.volatility.stochastic import LOG_H
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, LEAST_BFMI = 1.01, 400, 0.002, 0.3
 MOST_THIN_DRAWS, MOST_SWAPPED, MOST_SHARE_ERROR = 0.25, 0.05, 0.1
 STOPPED = "stopped_early"  # the sampler's statistic that marks the draws of a trial run
+_WATCHED_DATES = 12
 _SIMPLER = "fewer regimes or lags, or a tighter prior"
 _LONGER = f"Raise draws; if that does not help, try {_SIMPLER}."
 
 
+def _watched_states(draws: Draws) -> pd.DataFrame:
+    """log h at evenly spaced dates. Given it and the parameters, drift is drawn exactly."""
+    if LOG_H not in draws.params:
+        return pd.DataFrame(index=range(len(draws)))
+    sample = draws.model.observations
+    rows = np.unique(np.linspace(0, len(sample.explained) - 1, _WATCHED_DATES).astype(int))
+    dates = sample.timeline.labels(sample.explained[rows])
+    names = [f"{LOG_H}[{name}, {date}]" for name in sample.names for date in dates]
+    return pd.DataFrame(draws.params[LOG_H][..., rows].reshape(len(draws), -1), columns=names)
+
+
 def convergence_table(draws: Draws) -> pd.DataFrame:
-    """R-hat and ESS of each parameter; NaN for those that restrictions fix."""
-    frame = draws.frame()
+    """R-hat and ESS of each parameter, and of some latent states; NaN for what is fixed."""
+    frame = without_paths(draws).frame().join(_watched_states(draws))
     moving = frame.loc[:, np.ptp(frame, axis=0) > 1e-12 * frame.abs().max()]
     found = convergence(moving.to_numpy().reshape(*draws.shape, -1))
     found |= {name: np.floor(found[name]) for name in ("ess_bulk", "ess_tail")}
@@ -81,6 +95,9 @@ def _about_modes(modes: pd.DataFrame) -> tuple[float, str]:
         return 0.0, "The search found one mode that carries mass."
     found = f"The draws combine {len(sampled)} modes, with shares "
     found += ", ".join(f"{share:.0%}" for share in sampled)
+    if modes["bfmi"].count() == 1 and modes["share_se"].count():
+        disputed = "The chains seldom move between them, so compare laplace_share in fit.modes."
+        return error + modes["share_se"].max(), f"{found}. {disputed}"
     if modes["bfmi"].count() == 1:
         return error, f"{found}. The chains move between them."
     error += modes["share_se"].iloc[: len(sampled)].fillna(1.0).max()

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from bstvar.inference import labels
+from bstvar.inference.latent import LatentTarget
 from bstvar.inference.search import Search, polish
 from bstvar.inference.target import Target
 
@@ -23,21 +24,36 @@ class Mode(NamedTuple):
     log_mass: float
 
 
-def find_modes(found: Search, reference: np.ndarray) -> list[Mode]:
-    """The modes that may carry mass, heaviest first, labelled like a path of weights (M, T)."""
-    target, top, modes = found.target, found.solutions[0].value, list[Mode]()
+def _is_near(mode: Mode, theta: np.ndarray) -> bool:
+    return bool(np.linalg.norm(np.linalg.solve(mode.axes, theta - mode.theta)) < 1)
+
+
+def find_modes(found: Search, reference: np.ndarray) -> tuple[Target, list[Mode]]:
+    """The modes that may carry mass, heaviest first, labelled like a path of weights (M, T).
+
+    They come with the target to sample: for latent states, one that the heaviest mode guides.
+    """
+    top, modes, targets = found.solutions[0].value, list[Mode](), list[Target]()
     near = [s for s in found.solutions if not s.reason and s.value > top - _HEIGHT_RANGE]
     for solution in near[:_MOST_WEIGHED]:
+        target = found.target
         draw = target.draw(solution.theta)
         params, _ = labels.matched(target.model, draw.params(), draw.weights(), reference)
-        solution = polish(target, replace(solution, theta=target.coordinates.theta(params)))
+        theta = target.coordinates.theta(params)
+        if isinstance(target, LatentTarget):
+            target, theta = target.settled(theta)
+            if any(_is_near(mode, theta) for mode in modes):
+                continue
+        solution = polish(target, replace(solution, theta=theta))
         local = solution.curvature
         assert local is not None
         if not (modes and solution.reason):
             mass = solution.value + local.log_volume
             modes.append(Mode(solution.theta, local.axes, solution.value, mass))
+            targets.append(target)
+    target = targets[np.argmax([mode.log_mass for mode in modes])]
     modes.sort(key=lambda mode: -mode.log_mass)
-    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _MASS_RANGE]
+    return target, [mode for mode in modes if mode.log_mass > modes[0].log_mass - _MASS_RANGE]
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,6 +51,8 @@ class Run(NamedTuple):
     """Each (chains, draws)."""
     bfmi: float = np.nan
     """The `energy_fraction` before thinning."""
+    states: np.ndarray | None = None
+    """The coordinates of any latent states, (chains, draws, ·)."""
 
 
 def energy_fraction(energy: np.ndarray) -> float:
@@ -74,6 +76,7 @@ def _nutpie(
     from nutpie.compiled_pyfunc import from_pyfunc
 
     density, draws = target.density.around(origin, axes), settings.draws * settings.thin
+    size = len(origin) + density.state_count
     with workers.bar(settings.chains * (settings.tune + draws), "Sampling") as bar:
 
         def record(z: np.ndarray) -> dict[str, np.ndarray]:
@@ -82,11 +85,11 @@ def _nutpie(
 
         # nutpie gets the function that the search compiled, so sampling compiles nothing.
         compiled = from_pyfunc(
-            len(origin),
-            lambda: density,
+            size,
+            lambda: density.joint if density.state_count else density,
             lambda *seeds: record,
             [np.dtype("float64")],
-            [origin.shape],
+            [(size,)],
             ["z"],
             make_initial_point_fn=start,
         )
@@ -169,21 +172,28 @@ def run(
     seed: int,
     workers: Workers,
 ) -> Run:
-    """Sample θ = origin + axes · z. Chains start about a posterior standard deviation apart."""
+    """Sample θ = origin + axes · z. Chains start about a posterior standard deviation apart.
+
+    The coordinates of any latent states follow z.
+    """
+    size, states = len(origin), target.density.state_count
     lowest = target.density(origin)[0] - 20 - 2 * len(origin)
 
     def start(chain_seed: int) -> np.ndarray:
-        z = np.random.default_rng(chain_seed).normal(0, 0.7, len(origin))
+        rng = np.random.default_rng(chain_seed)
+        z = rng.normal(0, 0.7, size)
         z *= target.inside(origin, axes @ z)
         if target.model.transition.least_share:
             # Past min_share the density is finite, but so steep that tuning would go astray.
             while target.density(origin + axes @ z)[0] < lowest:
                 z /= 2
-        return z
+        return np.r_[z, rng.normal(0, 0.7, states)]
 
     with one_blas_thread():
         z, stats = _SAMPLERS[settings.nuts_sampler](
             target, origin, axes, start, settings, seed, workers
         )
         kept = {name: np.asarray(values)[:, :: settings.thin] for name, values in stats.items()}
-        return Run(origin + z[:, :: settings.thin] @ axes.T, kept, energy_fraction(stats["energy"]))
+        z, bfmi = z[:, :: settings.thin], energy_fraction(stats["energy"])
+        theta = origin + z[..., :size] @ axes.T
+        return Run(theta, kept, bfmi, z[..., size:].copy() if states else None)

@@ -11,6 +11,7 @@ from bstvar import _checks as check
 from bstvar._parallel import Workers, one_blas_thread
 from bstvar.inference import nuts
 from bstvar.inference.diagnosis import STOPPED, Mixing, convergence_table
+from bstvar.inference.latent import LatentTarget, posterior_target
 from bstvar.inference.modes import MOST_MODES, Mode, Strata, find_modes
 from bstvar.inference.obstacles import Obstacles
 from bstvar.inference.retries import is_hopeless, is_model_at_fault, more_care, trial_settings
@@ -46,12 +47,12 @@ def sample_posterior(
     reference: np.ndarray | None = None,
 ) -> Posterior:
     """Sample around the modes that a search found. Regimes are labelled like ``reference``."""
-    target, model = found.target, found.target.model
+    model = found.target.model
     if reference is None:
         reference = Draws.of(model, [found.params(0)])[0].weights()
-    sampler = Sampler(target, reference, settings, check.stream(seed, 1), workers)
     with one_blas_thread():
-        every = find_modes(found, reference)
+        target, every = find_modes(found, reference)
+        sampler = Sampler(target, reference, settings, check.stream(seed, 1), workers)
         if retries and (
             trial := _failed_trial(replace(sampler, rng=check.stream(seed, 1, 1)), every)
         ):
@@ -69,6 +70,7 @@ def sample_posterior(
             sampler = replace(sampler, settings=careful)
             sample = sample_parts if attempt.is_in_parts else sample_whole_or_parts
             attempt = sample(sampler, attempt.reshaped_modes(), strata)
+            del posterior  # its paths of latent states may be large
             posterior = _posterior(sampler, attempt, every)
     return posterior
 
@@ -107,11 +109,16 @@ def _table(target: Target, modes: list[Mode], attempt: Attempt) -> pd.DataFrame:
 
 
 def resample(draws: Draws, included: np.ndarray, seed: int, workers: Workers) -> Draws:
-    """A short run with some terms of the likelihood left out, started from draws of one mode."""
+    """A short run with some terms of the likelihood left out, started from draws of one mode.
+
+    To latent states, those dates are missing.
+    """
     model = draws.model._including(included)
-    target = Target.posterior(model)
+    target = posterior_target(model)
     with one_blas_thread():
         theta = np.array([target.coordinates.theta(draws.values(i)) for i in draws.spaced(1500)])
+        if isinstance(target, LatentTarget):
+            target = target.guided_at(theta.mean(axis=0))
         heights = [target.density(row)[0] for row in theta[:200]]
         covariance = np.cov(theta, rowvar=False)
         axes = np.linalg.cholesky(covariance + np.diag(np.diag(covariance)) * 1e-6)

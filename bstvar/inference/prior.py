@@ -8,12 +8,14 @@ from bstvar.exceptions import InputError, warn
 from bstvar.inference import nuts
 from bstvar.inference.ascent import climb
 from bstvar.inference.curvature import curvature
+from bstvar.inference.latent import posterior_target
 from bstvar.inference.starts import from_split, rough_axes
-from bstvar.inference.target import Target
 from bstvar.kernels.coordinates import POOLING_SD
 from bstvar.kernels.stationary import variance_below
 from bstvar.model.coordinates import SPREAD, Coordinates
 from bstvar.model.draws import Draws
+from bstvar.model.latent import has_latent_states
+from bstvar.model.latent_coordinates import STATES, LatentCoordinates
 from bstvar.model.specification import Specification
 
 _BATCH_FLOATS = 2**20
@@ -108,7 +110,7 @@ def _auxiliary_draw(coordinates: Coordinates, rng: np.random.Generator) -> dict[
 
 
 def _by_nuts(model: Specification, count: int, seed: int, workers: Workers) -> np.ndarray:
-    target = Target.posterior(model)
+    target = posterior_target(model)
     split = np.full((model.regimes, model.included.size), 1 / model.regimes)
     theta = from_split(target.coordinates, split, {})
     axes = rough_axes(target.coordinates, theta, 0 * split)
@@ -124,13 +126,25 @@ def _by_nuts(model: Specification, count: int, seed: int, workers: Workers) -> n
     return run.theta.reshape(-1, len(theta))[:count]
 
 
+def _params(
+    coordinates: Coordinates, theta: np.ndarray, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """The parameters at θ, with paths of any latent states from their prior."""
+    if isinstance(coordinates, LatentCoordinates):
+        states = rng.standard_normal(coordinates.data[STATES].shape)
+        coordinates = coordinates.given({STATES: states})
+    return coordinates.params(theta, rng)
+
+
 def sample_prior(model: Specification, count: int, seed: int, workers: Workers) -> Draws:
     """``count`` draws, as one chain."""
     silent = model._including(np.zeros_like(model.included))
-    coordinates, rng = Coordinates(silent, flat=False), check.stream(seed, 3)
-    check.memory(4.0 * count * len(coordinates.free), "Use fewer draws.")
+    latent, rng = has_latent_states(model), check.stream(seed, 3)
+    coordinates = LatentCoordinates(silent) if latent else Coordinates(silent, flat=False)
+    size = len(coordinates.free) + sum(np.size(p.center) for p in model.auxiliary_parameters)
+    check.memory(4.0 * count * size, "Use fewer draws.")
     with one_blas_thread():
         theta = _by_rejection(coordinates, count, rng)
         if theta is None:
             theta = _by_nuts(silent, count, seed, workers)
-        return Draws.of(model, [coordinates.params(row, rng) for row in theta], (1, count))
+        return Draws.of(model, [_params(coordinates, row, rng) for row in theta], (1, count))

@@ -9,6 +9,7 @@ from bstvar.inference.diagnosis import MOST_SHARE_ERROR, MOST_SWAPPED, MOST_THIN
 from bstvar.inference.modes import Mode
 from bstvar.inference.obstacles import Obstacles
 from bstvar.inference.sampler import Attempt, Sampler
+from bstvar.model.drift import drift_of
 
 _LEAST_FOR_RETRY = 2000  # draws; whoever asks for fewer wants a quick look
 # A repeated run may cost this much, about five minutes on two cores. A gradient costs its rows
@@ -55,7 +56,10 @@ def is_model_at_fault(obstacles: Obstacles, swapped: np.ndarray) -> bool:
 def _work(sampler: Sampler, attempt: Attempt) -> float:
     target = sampler.target
     gradients = sum(run.stats["n_steps"].sum() for run in attempt.runs) * sampler.settings.thin
-    return float(gradients) * (target.model.included.size * target.coordinates.size + _OVERHEAD)
+    model, per_row = target.model, target.coordinates.size
+    if (drift := drift_of(model)) is not None:
+        per_row += len(model.names) * drift.noise**2 // 3  # the Kalman filter's products
+    return float(gradients) * (model.included.size * per_row + _OVERHEAD)
 
 
 def more_care(

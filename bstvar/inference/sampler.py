@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from bstvar._parallel import Workers, checkpoint
 from bstvar.inference import bridge, labels, nuts
+from bstvar.inference.latent import LatentTarget
 from bstvar.inference.modes import Mode, Strata
 from bstvar.inference.target import Target
 from bstvar.model.draws import Draws
@@ -39,17 +40,22 @@ class Sampler:
 
     def labelled(self, run: nuts.Run) -> tuple[Draws, np.ndarray]:
         """The parameters with their regimes matched to the reference, and which were swapped."""
-        target, values, swapped = self.target, [], []
-        for theta in run.theta.reshape(-1, run.theta.shape[2]):
+        target, shape = self.target, run.theta.shape[:2]
+        stack, swapped = dict[str, np.ndarray](), np.empty(shape, dtype=bool)
+        for place, at in enumerate(np.ndindex(shape)):
             checkpoint()
-            draw = target.draw(theta, self.rng)
-            params, moved = labels.matched(
+            if isinstance(target, LatentTarget) and run.states is not None:
+                draw = target.draw_with(run.theta[at], run.states[at], self.rng)
+            else:
+                draw = target.draw(run.theta[at], self.rng)
+            params, swapped[at] = labels.matched(
                 target.model, draw.params(), draw.weights(), self.reference
             )
-            values.append(params)
-            swapped.append(moved)
-        shape = run.theta.shape[:2]
-        return Draws.of(target.model, values, shape), np.reshape(swapped, shape)
+            # Filled in place, since paths of latent states can take most of the memory.
+            stack = stack or {k: np.empty((swapped.size, *np.shape(v))) for k, v in params.items()}
+            for name, value in params.items():
+                stack[name][place] = value
+        return Draws(target.model, stack, shape), swapped
 
 
 def _whitened(mode: Mode, theta: np.ndarray) -> np.ndarray:
@@ -134,6 +140,10 @@ def sample_whole_or_parts(sampler: Sampler, modes: list[Mode], strata: Strata) -
     whole = sample_whole(sampler, modes, strata)
     if len(modes) == 1 or _fewest_entries(whole.member, len(modes)) >= _CROSSINGS:
         return whole
+    if isinstance(sampler.target, LatentTarget):
+        # No bridge spans hundreds of states, so the shares are as doubtful as they are disputed.
+        disputed = np.abs(whole.shares - softmax([mode.log_mass for mode in modes]))
+        return whole._replace(share_errors=disputed)
     first = whole.combined if whole.shares[0] > _STAYED else None
     return sample_parts(sampler, modes, strata, first)
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bstvar import _checks as check
-from bstvar.data.observations import Observations
+from bstvar.model.drift import in_users_units
 from bstvar.model.regressors import COEF
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
@@ -37,13 +37,6 @@ class Decomposition(Result):
         return curve_grid(Decomposition(shocks, self.title)._curves(prob), self.title, **options)
 
 
-def _in_users_units(observations: Observations, drift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Drifting intercepts (T, d) and AR matrices side by side (T, d, dp)."""
-    coef, lags = drift.transpose(2, 0, 1) * observations.scale[:, None], observations.lags
-    ar = coef[:, :, 1:] / np.tile(observations.scale, lags)
-    return coef[:, :, 0] - ar @ np.tile(observations.center, lags), ar
-
-
 def historical_decomposition(structure: Structure) -> Decomposition:
     """Given the weights that history produced, the model is linear, so its parts add up."""
     draws, model = structure.draws, structure.draws.model
@@ -64,7 +57,7 @@ def historical_decomposition(structure: Structure) -> Decomposition:
                 model.regressors.effect(draw.regimes.auxiliary).T * sample.scale + level
             )
         if (drift := draw.drift()) is not None:
-            intercepts, ar = _in_users_units(sample, drift)
+            intercepts, ar = in_users_units(sample, drift)
             parts[i, :, :, -2] = intercepts
             drifts.append(ar)
     parts[..., -2] += weights @ draws.params["intercept"]

@@ -5,6 +5,7 @@ import xarray as xr
 
 from bstvar import _checks as check
 from bstvar._parallel import Workers, checkpoint
+from bstvar.inference.particles import scored_draws
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.specification import Specification
 from bstvar.structural.forecast import Origin, random_paths
@@ -28,8 +29,11 @@ def observed_group(model: Specification) -> xr.Dataset:
     return _included(model, xr.DataArray(values, labels(model, _DIMS), _DIMS, OBSERVED))
 
 
-def likelihood_group(draws: Draws) -> xr.Dataset:
-    return _included(draws.model, draws.label(draws.map(Draw.pointwise), ("time",), OBSERVED))
+def likelihood_group(draws: Draws, terms: np.ndarray) -> xr.Dataset:
+    """The group of the `one_step_terms`, under the numbers of the draws that they belong to."""
+    coords = {"chain": np.arange(len(terms)), "draw": scored_draws(draws)}
+    coords |= labels(draws.model, ["time"])
+    return _included(draws.model, xr.DataArray(terms, coords, tuple(coords), OBSERVED))
 
 
 def _one_step(structure: Structure, seed: int) -> np.ndarray:

@@ -1,0 +1,104 @@
+"""The terms by which a posterior is scored: log f(y_t | past, parameters).
+
+Given its latent states a date's density would flatter a model, for the states have seen that date.
+So a particle filter integrates them out, and of a draw's paths uses only the coefficients at the
+first date: those are parameters, as a constant VAR's are.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from bstvar import _checks as check
+from bstvar._parallel import Workers, checkpoint
+from bstvar.exceptions import InputError
+from bstvar.kernels.particles import particle_filter
+from bstvar.model import likelihood
+from bstvar.model.arithmetic import NUMPY
+from bstvar.model.draws import Draw, Draws
+from bstvar.model.drift import drift_of
+from bstvar.model.errors import Gaussian, Student
+from bstvar.model.latent import has_latent_states
+from bstvar.model.signals import Densities, Observed
+from bstvar.model.specification import Specification
+from bstvar.model.volatility.stochastic import CORRELATION, PERSISTENCE, SD
+
+_MOST_DRAWS = 400
+_PARTICLES, _KALMAN_PARTICLES = 512, 128
+
+
+def why_not_scored(model: Specification) -> str:
+    """The reason if a model's latent states cannot be integrated out, and else ""."""
+    if not has_latent_states(model):
+        return ""
+    if not isinstance(model.signal, Observed | Densities):
+        cause = "regimes that are inferred from the same errors"
+    elif type(model.distribution) not in (Gaussian, Student):
+        cause = f"{model.distribution.label} errors"
+    else:
+        return ""
+    return (
+        f"Stochastic volatility cannot be integrated out together with {cause}, and densities "
+        "given the volatility would flatter the model. Use volatility=bstvar.GARCH() to compare."
+    )
+
+
+def filtered_terms(
+    draw: Draw, rng: np.random.Generator, particles: int | None = None
+) -> np.ndarray:
+    """log f(y_t | past) in the user's units, (T,), with the latent states integrated out."""
+    model, regimes, data = draw.model, draw.regimes, draw.model.constants
+    own, steps, (d, periods) = regimes.auxiliary, np.empty(0), data["target"].shape
+    if (drift := drift_of(model)) is not None:
+        regimes = regimes._replace(coef=drift.first_coefficients(draw))
+        steps = drift.variances(NUMPY, own, drift.constants)
+    # A blend of the regimes is a mixture of one part.
+    weights, shares = draw.weights().T[:, None], np.ones((periods, 1))
+    if not model.mixing.recovers_shocks:
+        order = np.argsort(-weights[:, 0], axis=1)
+        weights, shares = np.eye(model.regimes)[order], np.take_along_axis(weights[:, 0], order, 1)
+    coef, design = likelihood.regression(model, NUMPY, regimes, data)
+    errors = data["target"].T[:, None] - weights @ (coef @ design).transpose(2, 0, 1)
+    correlation = own.get(CORRELATION, 0.0)
+    news = np.outer(own[SD], own[SD]) * (correlation + (1 - correlation) * np.eye(d))
+    count = particles or (_KALMAN_PARTICLES if len(steps) else _PARTICLES)
+    terms = particle_filter(
+        errors,
+        np.tensordot(weights, regimes.covariance, axes=1),
+        np.log(shares + 1e-300),
+        [own.get("df", np.inf)],
+        own[PERSISTENCE],
+        np.linalg.cholesky(news),
+        news.sum(axis=1),
+        steps,
+        data["design"],
+        data["not_excluded"],
+        rng.standard_normal((periods, count, d)),
+        rng.random(periods),
+    )
+    return terms + model.distribution.log_density(NUMPY, own, 0.0, 0.0, d) - data["log_units"]
+
+
+def _task(seed: int, task: tuple[int, Draw]) -> np.ndarray:
+    checkpoint()
+    return filtered_terms(task[1], check.stream(seed, 11, task[0]))
+
+
+def scored_draws(draws: Draws) -> np.ndarray:
+    """The draws of each chain that are scored: all or, if each needs a filter, a few hundred."""
+    chains, length = draws.shape
+    count = min(length, -(-_MOST_DRAWS // chains)) if has_latent_states(draws.model) else length
+    return np.arange(count) * length // count
+
+
+def one_step_terms(draws: Draws, seed: int, workers: Workers) -> np.ndarray:
+    """The terms of the `scored_draws`, (chains, draws, T)."""
+    chains, length = draws.shape
+    if not has_latent_states(draws.model):
+        return draws.map(Draw.pointwise).reshape(chains, length, -1)
+    if reason := why_not_scored(draws.model):
+        raise InputError(reason)
+    places = (length * np.arange(chains)[:, None] + scored_draws(draws)).ravel()
+    tasks = [(int(place), draws[place]) for place in places]
+    terms = np.array(list(workers.map(partial(_task, seed), tasks, "Filtering")))
+    return terms.reshape(chains, -1, terms.shape[1])

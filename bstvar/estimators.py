@@ -19,11 +19,13 @@ from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit, prior_groups
 from bstvar.inference import handover, nuts, soundness
 from bstvar.inference.external import adopt
+from bstvar.inference.latent import posterior_target
 from bstvar.inference.search import search
 from bstvar.inference.target import Target
 from bstvar.model.admissible import checked_params
 from bstvar.model.coordinates import SPREAD, Coordinates
 from bstvar.model.draws import Draw, Draws
+from bstvar.model.latent import refuse_latent_states
 from bstvar.model.mixing import Mixture
 from bstvar.model.priors import Minnesota
 from bstvar.model.regressors import Exog
@@ -131,6 +133,7 @@ class STVAR(ModelChecks):
         def objection(draw: Draw) -> str:
             return soundness.UNVERIFIED if stationary and quick_verdict(draw) != VERIFIED else ""
 
+        refuse_latent_states(self, "fit_ml" if method == "ML" else "find_MAP")
         if method == "ML":
             soundness.require_rows(self)
         seed = check.entropy(random_seed)
@@ -190,7 +193,7 @@ class STVAR(ModelChecks):
         retries, seed = check.integer("retries", retries, 0), check.entropy(random_seed)
         model, workers = self, Workers(cores, progressbar)
         if self.impacts is not None:
-            found = search(Target.posterior(self), starts, seed, workers)
+            found = search(posterior_target(self), starts, seed, workers)
             model = self._labelled_like(found.params(0))
         fit = PosteriorFit._sample(model, settings, starts, retries, seed, workers)
         for message in doubts(fit._draws):
@@ -210,6 +213,7 @@ class STVAR(ModelChecks):
             variable c at lag i + 1 on variable r; ``covariance`` (M, d, d); and the parameters of
             the weights and the errors, such as ``alpha`` (M,).
         """
+        refuse_latent_states(self, "fix")
         return PointFit(Draws.of(self, [checked_params(self, params)]))
 
     def sample_prior_predictive(
@@ -250,6 +254,7 @@ class STVAR(ModelChecks):
         kernels : bool
             False gives a graph of ordinary PyTensor, for other back ends. It is far slower.
         """
+        refuse_latent_states(self, "build_model")
         from bstvar.graph.pymc_model import pymc_model  # PyMC takes seconds to import
 
         if start is not None and not isinstance(start, PointFit):
@@ -290,6 +295,7 @@ class STVAR(ModelChecks):
         """
         from bstvar.graph.observed import observe  # PyMC takes seconds to import
 
+        refuse_latent_states(self, "observe")
         return observe(self, name, params, self._replicate)
 
     def _replicate(self, params: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
@@ -304,6 +310,7 @@ class STVAR(ModelChecks):
         ``name`` is the one given to `observe`. It is needed only if the same data were observed
         twice.
         """
+        refuse_latent_states(self, "from_idata")
         return PosteriorFit(adopt(self, idata, name), None)._warned()
 
 

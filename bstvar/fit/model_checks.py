@@ -9,6 +9,7 @@ from bstvar.checking import linearity
 from bstvar.checking.outcomes import BootstrapTest, FTest
 from bstvar.checking.residuals import Correlations, partial_autocorrelations
 from bstvar.exceptions import InputError
+from bstvar.model.latent import refuse_latent_states
 from bstvar.model.specification import Specification
 
 
@@ -48,6 +49,7 @@ class ModelChecks(Specification):
         random_seed, cores, progressbar, executor
             As in `STVAR.fit_ml`.
         """
+        refuse_latent_states(self, "linearity_test")
         if self.regimes == 1:
             raise InputError("This model is linear. Test one with two or more regimes against it.")
         if check.choice("method", method, ["bootstrap", "lm"]) == "lm":

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bstvar import _checks as check
+from bstvar.model.latent import notes_on_states
 from bstvar.results import stacked
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.multiplier import ImpulseResponses
@@ -30,5 +31,5 @@ def regime_responses(
     return ImpulseResponses(
         stacked(draws, values, dims, response=list(model.names), **coords),
         "Linear response within each regime",
-        notes=structure.notes,
+        notes=(*structure.notes, *notes_on_states(model)),
     )

@@ -1,9 +1,14 @@
 """From reduced-form errors to structural shocks, u_t = B_t e_t. Each scheme has a file."""
 
+from dataclasses import replace
+
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
+from bstvar.model.drift import drift_of
 from bstvar.structural.identification.base import Scheme
+from bstvar.structural.identification.long_run import LongRun
 from bstvar.structural.identification.recursive import Recursive
+from bstvar.structural.identification.signs import Signs
 from bstvar.structural.identification.statistical import own_structure
 from bstvar.structural.identification.structure import Structure
 
@@ -22,4 +27,12 @@ def identify(draws: Draws, scheme: Scheme | None = None, count: int | None = Non
             "The likelihood identifies this model's independent shocks, and a rotation of them is "
             "not independent. Leave out identification=, or fit with errors='student'."
         )
-    return (Recursive() if scheme is None else scheme)._identify(draws, count)
+    structure = (Recursive() if scheme is None else scheme)._identify(draws, count)
+    looks_ahead = isinstance(scheme, LongRun) or (isinstance(scheme, Signs) and scheme._horizon)
+    if draws.model.scaling is None or not looks_ahead:
+        return structure
+    where = "at the typical volatility (h = 1)"
+    if drift_of(draws.model) is not None:
+        where += " and the coefficients' means over the sample"
+    note = f"Restrictions beyond the impact hold {where}, as in linear_irf, and not at each date."
+    return replace(structure, notes=(*structure.notes, note))

@@ -22,11 +22,12 @@ from bstvar._atomic import destination, replacing
 from bstvar._tables import Summary, table_html
 from bstvar._types import Name, Names, Recessions, Values
 from bstvar.exceptions import BstvarWarning, InputError, warn
+from bstvar.model.drift import drift_of
 from bstvar.output.answer import comparison, verdict
 from bstvar.plots.style import Figure
 from bstvar.results import ROTATION
 from bstvar.structural.conditioning import conditions
-from bstvar.structural.girf import Girf, by_regime
+from bstvar.structural.girf import Girf, by_regime, side_by_side
 from bstvar.structural.identification.proxy import Proxy
 from bstvar.structural.identification.recursive import Recursive
 from bstvar.structural.identification.signs import Signs
@@ -92,13 +93,20 @@ class _Sections:
 
     def diagnosis(self) -> Iterator[Markup]:
         yield Markup(self.fit._checks()._repr_html_())
-        yield _text(self.fit.stationarity(tolerance=1e-4, time_limit=5))
+        if drift_of(self.fit.model) is None:
+            yield _text(self.fit.stationarity(tolerance=1e-4, time_limit=5))
 
     def estimates(self) -> Iterator[Markup]:
         yield Markup(self._summary._repr_html_())
 
     def weights(self) -> Iterator[Markup]:
         yield _image(self.fit.plot(recessions=self.recessions))
+
+    def volatility(self) -> Iterator[Markup]:
+        yield _image(self.fit.volatility().plot(recessions=self.recessions))
+
+    def coefficients(self) -> Iterator[Markup]:
+        yield _image(self.fit.coefficients(200).plot(recessions=self.recessions))
 
     def _scales(self) -> dict[str, tuple[str, float]]:
         """For each shock, the variable that it is scaled by and a typical impact on it."""
@@ -137,13 +145,44 @@ class _Sections:
                 found[shock] = (words, by_regime(model, parts).sel(shock=[shock]))
         return found
 
+    def _answer_by_date(self) -> Iterator[Markup]:
+        """With drifting coefficients: each shock at the first, the middle and the last date."""
+        model = self.fit.model
+        dates = model._explained_data.index[[0, model._observation_count // 2, -1]]
+        first, last = pair = str(dates[0]), str(dates[-1])
+        yield _text(f"The tables sum the responses over horizons 0 to {self.horizon}.")
+        for shock, (variable, impact) in self._scales().items():
+            options = dict(self.options, scale={variable: impact}, draws=200, repetitions=500)
+            parts = {
+                str(date): self.fit.girf([shock], self.horizon, dates=[date], **options)
+                for date in dates
+            }
+            words = f"A {shock} shock that moves {variable} by {impact:g} on impact"
+            table = comparison(side_by_side(parts, "regime").sel(shock=shock), model.names, pair)
+            table = table.rename(columns={f"regime {date}": date for date in pair})
+            clear = table.index[(table["lower"] > 0) | (table["upper"] < 0)]
+            found = f"No response clearly differs between {first} and {last}."
+            if len(clear):
+                found = f"Between {first} and {last}, the response differs for {', '.join(clear)}."
+            yield Markup("<p><strong>{}.</strong> {}</p>").format(words, found)
+            yield _table(table)
+            yield _image(replace(side_by_side(parts, "date"), title=words).plot())
+
     def answer(self) -> Iterator[Markup]:
         fit, model = self.fit, self.fit.model
-        if model.regimes == 1:
-            yield _text("This model has one regime, so a shock has the same effect in every state.")
+        drifts = drift_of(model) is not None
+        if model.regimes == 1 and not drifts:
+            yield _text(
+                "This model has one regime, so a shock has the same effect in every state."
+                if model.scaling is None
+                else "This model has one regime, so only the volatility changes a shock's effect."
+            )
             return
         if fit.method == "NUTS" and not fit.diagnose().ok:
             yield _warning("This posterior failed its diagnosis: do not rely on the answer yet.")
+        if drifts:
+            yield from self._answer_by_date()
+            return
         yield _text(
             f"Responses are summed over horizons 0 to {self.horizon}, from the dates at which a "
             "regime's weight exceeds 0.75."
@@ -261,6 +300,8 @@ def write(
         "Diagnosis": parts.diagnosis,
         "Estimates": parts.estimates,
         "Weights": parts.weights,
+        "Volatility": None if fit.model.scaling is None else parts.volatility,
+        "Coefficients": None if drift_of(fit.model) is None else parts.coefficients,
         "Impulse responses": parts.responses,
         "Multipliers": None if contents.multiplier is None else parts.multipliers,
         "Conditional forecast": None if contents.given is None else parts.forecast,

@@ -13,6 +13,7 @@ from bstvar.model.parameters import Parameter
 from bstvar.model.priors import Minnesota
 from bstvar.model.restrictions import Restrictions
 from bstvar.model.volatility.garch import GARCH
+from bstvar.model.volatility.stochastic import StochasticVolatility
 from bstvar.model.weights.base import Weights
 from bstvar.model.weights.exogenous import Exogenous, TimeTrend
 from bstvar.model.weights.relative_density import RelativeDensity
@@ -26,6 +27,7 @@ from bstvar.structural.identification.long_run import LongRun
 from bstvar.structural.identification.proxy import Proxy
 from bstvar.structural.identification.recursive import Recursive
 from bstvar.structural.identification.signs import Signs
+from bstvar.tvp import TVPVAR
 
 __all__ = [
     "GARCH",
@@ -33,6 +35,7 @@ __all__ = [
     "GSTVAR",
     "MSVAR",
     "STVAR",
+    "TVPVAR",
     "Exogenous",
     "Exponential",
     "Heteroskedastic",
@@ -48,6 +51,7 @@ __all__ = [
     "RelativeDensity",
     "Restrictions",
     "Signs",
+    "StochasticVolatility",
     "Threshold",
     "TimeTrend",
     "Weights",

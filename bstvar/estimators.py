@@ -179,7 +179,8 @@ class STVAR(ModelChecks):
         target_accept : float
             Higher values give smaller steps and fewer divergences.
         nuts_sampler : {"nutpie", "pymc"}
-            The implementation of NUTS.
+            The implementation of NUTS. PyMC's runs its chains one after another, unless Python
+            forks its processes.
         starts : int, optional
             For the search, as in `fit_ml`.
         retries : int

@@ -1,6 +1,7 @@
 """One run of NUTS, in coordinates whitened around a mode."""
 
 import logging
+import multiprocessing
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -132,6 +133,9 @@ def _pymc(
             pm.Potential(
                 "mode", TensorMath().log_membership(model[FREE], local.levels, local.slopes)
             )
+    # A process that is not forked runs the user's script again, and hangs if it has no main guard.
+    method = multiprocessing.get_start_method(allow_none=True)
+    method = method or multiprocessing.get_all_start_methods()[0]
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.WARNING)
@@ -141,7 +145,8 @@ def _pymc(
             draws=settings.draws * settings.thin,
             tune=settings.tune,
             chains=settings.chains,
-            cores=min(workers.threads, settings.chains),
+            cores=min(workers.threads, settings.chains) if method == "fork" else 1,
+            mp_ctx=method,
             random_seed=seed,
             target_accept=settings.target_accept,
             nuts_sampler="pymc",

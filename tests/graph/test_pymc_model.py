@@ -1,3 +1,5 @@
+import multiprocessing
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -74,8 +76,11 @@ def test_the_model_without_kernels_has_the_same_gradient(point):
     np.testing.assert_allclose(ours, plain, atol=1e-8)
 
 
-def test_pymcs_own_sampler_agrees_with_nutpie(posterior):
-    fit = short_run(posterior.model, draws=150, tune=150, starts=48, nuts_sampler="pymc", cores=1)
+def test_pymcs_own_sampler_agrees_with_nutpie_and_spawns_no_process(posterior, monkeypatch):
+    """A spawned process would run a script that has no main guard again."""
+    monkeypatch.setattr(multiprocessing, "get_start_method", lambda allow_none=False: "spawn")
+    monkeypatch.setattr(multiprocessing.process.BaseProcess, "start", pytest.fail)
+    fit = short_run(posterior.model, draws=150, tune=150, starts=48, nuts_sampler="pymc", cores=2)
     ours, theirs = (f.params["covariance"].stack(n=("chain", "draw")) for f in (posterior, fit))
     assert (abs(ours.median("n") - theirs.median("n")) < 0.75 * ours.std("n")).all()
 

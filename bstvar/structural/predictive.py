@@ -4,15 +4,13 @@ import numpy as np
 import xarray as xr
 
 from bstvar import _checks as check
-from bstvar._parallel import Workers, checkpoint
+from bstvar._parallel import Workers
 from bstvar.inference.particles import scored_draws
-from bstvar.model.draws import Draw, Draws, labels
+from bstvar.model.draws import Draws, labels
 from bstvar.model.specification import Specification
 from bstvar.structural.forecast import Origin, random_paths
 from bstvar.structural.identification import identify
-from bstvar.structural.identification.structure import Structure
-from bstvar.structural.outside import Outside
-from bstvar.structural.paths import History, Paths
+from bstvar.structural.replicates import one_step
 
 OBSERVED = "y"
 _DIMS = ("time", "variable")
@@ -36,30 +34,10 @@ def likelihood_group(draws: Draws, terms: np.ndarray) -> xr.Dataset:
     return _included(draws.model, xr.DataArray(terms, coords, tuple(coords), OBSERVED))
 
 
-def _one_step(structure: Structure, seed: int) -> np.ndarray:
-    """Each y_t drawn given the observed past: (draws, T, d)."""
-    model, rng = structure.draws.model, check.stream(seed, 4)
-    positions, impacts = model.observations.explained, iter(structure.impacts)
-    outside, every = Outside.of(model, positions[-1] + 1), np.arange(len(positions))[None]
-
-    def step(draw: Draw) -> np.ndarray:
-        checkpoint()
-        paths = Paths(
-            [draw], [next(impacts)], History.in_data(draw, positions).take(every), outside
-        )
-        shocks = model.distribution.draw(
-            rng, draw.regimes.auxiliary, (len(model.names), *paths.shape)
-        )
-        weights = model.mixing.realize(paths.weights(), model.mixing.dice(rng, paths.shape))
-        return paths.advance(weights, shocks)[:, 0].T
-
-    return structure.draws.map(step)
-
-
 def predictive_group(draws: Draws, paths: bool, seed: int, workers: Workers) -> xr.Dataset:
     """Each draw's replicate of the data: one step ahead, or a whole path from the first rows."""
-    structure, sample = identify(draws, None), draws.model.observations
     if paths:
+        structure, sample = identify(draws, None), draws.model.observations
         window = range(sample.first, len(sample.values))
         origin = Origin.at(draws.model, window)
         values = random_paths(
@@ -67,5 +45,5 @@ def predictive_group(draws: Draws, paths: bool, seed: int, workers: Workers) -> 
         )
         values = values[:, 0, :, : len(sample.names)]
     else:
-        values = _one_step(structure, seed)
+        values = one_step(draws, check.stream(seed, 4))
     return _included(draws.model, draws.label(values, _DIMS, OBSERVED))

@@ -19,12 +19,12 @@ from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit, prior_groups
 from bstvar.inference import handover, nuts, soundness
 from bstvar.inference.external import adopt
-from bstvar.inference.latent import posterior_target
 from bstvar.inference.search import search
 from bstvar.inference.target import Target
 from bstvar.model.admissible import checked_params
 from bstvar.model.coordinates import SPREAD, Coordinates
 from bstvar.model.draws import Draw, Draws
+from bstvar.model.exogeneity import leaks
 from bstvar.model.latent import refuse_latent_states
 from bstvar.model.mixing import Mixture
 from bstvar.model.priors import Minnesota
@@ -142,7 +142,7 @@ class STVAR(ModelChecks):
 
     @staticmethod
     def _warned(fit: PointFit) -> PointFit:
-        for message in (*fit._cautions(), *doubts(fit._draws)):
+        for message in (*fit._cautions(), *doubts(fit._draws), *leaks(fit.model)):
             warn(message)
         if not fit.model.allow_unstable and fit._verdict == NOT_VERIFIED:
             warn(
@@ -192,14 +192,8 @@ class STVAR(ModelChecks):
         """
         settings = nuts.Settings(draws, tune, chains, target_accept, nuts_sampler)
         retries, seed = check.integer("retries", retries, 0), check.entropy(random_seed)
-        model, workers = self, Workers(cores, progressbar)
-        if self.impacts is not None:
-            found = search(posterior_target(self), starts, seed, workers)
-            model = self._labelled_like(found.params(0))
-        fit = PosteriorFit._sample(model, settings, starts, retries, seed, workers)
-        for message in doubts(fit._draws):
-            warn(message)
-        return fit
+        workers = Workers(cores, progressbar)
+        return PosteriorFit._sample(self, settings, starts, retries, seed, workers)
 
     def fix(self, **params: Values) -> PointFit:
         """The fit at given parameters, with no estimation.

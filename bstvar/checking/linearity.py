@@ -62,9 +62,23 @@ def lm_test(model: Specification, order: int) -> FTest:
     return FTest.of(f"LM test of linearity, order {order}", statistic, df)
 
 
+def _linear_in_one_regime(model: Specification) -> list[tuple[dict[str, float], float]]:
+    """The linear restrictions where all regimes are equal. Those that then say 0 = 0 are gone."""
+    names, equations = model.names, []
+    for by_regime, value in model.linear:
+        factors = by_regime.sum(axis=0)
+        terms = {
+            f"ar[1, {lag + 1}, {names[row]}, {names[column]}]": factors[lag, row, column]
+            for lag, row, column in np.argwhere(np.abs(factors) > 1e-12)
+        }
+        if terms or value:
+            equations.append((terms or {f"ar[1, 1, {names[0]}, {names[0]}]": 0.0}, value))
+    return equations
+
+
 def _one_regime(model: Specification) -> Specification:
-    """The linear model that this one nests: a zero in any regime is a zero in it."""
-    names = model.names
+    """The linear model that this one nests: a restriction on any regime holds in it."""
+    names, of_weights = model.names, {p.name for p in model.transition.parameters}
     rules = replace(
         model.restrictions,
         common=(),
@@ -75,14 +89,21 @@ def _one_regime(model: Specification) -> Specification:
         zero_intercept=[
             {"equation": names[row]} for row in np.flatnonzero(model.zeros["intercept"].any(axis=0))
         ],
-        fixed={
-            p.name: model.fixed[p.name]
-            for p in model.distribution.parameters
-            if p.name in model.fixed
-        },
+        fixed={name: value for name, value in model.fixed.items() if name not in of_weights},
+        linear=_linear_in_one_regime(model),
+        # With one regime, only independent shocks have an impact matrix.
+        impact={} if model.distribution.is_spherical else model.restrictions.impact,
     )
     prior = replace(model.prior, pooling=False)
-    return model._replace({"regimes": 1, "restrictions": rules, "prior": prior})
+    linear = model._replace({"regimes": 1, "restrictions": rules, "prior": prior})
+    try:
+        Coordinates(linear, flat=True)
+    except InputError as error:
+        raise InputError(
+            "The linear restrictions cannot all hold if the regimes are equal, so this model does "
+            "not nest a linear VAR. Test the model without them."
+        ) from error
+    return linear
 
 
 def _maximum(model: Specification, starts: int | None, seed: int, workers: Workers) -> Search:
@@ -111,7 +132,8 @@ def _replicate(
         linear, regimes = (model._replace({}, data) for model in models)
     except InputError:  # such as a sample that exploded
         return np.nan
-    return _ratio(_maximum(linear, 1, seed, alone), _maximum(regimes, starts, seed, alone))
+    few = 1 if linear.impacts is None else starts  # a rotation of the shocks has local maxima
+    return _ratio(_maximum(linear, few, seed, alone), _maximum(regimes, starts, seed, alone))
 
 
 def bootstrap_test(

@@ -27,6 +27,7 @@ from bstvar.fit.probabilities import RegimeProbabilities
 from bstvar.fit.regimes import assigned_names, describe
 from bstvar.fit.structural import Structural
 from bstvar.model.draws import Draw, Draws, labels
+from bstvar.model.exogeneity import leaks
 from bstvar.model.specification import Specification, is_by_regime
 from bstvar.output import archive, report
 from bstvar.plots.curves import Curves, curve_grid
@@ -163,7 +164,11 @@ class Fit(Structural, RegimeProbabilities):
         prob, (described, tables) = check.number("prob", prob, 0, 1), describe(self._draws)
         tables["moments"] = moments_table(regime_moments(self._draws.thin(1000)), prob)
         tables["parameters"] = self._parameter_table(prob)
-        return Summary(self._title, [repr(self.model), *self._notes(prob), *described], tables)
+        return Summary(
+            self._title,
+            [repr(self.model), *self._notes(prob), *described, *leaks(self.model)],
+            tables,
+        )
 
     def name_regimes(
         self, names: Sequence[str] | Mapping[int, str], by: Name | None = None

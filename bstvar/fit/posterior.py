@@ -25,6 +25,7 @@ from bstvar.inference.prior import sample_prior
 from bstvar.inference.search import search
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.drift import drift_of
+from bstvar.model.exogeneity import leaks
 from bstvar.model.latent import has_latent_states, notes_on_states, path_names, without_paths
 from bstvar.model.specification import Specification
 from bstvar.output.archive import Archive
@@ -32,6 +33,7 @@ from bstvar.results import Result
 from bstvar.structural import predictive
 from bstvar.structural.coefficients import coefficient_paths
 from bstvar.structural.girf import Girf, side_by_side
+from bstvar.structural.identification.statistical import doubts
 
 _STATES = "states"  # the group of a saved file that holds the paths of latent states
 
@@ -117,6 +119,8 @@ class PosteriorFit(Fit):
         if found.interrupted:
             raise KeyboardInterrupt
         found.require_sound()
+        if model.impacts is not None and model.impacts.reference is None:
+            found = replace(found, target=posterior_target(model._labelled_like(found.params(0))))
         posterior = sample_posterior(found, settings, retries, seed, workers, reference)
         return cls(posterior, seed, workers=workers)._warned()
 
@@ -126,6 +130,8 @@ class PosteriorFit(Fit):
                 f"Do not rely on this posterior yet. {' '.join(result.notes[:-1])} See "
                 "fit.diagnose()."
             )
+        for message in (*doubts(self._draws), *leaks(self.model)):
+            warn(message)
         return self
 
     def diagnose(self) -> diagnosis.Diagnosis:
@@ -194,8 +200,8 @@ class PosteriorFit(Fit):
     ) -> Girf:
         """A GIRF under this prior, and under its tightness times each of ``factors``.
 
-        The model is sampled again for each, with its regimes labelled as here. The other arguments
-        are those of `girf`, and the result has the further dimension ``tightness``.
+        The model is sampled again for each, with its regimes and shocks labelled as here. The other
+        arguments are those of `girf`, and the result has the further dimension ``tightness``.
         """
         prior, seed = self.model.prior, check.entropy(options.get("random_seed"))
         levels = [prior.tightness * check.number("A factor", f, 0) for f in check.listed(factors)]
@@ -203,11 +209,15 @@ class PosteriorFit(Fit):
         girfs = {prior.tightness: self.girf(shock, horizon, **options)}
         workers = Workers(options.get("cores"), options.get("progressbar", True))
         reference = self._draws.thin(200).map(Draw.weights).mean(axis=0)
+        means = {k: v.mean(axis=0) for k, v in without_paths(self._draws).params.items()}
         for level in sorted(set(levels) - set(girfs)):
             model = self.model._replace({"prior": replace(prior, tightness=level)})
+            model = model._labelled_like(means)
             fit = self._sample(model, settings, None, 1, seed, workers, reference)
             if names := self._draws.model._regime_names:
                 fit = fit.name_regimes(names)
+            if names := self._draws.model._shock_names:
+                fit = fit.name_shocks(names)
             girfs[level] = fit.girf(shock, horizon, **options)
         return side_by_side(dict(sorted(girfs.items())), "tightness")
 

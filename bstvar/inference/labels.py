@@ -34,7 +34,8 @@ def permuted(
         return dict(params)
     moved = {k: v[order] if "regime" in model.dims.get(k, ()) else v for k, v in params.items()}
     moved |= {k: v[..., order] for k, v in moved.items() if "next_regime" in model.dims.get(k, ())}
-    return moved | model.transition.permuted(params, order)
+    moved |= model.transition.permuted(params, order)
+    return moved if model.impacts is None else model.impacts.normalized(moved)
 
 
 def by_size(draw: Draw) -> np.ndarray:

@@ -12,6 +12,7 @@ from bstvar.inference.latent import posterior_target
 from bstvar.inference.starts import from_split, rough_axes
 from bstvar.kernels.coordinates import POOLING_SD
 from bstvar.kernels.stationary import variance_below
+from bstvar.model.arithmetic import NUMPY
 from bstvar.model.coordinates import SPREAD, Coordinates
 from bstvar.model.draws import Draws
 from bstvar.model.latent import has_latent_states
@@ -51,6 +52,20 @@ def _propose(coordinates: Coordinates, count: int, rng: np.random.Generator) -> 
     return coordinates.offset + full[:, coordinates.free] @ coordinates.basis.T
 
 
+def _covariance_factors(coordinates: Coordinates, full: np.ndarray) -> np.ndarray:
+    """A root of each regime's standardized Ω_m in each proposal, (count, M, d, d)."""
+    form, index = coordinates.model.impacts, coordinates.index
+    if form is None:
+        unit = np.eye(index["tilt"].shape[1]) + full[:, index["tilt"]]
+        return np.exp(full[:, index["log_scale"], None]) * unit
+    own: dict[str, np.ndarray] = {}  # with the proposals on the last axis
+    for p in form.parameters:
+        shift = p.matrix @ full[:, index[f"auxiliary_{p.name}"]].T
+        value = p.link(NUMPY, shift, p.center.reshape(-1, 1)).reshape(*p.center.shape, -1)
+        own[p.name] = p._given(NUMPY, value, own)
+    return np.moveaxis(form.matrices(NUMPY, own), -1, 0) / form.scale
+
+
 def _accepted(coordinates: Coordinates, full: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Whether each regime of each proposal passes, (count, M)."""
     model, index = coordinates.model, coordinates.index
@@ -60,11 +75,23 @@ def _accepted(coordinates: Coordinates, full: np.ndarray, rng: np.random.Generat
     if coordinates.pooled:
         spread = 1 / (1 + np.exp(-POOLING_SD * full[:, index[SPREAD], None, None]))
         ar = spread * ar + (1 - spread) * ar.mean(axis=1, keepdims=True)
-    factor = np.exp(full[:, index["log_scale"], None]) * (np.eye(d) + full[:, index["tilt"]])
+    factor = _covariance_factors(coordinates, full)
     coef = np.pad(ar, [(0, 0)] * 3 + [(1, 0)]).reshape(-1, d, ar.shape[-1] + 1)
     ceiling = rng.standard_exponential(len(coef)) * (model.prior.variance_scale or np.inf)
     passed = variance_below(coef, (factor @ factor.mT).reshape(-1, d, d), ceiling)
     return passed.reshape(ar.shape[:2]) > 0
+
+
+def _independent_blocks(coordinates: Coordinates) -> list[tuple[slice, np.ndarray]]:
+    """Groups of regimes that the prior leaves independent, each with its entries of the vector."""
+    model, index = coordinates.model, coordinates.index
+    names = ["level", "ar", "log_scale", "tilt"]
+    names += [f"auxiliary_{p.name}" for p in (model.impacts.parameters if model.impacts else ())]
+    across = any(factors.any(axis=(1, 2, 3)).sum() > 1 for factors, _ in model.linear)
+    if coordinates.pooled or model.restrictions.common or across:
+        return [(slice(None), np.concatenate([index[name].ravel() for name in [*names, SPREAD]]))]
+    by_regime = np.hstack([index[name].reshape(model.regimes, -1) for name in names])
+    return [(slice(m, m + 1), at) for m, at in enumerate(by_regime)]
 
 
 def _by_rejection(
@@ -72,24 +99,23 @@ def _by_rejection(
 ) -> np.ndarray | None:
     """θ (count, n), or None if too few proposals pass. Independent regimes pass one by one."""
     model, index, size = coordinates.model, coordinates.index, len(coordinates.free)
-    apart = not (coordinates.pooled or model.restrictions.common)
+    blocks = _independent_blocks(coordinates)
     batch, proposed = max(1, min(_BATCH_FLOATS // size, 500 * count)), 0
-    full, filled = _propose(coordinates, count, rng), np.zeros(model.regimes, dtype=int)
+    full, filled = _propose(coordinates, count, rng), np.zeros(len(blocks), dtype=int)
     while filled.min() < count:
         checkpoint()
         if proposed * size * count > _MOST_FLOATS * (filled.min() + 3):
             return None
         proposals, proposed = _propose(coordinates, batch, rng), proposed + batch
         passed = _accepted(coordinates, proposals, rng)
-        for m in range(model.regimes):
-            blocks = [index[name][m].ravel() for name in ("level", "ar", "log_scale", "tilt")]
-            at = np.concatenate([*blocks, index[SPREAD]])
-            kept = proposals[passed[:, m] if apart else passed.all(axis=1)][: count - filled[m]]
-            full[filled[m] : filled[m] + len(kept), at] = kept[:, at]
-            filled[m] += len(kept)
+        for k, (regimes, at) in enumerate(blocks):
+            kept = proposals[passed[:, regimes].all(axis=1)][: count - filled[k]]
+            full[filled[k] : filled[k] + len(kept), at] = kept[:, at]
+            filled[k] += len(kept)
     own = [_auxiliary_draw(coordinates, rng) for _ in range(count)]
     for p in coordinates.auxiliary:
-        full[:, index[f"auxiliary_{p.name}"]] = [drawn[p.name] for drawn in own]
+        if model.impacts is None or p not in model.impacts.parameters:  # those have passed above
+            full[:, index[f"auxiliary_{p.name}"]] = [drawn[p.name] for drawn in own]
     return full[:, coordinates.free]
 
 

@@ -21,6 +21,7 @@ from bstvar.model.parameters import Parameter
 
 Params = Mapping[str, Any]
 _LOG_RANGE, _TRIES = 12.0, 24
+_BY_SHOCK = ("impact", "variance_ratio", "df", "skew")  # but multivariate t errors have one df
 
 
 def impact_pattern(
@@ -94,7 +95,7 @@ class ImpactForm:
         return kind("impact", center, matrix, coords=coords, zeros=self.pattern == 0)
 
     def matrices(self, math: Math, params: Params) -> Tensor:
-        """Each regime's B_m in the user's units, (M, d, d)."""
+        """Each regime's B_m in the user's units, (M, d, d, ...)."""
         raise NotImplementedError
 
     def typical(self, params: Params) -> np.ndarray:
@@ -117,13 +118,14 @@ class ImpactForm:
         shares = matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
         return float((shares[(self.pattern == 0) | (self.pattern * shares < 0)] ** 2).sum())
 
-    def _order(self, merit: np.ndarray) -> np.ndarray:
+    def _order(self, merit: np.ndarray, fixed: Params) -> np.ndarray:
         """The column for each place that has most merit, among columns restricted alike."""
-        coded = np.nan_to_num(self.pattern, nan=2.0)
+        held = [fixed[name] for name in ("df", "skew") if name in fixed and np.ndim(fixed[name])]
+        coded = np.vstack([np.nan_to_num(self.pattern, nan=2.0), *held])
         alike = (coded[:, :, None] == coded[:, None, :]).all(axis=0)
         return linear_sum_assignment(np.where(alike, merit, -np.inf), maximize=True)[1]
 
-    def _by_rule(self, params: Params) -> tuple[np.ndarray, np.ndarray]:
+    def _by_rule(self, params: Params, fixed: Params) -> tuple[np.ndarray, np.ndarray]:
         """The order of the columns, and the signs of the ordered ones."""
         raise NotImplementedError
 
@@ -131,25 +133,24 @@ class ImpactForm:
         self, params: Params, fixed: Params, reference: np.ndarray | None = None
     ) -> dict[str, Any]:
         """The same model with its shocks in the order and signs of a reference, or of the rule."""
-        params = self._normalized(dict(params))
+        params = self.normalized(dict(params))
         reference = self.reference if reference is None else reference
         if reference is None:
-            order, signs = self._by_rule(params)
+            order, signs = self._by_rule(params, fixed)
         else:
             overlap = np.linalg.solve(reference, self.typical(params))
-            order = self._order(np.abs(overlap) / np.linalg.norm(overlap, axis=0))
+            order = self._order(np.abs(overlap) / np.linalg.norm(overlap, axis=0), fixed)
             signs = overlap[range(len(order)), order]
         pinned = (np.nan_to_num(self.pattern) != 0).any(axis=0) | (fixed.get("skew", 0) != 0)
         signs = np.where((signs < 0) & ~pinned, -1.0, 1.0)
-        by_shock = [name for name in ("impact", "variance_ratio", "df", "skew") if name in params]
-        if any(np.ptp(fixed[name], axis=-1).any() for name in by_shock if name in fixed):
-            return params
+        by_shock = [name for name in _BY_SHOCK if np.ndim(params.get(name, 0))]
         params |= {name: params[name][..., order] for name in by_shock}
         return params | {
             name: params[name] * signs for name in ("impact", "skew") if name in params
         }
 
-    def _normalized(self, params: dict[str, Any]) -> dict[str, Any]:
+    def normalized(self, params: dict[str, Any]) -> dict[str, Any]:
+        """The same model in the form that is stated relative to regime 1."""
         return params
 
 
@@ -177,7 +178,7 @@ class BlendedImpacts(ImpactForm):
     def matrices(self, math: Math, params: Params) -> Tensor:
         return params["impact"]
 
-    def _normalized(self, params: dict[str, Any]) -> dict[str, Any]:
+    def normalized(self, params: dict[str, Any]) -> dict[str, Any]:
         if not self._signs_by_regime:
             return params
         # Regimes that never blend can each turn a symmetric shock round: let them agree.
@@ -197,9 +198,9 @@ class BlendedImpacts(ImpactForm):
         rotation = stats.ortho_group.rvs(d, random_state=rng) if d > 1 else np.ones((1, 1))
         return {"impact": self.scale * (roots @ rotation)}
 
-    def _by_rule(self, params: Params) -> tuple[np.ndarray, np.ndarray]:
+    def _by_rule(self, params: Params, fixed: Params) -> tuple[np.ndarray, np.ndarray]:
         typical = self.typical(params)
-        order = self._order(np.log(np.abs(typical) + 1e-12))
+        order = self._order(np.log(np.abs(typical) + 1e-12), fixed)
         return order, typical[range(len(order)), order]
 
 
@@ -250,7 +251,7 @@ class CommonImpact(ImpactForm):
     def matrices(self, math: Math, params: Params) -> Tensor:
         return params["impact"][None] * math.sqrt(params["variance_ratio"])[:, None, :]
 
-    def _normalized(self, params: dict[str, Any]) -> dict[str, Any]:
+    def normalized(self, params: dict[str, Any]) -> dict[str, Any]:
         ratios = params["variance_ratio"]
         return params | {
             "impact": params["impact"] * np.sqrt(ratios[0]),
@@ -264,8 +265,8 @@ class CommonImpact(ImpactForm):
         ratios = np.diagonal(inverse @ covariance @ inverse.T, axis1=1, axis2=2)
         return {"impact": self.scale * np.linalg.inv(inverse), "variance_ratio": ratios}
 
-    def _by_rule(self, params: Params) -> tuple[np.ndarray, np.ndarray]:
+    def _by_rule(self, params: Params, fixed: Params) -> tuple[np.ndarray, np.ndarray]:
         d, typical = len(self.pattern), params["impact"] / self.scale
-        order = self._order(-np.outer(np.arange(d), np.log(params["variance_ratio"][1])))
+        order = self._order(-np.outer(np.arange(d), np.log(params["variance_ratio"][1])), fixed)
         shares = (typical / np.linalg.norm(typical, axis=1, keepdims=True))[:, order]
         return order, shares[np.abs(shares).argmax(axis=0), range(d)]

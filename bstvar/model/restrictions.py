@@ -39,7 +39,8 @@ class Restrictions:
         ``"impact"``. The last sets Ω_m = WΛ_mW′, which identifies shocks by heteroskedasticity.
     zero_ar : mapping or sequence of mappings
         AR coefficients fixed at zero. Each mapping selects by ``regime``, ``lag``, ``equation``
-        and ``variable``, with one label or several; a key that is left out selects all.
+        and ``variable``, with one label or several; a key that is left out selects all. Zeros do
+        not make a variable block exogenous while the weights respond to the others.
     zero_intercept : mapping or sequence of mappings
         Intercepts fixed at zero, selected by ``regime`` and ``equation``.
     fixed : mapping
@@ -53,7 +54,7 @@ class Restrictions:
 
     Examples
     --------
-    >>> weather = Restrictions(zero_ar={"equation": "ACI", "variable": ["MGDP", "CPI", "RATE"]})
+    >>> sluggish = Restrictions(zero_ar={"equation": "CPI", "variable": "RATE", "lag": 1})
     """
 
     common: Any = ()
@@ -107,6 +108,17 @@ def selection(
         ]
         mask[np.ix_(*picks)] = True
     return mask
+
+
+def treats_regimes_alike(rows: Sequence[tuple[np.ndarray, float]]) -> bool:
+    """Whether these `linear_rows` say the same in any order of the regimes."""
+    if not rows:
+        return True
+    same = np.arange(len(rows[0][0]))
+    # A swap and a cycle generate every order.
+    orders = (same, np.r_[same[1::-1], same[2:]], np.roll(same, 1))
+    each = [[np.r_[factors[order].ravel(), value] for factors, value in rows] for order in orders]
+    return bool(np.linalg.matrix_rank(each[0]) == np.linalg.matrix_rank(np.vstack(each)))
 
 
 def linear_rows(

@@ -19,7 +19,7 @@ from bstvar.model.mixing import Blend
 from bstvar.model.parts import Part
 from bstvar.model.priors import Minnesota
 from bstvar.model.regressors import Exog, Regressors
-from bstvar.model.restrictions import Restrictions, linear_rows, selection
+from bstvar.model.restrictions import Restrictions, linear_rows, selection, treats_regimes_alike
 from bstvar.model.signals import reach
 from bstvar.model.volatility.base import Volatility
 from bstvar.model.weights.base import Weights
@@ -231,16 +231,21 @@ class Specification:
             mask = selection(selectors, {dim: self.coords[dim] for dim in self.dims[name]})
             self.zeros[name] = mask | (mask.any(axis=0) & (name in rules.common))
         self.linear = linear_rows(rules.linear, {dim: self.coords[dim] for dim in self.dims["ar"]})
-        alike = all((mask == mask[0]).all() for mask in self.zeros.values()) and not self.linear
+        alike = all((mask == mask[0]).all() for mask in self.zeros.values())
         tied = "intercept" in rules.common or bool(rules.zero_intercept)
-        if self.prior.pooling and (self.regimes == 1 or not alike or tied or "ar" in rules.common):
+        free = alike and not (tied or self.linear or "ar" in rules.common)
+        if self.prior.pooling and (self.regimes == 1 or not free):
             raise InputError(
                 "Minnesota(pooling=True) needs two or more regimes with free intercepts, AR "
                 "matrices of their own and the same zeros. Drop the pooling or the restriction."
             )
         self.levels_are_means = "mean" in rules.common or (self.signal.needs_densities and not tied)
-        pinned = any(np.ptp(value) > 0 for value in self.fixed.values())
-        self.exchangeable = self.regimes > 1 and self.weights.exchangeable and alike and not pinned
+        alike = alike and ("ar" in rules.common or treats_regimes_alike(self.linear))
+        for p in (p for p in self.transition.parameters if p.name in self.fixed):
+            value = self.fixed[p.name]
+            # Logits are differences from the last regime's, which are zero.
+            alike = alike and not (value.any() if "logit_regime" in p.coords else np.ptp(value))
+        self.exchangeable = self.regimes > 1 and self.weights.exchangeable and alike
 
     def _constants(self) -> dict[str, np.ndarray]:
         """Every array that the equations read. They are inputs of the graph, which is reused."""

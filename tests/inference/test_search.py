@@ -137,9 +137,9 @@ def test_the_gmvar_has_the_gstvars_regimes(paper):
         ({"common": "intercept"}, 2, lambda f: f.params["intercept"].diff("regime")),
         ({"common": "mean"}, 2, lambda f: f.stationarity().mean.estimate.diff("regime")),
         (
-            {"zero_ar": {"equation": "GDP", "variable": "CPI"}},
+            {"zero_ar": {"equation": "CPI", "variable": "GDP"}},
             2,
-            lambda f: f.params["ar"][..., 0, 1],
+            lambda f: f.params["ar"][..., 1, 0],
         ),
         ({"zero_intercept": {"regime": 1}}, 2, lambda f: f.params["intercept"][0]),
         ({"fixed": {"slope": 2.0}}, 1, lambda f: f.params["slope"] - 2),

@@ -1,15 +1,19 @@
 """Shocks that the likelihood identifies: independent ones, and by heteroskedasticity."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import bstvar
+from bstvar._parallel import Workers
+from bstvar.inference import labels
+from bstvar.inference.prior import sample_prior
 from bstvar.inference.target import Target
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.independent import ERRORS
-from tests.helpers import QUIET, TRUTH, noise, peer_fit, reference
+from tests.helpers import QUIET, TRUTH, noise, peer_fit, reference, short_run
 
 PEER = reference("peer_more")
 MEANS = {name: TRUTH[name] for name in ("intercept", "ar")}
@@ -105,10 +109,78 @@ def test_the_posterior_recovers_each_regimes_impact(heavy):
     assert impact.std(["chain", "draw"]).max() < 0.2
 
 
+@pytest.mark.filterwarnings("ignore:Do not rely on this posterior")
+def test_other_priors_give_the_shocks_this_fits_order_signs_and_names(heavy):
+    fit = short_run(independent(heavy, regimes=1))
+    # As if the rule had come out the other way at this fit's mode.
+    params = fit._draws.params
+    params["impact"][:], params["df"][:] = -params["impact"][..., ::-1], params["df"][:, ::-1]
+    girf = fit.name_shocks(["a", "b"]).prior_sensitivity(
+        "a", 1, factors=[2], repetitions=2, **QUIET
+    )
+    on_impact = girf.estimate.sel(horizon=0, response=["y1", "y2"]).squeeze()
+    assert_allclose(on_impact.isel(tightness=1), on_impact.isel(tightness=0), atol=0.1)
+    assert on_impact.sel(response="y2").max() < -0.5
+
+
+def test_variance_ratios_are_relative_to_whichever_regime_comes_first(shifting):
+    model = bstvar.GSTVAR(shifting, restrictions=bstvar.Restrictions(common="impact"))
+    fit = model.fix(**{k: v for k, v in COMMON.items() if k != "thresholds"}, alpha=[0.3, 0.7])
+    swapped = labels.permuted(model, fit._draws.values(0), np.array([1, 0]))
+    assert_allclose(swapped["variance_ratio"], [[1, 1], [0.2, 2]])
+    assert_allclose(swapped["impact"] @ swapped["impact"].T, fit.params["covariance"][1])
+    assert model.fix(**swapped).loglik == pytest.approx(fit.loglik)
+
+
+@pytest.mark.parametrize(("df", "order"), [([4, 4, 6], [1, 0, 2]), ([4, 5, 6], [0, 1, 2])])
+def test_fixed_tails_hold_a_shock_in_its_place_but_do_not_fix_its_sign(df, order):
+    rules = bstvar.Restrictions(fixed={"df": df})
+    model = independent(noise(50, 3), regimes=1, restrictions=rules)
+    impact = np.array([[[0.1, -1, 0], [-1, 0.1, 0], [0, 0, -1]]])
+    found = model.impacts.labelled({"impact": impact, "df": model.fixed["df"]}, model.fixed)
+    assert_allclose(abs(found["impact"]), abs(impact[..., order]))
+    assert (np.diag(found["impact"][0]) > 0).all()
+
+
+def test_a_common_impact_goes_with_multivariate_t_errors(shifting):
+    rules = bstvar.Restrictions(common="impact")
+    model = bstvar.STVAR(
+        shifting, weights=bstvar.Threshold("y2"), errors="student", restrictions=rules
+    )
+    fit = model.fix(**COMMON, df=6.0)
+    assert model.fix(**fit._draws[0].params()).loglik == pytest.approx(fit.loglik)
+
+
+@pytest.mark.parametrize("make", [independent, common])
+def test_prior_draws_weigh_the_variances_that_the_impacts_imply(make):
+    """Against importance sampling: each regime's prior has the factor exp(-B²/(1 - a²))."""
+    data, count = noise(60, 1), 3000
+    data = {"y2": (data / data.std()).ravel()}
+
+    def sample(**prior):
+        model = make(pd.DataFrame(data))
+        model = model._replace({"prior": bstvar.Minnesota(shock_spread=0.5, **prior)})
+        drawn = sample_prior(model, count, 1, Workers()).params
+        variances = drawn["covariance"] / model.observations.scale**2 / (1 - drawn["ar"][:, 0] ** 2)
+        return variances.reshape(count, 2)
+
+    free, shrunk = sample(variance_scale=None), sample()
+    expected = np.average(np.exp(-free), 0, np.exp(-free.sum(axis=1)))
+    assert_allclose(np.exp(-shrunk).mean(axis=0), expected, atol=4 * 0.25 * np.sqrt(3 / count))
+    assert (np.exp(-free).mean(axis=0) < expected - 0.1).all()
+
+
+def test_restrictions_that_two_shocks_meet_are_said_not_to_name_one(shifting):
+    with pytest.warns(bstvar.BstvarWarning, match="do not say which shock is a"):
+        common(shifting, impact={"a": {"y1": 1}}).fit_ml(starts=8, **QUIET)
+
+
 def test_gaussian_shocks_are_said_to_be_unidentified():
     model = independent(noise(400, 2), regimes=1)
     with pytest.warns(bstvar.BstvarWarning, match="shock_1, shock_2 are so near Gaussian"):
         fit = model.find_MAP(starts=6, **QUIET)
+    with pytest.warns(bstvar.BstvarWarning, match="so near Gaussian"):
+        short_run(model)
     assert "near Gaussian" in repr(fit.linear_irf())
     with pytest.raises(bstvar.InputError, match="Leave out identification"):
         fit.girf(identification=bstvar.Recursive())
@@ -152,6 +224,11 @@ def test_zeros_signs_and_a_common_impact_have_their_lr_tests(shifting):
     assert_allclose(signed.params["impact"].sel(shock="a"), -free.params["impact"][:, 0], atol=1e-4)
     three = bstvar.STVAR(shifting, 1, 3, weights=bstvar.Threshold("y2")).fit_ml(starts=16, **QUIET)
     assert fitted(3).lr_test(three).df == 1
+
+
+def test_restricted_impacts_have_a_test_of_linearity(shifting):
+    model = common(shifting, impact={"a": {"y1": 1, "y2": -1}})
+    assert model.linearity_test(replications=4, starts=4, **QUIET).p_value == 0.2
 
 
 def test_variance_ratios_that_are_too_close_are_said_to_be(shifting):

@@ -72,10 +72,42 @@ def _gains(draw: Draw) -> np.ndarray:
 
 
 def doubts(draws: Draws) -> list[str]:
-    """Warnings that the likelihood does not tell some of the shocks apart."""
-    model, some = draws.model, draws.thin(50)
-    if model.impacts is None:
+    """Warnings that the likelihood and the restrictions do not tell some of the shocks apart."""
+    if draws.model.impacts is None:
         return []
+    some = draws.thin(50)
+    return [*_weakly_identified(some), *_ambiguous_names(some)]
+
+
+def _ambiguous_names(some: Draws) -> list[str]:
+    """Warnings about shocks that meet each other's restrictions, in most of the draws."""
+    model = some.model
+    assert model.impacts is not None
+    pattern, names = model.impacts.pattern, model.coords["shock"]
+    impact = some.params["impact"].reshape(len(some), -1, *pattern.shape)
+    restricted = ~np.isnan(pattern)
+
+    def meets(shock: int, place: int) -> np.ndarray:
+        rows = restricted[:, place]
+        signs, wanted = np.sign(impact[:, :, rows, shock]), pattern[rows, place]
+        return (signs == wanted).all(axis=(1, 2)) | (signs == -wanted).all(axis=(1, 2))
+
+    def held_alike(i: int, j: int) -> bool:
+        held = (model.fixed[p.name] for p in model.distribution.parameters if p.name in model.fixed)
+        return all(abs(value[i]) == abs(value[j]) for value in held if value.ndim)
+
+    return [
+        f"The restrictions do not say which shock is {names[i]}: it and {names[j]} could change "
+        "places, with the same likelihood. Add a sign or a zero that only one of them meets."
+        for i, j in combinations(range(len(names)), 2)
+        if restricted[:, [i, j]].any() and held_alike(i, j)
+        if (meets(i, j) & meets(j, i)).mean() > 0.5
+    ]
+
+
+def _weakly_identified(some: Draws) -> list[str]:
+    model = some.model
+    assert model.impacts is not None
     names, zeros = model.coords["shock"], model.impacts.pattern == 0
 
     def typical(values: np.ndarray, *dims: str) -> np.ndarray:

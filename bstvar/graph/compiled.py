@@ -14,7 +14,8 @@ import pytensor.tensor as pt
 from pytensor.compile.mode import Mode, get_mode
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import ancestors
-from pytensor.link.numba.dispatch.basic import numba_njit
+from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
+from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key, numba_njit
 from pytensor.link.numba.linker import NumbaLinker
 
 from bstvar._compat import UNUSED_REWRITES
@@ -27,9 +28,17 @@ from bstvar.model.latent_coordinates import STATES
 class _Linker(NumbaLinker):
     """PyTensor's numba linker, with the GIL released so that threads run side by side."""
 
+    def fgraph_convert(self, fgraph: Any, **options: Any) -> Any:
+        # PyTensor would cache a wrapper, for which LLVM optimizes the whole graph a second time.
+        return numba_funcify_and_cache_key(fgraph, **options)
+
     def jit_compile(self, converted: Any) -> Any:
-        function, key = converted
-        return numba_njit(function.py_func, final_function=True, cache=key is not None, nogil=True)
+        graph, key = converted[0].py_func, converted[1]
+        if cache := key is not None and pytensor.config.numba__cache:
+            # numba names its cache after the source file, which is a temporary one.
+            graph.__code__ = graph.__code__.replace(co_filename="<bstvar>")
+            CACHED_SRC_FUNCTIONS[graph] = f"{key}_fastmath{pytensor.config.numba__fastmath:d}"
+        return numba_njit(graph, final_function=True, cache=cache, nogil=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -79,6 +79,7 @@ class Coordinates:
         }
         for p in self.auxiliary:
             self.data[f"center_{p.name}"] = np.array(p.center, dtype=float).ravel()
+            self.data[f"shape_{p.name}"] = np.array(np.shape(p.center), dtype=np.int64)
             self.data[f"origin_{p.name}"] = np.zeros(np.size(p.center))
             self.data[f"matrix_{p.name}"] = np.zeros((np.size(p.center), len(self.free)))
             self.data[f"matrix_{p.name}"][:, self.index[f"auxiliary_{p.name}"]] = p.matrix
@@ -165,8 +166,11 @@ class Coordinates:
         own: dict[str, Tensor] = {}
         for p in self.auxiliary:
             shift = math.affine(full, data[f"origin_{p.name}"], data[f"matrix_{p.name}"])
-            value, shape = p.link(math, shift, data[f"center_{p.name}"]), np.shape(p.center)
-            if len(shape) != 1:
+            value = p.link(math, shift, data[f"center_{p.name}"])
+            if np.ndim(p.center) != 1:
+                # Sizes are inputs, so that the graph is reused. Only an axis of one may broadcast.
+                sizes = data[f"shape_{p.name}"]
+                shape = [sizes[axis] if n > 1 else 1 for axis, n in enumerate(np.shape(p.center))]
                 value = value.reshape(shape) if shape else math.only(value)
             own[p.name] = p._given(math, value, own)
         return own

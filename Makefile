@@ -3,13 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NOTEBOOKS ?= $(wildcard notebooks/*.ipynb)
 
-.PHONY: demo test lint docs notebooks benchmarks
+.PHONY: demo test test-lowest lint docs notebooks benchmarks
 
 demo: $(VENV)/.core
 	$(BIN)/bstvar demo
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist worksteal -m "not examples"
+
+# The oldest versions need PYTHON=python3.11, and get an environment of their own.
+test-lowest: $(VENV)-lowest/.test
+	$(VENV)-lowest/bin/pytest -n 2 --dist worksteal -m quick
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -38,3 +42,9 @@ $(VENV)/.core: pyproject.toml | $(BIN)/pip
 $(VENV)/.test $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@ $(VENV)/.core
+
+$(VENV)-lowest/.test: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python .ci/lowest.py > $(@D)/constraints.txt
+	$(@D)/bin/pip install --quiet --constraint $(@D)/constraints.txt --editable '.[test]'
+	@touch $@

@@ -10,6 +10,8 @@ from pandas.testing import assert_frame_equal
 from bstvar import datasets
 from bstvar.exceptions import InputError
 
+pytestmark = pytest.mark.quick
+
 CONTENT = b"date,RATE,ACI,MGDP,CPI\n1961-01-01,4,1,2,3\n1961-02-01,8,5,6,7\n"
 EXPECTED = pd.DataFrame(
     [[1.0, 2.0, 3.0, 4.0], [5.0, 6.0, 7.0, 8.0]],

@@ -46,6 +46,7 @@ def test_arviz_summarizes_a_saved_fit_without_bstvar(linear, tmp_path):
     assert "ar[1, 1, GDP, CPI]" in run(script, tmp_path)
 
 
+@pytest.mark.quick
 def test_blas_gets_its_threads_back_when_the_first_fit_ends_first():
     entered, first_done = threading.Event(), threading.Event()
 

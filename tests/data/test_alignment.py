@@ -13,6 +13,8 @@ from numpy.testing import assert_allclose
 import bstvar
 from tests.helpers import PEER_CASES, QUIET, peer_fit, wave
 
+pytestmark = pytest.mark.quick
+
 US = bstvar.datasets.us_macro()
 LATER = pd.period_range("2009Q4", periods=6, freq="Q")
 CYCLE = pd.Series(np.sin(np.arange(len(US)) / 9), US.index, name="cycle")

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 import bstvar
 from tests.helpers import PEER_CASES, QUIET
 
+pytestmark = pytest.mark.quick
+
 PARAMS = PEER_CASES["gstvar_p1"]["parameters"]
 QUARTERS = {
     "ISO": lambda q: q.strftime("%Y-%m-%d"),

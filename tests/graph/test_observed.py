@@ -62,6 +62,7 @@ def test_values_out_of_bounds_give_minus_infinity(name, change):
     assert (log_densities(fit.model, {k: params[k] for k in fit.params}) == -np.inf).all()
 
 
+@pytest.mark.quick
 def test_a_random_variable_goes_by_its_dimensions_and_a_wrong_shape_is_named(point):
     model, params = point.model, point.params
     order = {"equation": ["RATE", "GDP", "CPI"]}

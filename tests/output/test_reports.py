@@ -33,6 +33,7 @@ def fit(us):
 
 
 @pytest.mark.parametrize("sampled", [False, True])
+@pytest.mark.quick
 def test_a_report_is_whole_and_self_contained(fit, tmp_path, sampled):
     fit = short_run(fit.model, draws=10, starts=24) if sampled else fit
     page = Page(fit.report(tmp_path / "r.html", shock=1, horizon=2, **QUIET).read_text("utf-8"))
@@ -66,12 +67,14 @@ def test_a_report_says_what_it_leaves_out(tmp_path):
     assert "Regime 2 has no history" in path.read_text("utf-8")
 
 
+@pytest.mark.quick
 def test_a_notebook_shows_names_as_text(fit):
     page = Page(fit.summary()._repr_html_())
     assert "b" not in page.tags
     assert all(name in page.text for name in NAMES)
 
 
+@pytest.mark.quick
 def test_exports_escape_names(fit, tmp_path):
     summary, tidy = fit.summary(), fit.girf(horizon=1, repetitions=2, **QUIET).summary()
     for table in (summary, tidy, summary["moments"]):

@@ -64,6 +64,7 @@ def test_predictive_groups_are_kept_and_arviz_opens_the_file(us, tmp_path):
 
 
 @pytest.mark.parametrize("writer", ["pymc5", "pymc6"])
+@pytest.mark.quick
 def test_format_version_1_opens(writer):
     point, posterior = (
         bstvar.load(SAVED / f"v1_{kind}_{writer}.nc") for kind in ("point", "posterior")
@@ -80,6 +81,7 @@ def test_format_version_1_opens(writer):
     assert posterior.girf(horizon=2, **QUIET).interval().notnull().all()
 
 
+@pytest.mark.quick
 def test_damaged_foreign_and_newer_files_get_a_plain_message(point, tmp_path):
     point.save(path := tmp_path / "fit.nc")
     content = path.read_bytes()

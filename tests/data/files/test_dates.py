@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 from bstvar.data.files.reader import read_data
 from bstvar.exceptions import BstvarWarning, InputError
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture(scope="module")
 def read(tmp_path_factory):

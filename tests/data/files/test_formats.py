@@ -12,6 +12,8 @@ from bstvar.data.files import workbooks
 from bstvar.data.files.reader import read_data
 from bstvar.exceptions import BstvarWarning, InputError
 
+pytestmark = pytest.mark.quick
+
 SAMPLES = Path(__file__).parent / "samples"
 MONTHS = pd.period_range("1961-11", periods=3, freq="M")
 VALUES = {"GDP": [1.5, -2.25, 3], "CPI": [4, 5, 6]}

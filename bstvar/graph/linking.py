@@ -42,7 +42,7 @@ def caller(kernel: Kernel) -> tuple[Any, str]:
         given = zip(cgutils.unpack_tuple(builder, args[0]), signature.args[0], wanted, strict=True)
         for value, kind, want in given:
             if kind.layout != "C":
-                copied = kind.copy(layout="C", readonly=False)
+                copied = kind.copy(layout="C", readonly=not want.mutable)
                 value = context.compile_internal(builder, _contiguous, copied(kind), [value])
                 copies.append((kind := copied, value))
             values.append(context.cast(builder, value, kind, want))

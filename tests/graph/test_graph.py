@@ -11,6 +11,7 @@ from pytensor.compile.mode import Mode
 
 import bstvar
 from bstvar.graph.compiled import LogDensity
+from bstvar.graph.ops import TensorMath
 from bstvar.graph.plain import PlainMath
 from bstvar.model.coordinates import Coordinates
 from bstvar.model.draws import Draw
@@ -110,3 +111,10 @@ def test_outside_the_stable_region_the_value_is_minus_infinity(size, seed):
     full = coordinates.expand(size * somewhere(coordinates, seed))
     full[coordinates.index["ar"][seed % 2]] = size * np.eye(2)
     assert LogDensity.of(coordinates)(full[coordinates.free])[0] == -np.inf
+
+
+@pytest.mark.quick
+def test_a_compiled_graph_passes_a_transposed_constant_to_a_kernel():
+    x, matrix = pt.dvector(), noise(2, 3).T
+    result = TensorMath().affine(x, np.zeros(3), pt.constant(matrix))
+    assert_allclose(pytensor.function([x], result, mode="NUMBA")([1.0, 2.0]), matrix @ [1, 2])

@@ -11,6 +11,8 @@ import pytest
 import bstvar
 
 QUIET = {"random_seed": 1, "progressbar": False}
+UNCOMPILED = {"mode": "FAST_COMPILE"}
+"""For PyMC's own functions, each of which takes up to a minute to compile."""
 
 
 @cache

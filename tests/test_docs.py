@@ -6,9 +6,11 @@ import types
 from pathlib import Path
 
 import numpy as np
+import pytensor
 import pytest
 
 import bstvar
+from tests.helpers import UNCOMPILED
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -35,9 +37,7 @@ def run(us, tmp_path, monkeypatch):
 
 
 @pytest.mark.examples
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if p.stem not in ("extending", "pymc")], ids=lambda p: p.stem
-)
+@pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "pymc"], ids=lambda p: p.stem)
 def test_the_examples_run(run, page):
     made = vars(run(page))
     assert {"data", "fit"} & set(made)
@@ -52,7 +52,8 @@ def test_the_hierarchical_example_converges_and_ends_in_bands(run):
 
 
 def test_the_users_own_weights_go_through_ml_nuts_a_girf_and_a_file(run):
-    example = run(ROOT / "docs" / "extending.md")
+    with pytensor.config.change_flags(**UNCOMPILED):  # among the examples it runs compiled
+        example = run(ROOT / "docs" / "extending.md")
     assert example.again.loglik == pytest.approx(example.ml.loglik, abs=1e-3)
     assert example.posterior.diagnose().table.loc["R-hat", "value"] < 1.05
     assert np.isfinite(example.girf.interval()).all()

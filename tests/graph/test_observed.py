@@ -9,9 +9,7 @@ from numpy.testing import assert_allclose
 
 import bstvar
 from bstvar import _compat
-from tests.helpers import PEER_CASES, QUIET, noise, peer_fit, simulated
-
-UNCOMPILED = {"mode": "FAST_COMPILE"}
+from tests.helpers import PEER_CASES, QUIET, TRUTH, UNCOMPILED, noise, peer_fit, simulated
 
 
 def log_densities(model, params):
@@ -21,8 +19,9 @@ def log_densities(model, params):
 
 
 def other_fits(us):
-    yield bstvar.MSVAR(us, 1, 2).fit_ml(starts=4, **QUIET)
     base = dict(peer_fit("logistic").params)
+    regimes = {name: base[name] for name in TRUTH}
+    yield bstvar.MSVAR(us, 2, 2).fix(**regimes, transition=[[0.9, 0.1], [0.3, 0.7]])
     weights, crisis = bstvar.Logistic(bstvar.MovingAverage("CPI", 4)), 1.0 * (us["GDP"] < 0)
     settings = {"weights": weights, "exog": crisis, "exclude": "1980", "volatility": bstvar.GARCH()}
     more = {"exog_coef": [-1, 0, 0], "arch": [0.1] * 3, "garch": [0.8] * 3}
@@ -44,6 +43,21 @@ def test_it_gives_the_peers_likelihood(name):
 def test_it_gives_the_likelihood_of_every_other_model(us):
     for fit in other_fits(us):
         assert log_densities(fit.model, fit.params).sum() == pytest.approx(fit.loglik, abs=1e-8)
+
+
+def test_the_gradient_of_a_markov_chain_is_that_of_finite_differences():
+    model, direction = bstvar.MSVAR(noise(80, 2)), np.array([[1.0, -1.0], [0.5, -0.5]])
+
+    def params(x):
+        moved = {name: (1 + x) * np.array(value) for name, value in TRUTH.items()}
+        return moved | {"transition": np.array([[0.8, 0.2], [0.3, 0.7]]) + x * direction}
+
+    with pm.Model(coords=model.coords) as built:
+        model.observe("y", **params(pm.Flat("x")))
+    higher, lower = (model.fix(**params(x)).loglik for x in (1e-6, -1e-6))
+    slope = built.compile_dlogp(**UNCOMPILED)({"x": 0.0})
+    assert slope == pytest.approx((higher - lower) / 2e-6, rel=1e-6)
+    assert built.compile_logp(**UNCOMPILED)({"x": 0.3}) == -np.inf  # a negative probability
 
 
 @pytest.mark.parametrize(

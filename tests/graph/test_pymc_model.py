@@ -2,12 +2,20 @@ import multiprocessing
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from pytensor.compile.mode import Mode
 
 import bstvar
 from bstvar import _compat
-from tests.helpers import QUIET, noise, short_run
+from tests.helpers import QUIET, UNCOMPILED, noise, short_run
+
+
+@pytest.fixture(autouse=True)
+def uncompiled():
+    """The test of PyMC's sampler, and the manual's examples, run the compiled graph."""
+    with pytensor.config.change_flags(**UNCOMPILED):
+        yield
 
 
 def test_pymc_finds_the_papers_optimum_from_nearby(paper):

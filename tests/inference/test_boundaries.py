@@ -25,7 +25,9 @@ def test_the_best_stable_solution_is_returned_with_what_it_loses(us, kind):
 
 def test_allow_unstable_is_not_advised_where_it_leads_to_a_degenerate_solution(outside_data):
     data = pd.read_csv(outside_data / "studies" / "auerbach_gorodnichenko_2012.csv")
-    model = bstvar.STVAR(data[["Gov", "Tax", "GDP"]], 3, weights=bstvar.Logistic("GDP"))
+    model = bstvar.STVAR(
+        data[["Gov", "Tax", "GDP"]], 3, weights=bstvar.Logistic("GDP", min_share=0)
+    )
     with pytest.warns(bstvar.BstvarWarning) as caught:
         model.fit_ml(starts=8, **QUIET)
     assert any("no sound maximum. Try find_MAP" in str(warning.message) for warning in caught)

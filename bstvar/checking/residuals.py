@@ -99,14 +99,17 @@ def portmanteau(draws: Draws, lags: int, squared: bool) -> ChiSquaredTest:
     model, count = draws.model, draws.model._observation_count
     fitted = 0 if squared else model.lags
     lags = check.integer("lags", lags, fitted + 1, count - 1)
+    # Under moving volatility, the statistic of the raw residuals is far larger than a χ².
+    standardized = model.scaling is not None
 
     def statistic(draw: Draw) -> Any:
-        series = _series(draw, False, squared)
+        series = _series(draw, standardized, squared)
         white = np.linalg.qr(series)[0] * np.sqrt(len(series))
         squares = (_covariances(white, lags)[1:] ** 2).sum(axis=(1, 2))
         return count**2 * (squares / (count - np.arange(1, lags + 1))).sum()
 
-    title = f"Portmanteau test of the {'squared standardized ' * squared}residuals, {lags} lags"
+    kind = "squared standardized " if squared else "standardized " * standardized
+    title = f"Portmanteau test of the {kind}residuals, {lags} lags"
     df = len(model.names) ** 2 * (lags - fitted)
     return ChiSquaredTest.of(title, draws.map(statistic), df, draws)
 

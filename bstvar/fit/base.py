@@ -153,7 +153,10 @@ class Fit(Structural, RegimeProbabilities):
     def portmanteau(
         self, lags: int = 12, *, squared: bool = False, draws: int | None = 200
     ) -> ChiSquaredTest:
-        """The adjusted Portmanteau test of the residuals, or of the squared standardized ones."""
+        """The adjusted Portmanteau test of the residuals, or of the squared standardized ones.
+
+        In a model with ``volatility=``, the residuals are always standardized.
+        """
         return portmanteau(self._draws.thin(draws), lags, squared)
 
     def summary(self, prob: float = 0.9) -> Summary:

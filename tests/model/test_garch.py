@@ -79,6 +79,19 @@ def test_a_shock_is_as_large_as_the_volatility_of_its_date():
     assert_allclose(impact, fit.volatility().estimate.sel(response="0"))
 
 
+def test_the_portmanteau_test_does_not_take_volatility_for_autocorrelation():
+    def model(data):
+        return bstvar.GSTVAR(data, 1, 1, volatility=bstvar.GARCH())
+
+    params = {"intercept": [[0, 0]], "ar": np.zeros((1, 1, 2, 2)), "covariance": [np.eye(2)]}
+    params |= {"arch": [0.35, 0.35], "garch": [0.64, 0.64]}
+    paths = model(noise(50, 2)).fix(**params).simulate(12_000, **QUIET).frame().values
+    tests = [model(rows).fix(**params).portmanteau() for rows in np.split(paths, 30)]
+    # Nothing is estimated, so the statistic is a χ² with 12·2² degrees of freedom.
+    mean = np.mean([test.statistic for test in tests])
+    assert mean == pytest.approx(48, abs=3 * np.sqrt(2 * 48 / len(tests)))
+
+
 def test_garch_takes_the_heteroskedasticity_out_of_the_papers_model(weather):
     with pytest.warns(bstvar.BstvarWarning):
         fit = bstvar.GSTVAR(weather, 4, 2, volatility=bstvar.GARCH()).fit_ml(starts=16, **QUIET)

@@ -17,6 +17,7 @@ READING = (
     "frequency",
 )
 SWITCHED = {"logistic": "Logistic", "exponential": "Exponential", "threshold": "Threshold"}
+VOLATILITIES = {"garch": "GARCH", "stochastic": "StochasticVolatility"}
 
 
 def _pair(text: str) -> tuple[str, float]:
@@ -44,12 +45,18 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
         "--out", type=Path, required=True, metavar="FILE", help="where to save the fit"
     )
     add = fit.add_argument_group("model").add_argument
+    add(
+        "--model",
+        type=str.lower,
+        choices=["stvar", "msvar", "tvpvar"],
+        default="stvar",
+        help="smooth transitions (default), Markov switching, or drifting coefficients",
+    )
     add("--lags", type=int, default=1, metavar="P", help="the autoregressive order (default: 1)")
-    add("--regimes", type=int, default=2, metavar="M", help="1 is the linear VAR (default: 2)")
+    add("--regimes", type=int, metavar="M", help="1 is the linear VAR (default: 2)")
     add(
         "--weights",
         choices=["density", *SWITCHED, "trend"],
-        default="density",
         help="the weight function (default: density, the GSTVAR)",
     )
     add(
@@ -71,9 +78,11 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
     add(
         "--errors",
         choices=["gaussian", "student", "independent_student", "independent_skewed_t"],
-        default="gaussian",
         help="(default: gaussian)",
     )
+    add("--volatility", type=str.lower, choices=VOLATILITIES, help="let each variable's move")
+    add("--prior-duration", type=float, metavar="N", help="of an msvar's regimes (default: 5)")
+    add("--drift", type=float, metavar="SD", help="a tvpvar's prior steps (default: 0.005)")
     add("--names", nargs="+", metavar="NAME", help="a name for each regime")
     add("--names-by", metavar="NAME", help="give them out by decreasing 'variance' or variable")
     add = fit.add_argument_group("estimation").add_argument
@@ -81,8 +90,8 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
         "--method",
         type=str.lower,
         choices=["ml", "map", "nuts"],
-        default="ml",
-        help="maximum likelihood (default), the posterior mode, or the posterior",
+        help="maximum likelihood, the posterior mode, or the posterior (default: ml, or nuts with "
+        "stochastic volatility)",
     )
     add("--starts", type=int, metavar="N", help="starts of the search (default: 96 to 384)")
     add("--bootstrap", type=int, metavar="N", help="refits, for bands on an ML or MAP fit")

@@ -11,8 +11,15 @@ from typing import Any
 
 import bstvar
 from bstvar._atomic import destination
-from bstvar._flags import READING, SWITCHED, parser
+from bstvar._flags import READING, SWITCHED, VOLATILITIES, parser
 from bstvar.exceptions import EstimationError, InputError
+
+_WEIGHT_FLAGS = ("weights", "switch", "average", "average_difference", "average_standardize")
+_NOT_FOR = {
+    "stvar": ("prior_duration", "drift"),
+    "msvar": (*_WEIGHT_FLAGS, "volatility", "drift"),
+    "tvpvar": (*_WEIGHT_FLAGS, "regimes", "errors", "common", "prior_duration"),
+}
 
 
 def _running(args: argparse.Namespace) -> dict[str, Any]:
@@ -45,11 +52,15 @@ def _weights(args: argparse.Namespace) -> Any:
 def _model(args: argparse.Namespace) -> Any:
     from bstvar import _checks as check
 
+    if (args.model, args.volatility) == ("tvpvar", "garch"):
+        raise InputError("A tvpvar's volatility is stochastic. Drop --volatility garch.")
+    for name in _NOT_FOR[args.model]:
+        if (value := getattr(args, name)) is not None and value is not False:
+            raise InputError(f"--{name.replace('_', '-')} does not go with --model {args.model}.")
     columns = args.columns and [*args.columns, *(args.exog or [])]
     data = bstvar.read_data(args.data, columns, **{name: getattr(args, name) for name in READING})
-    settings = {
-        name: getattr(args, name) for name in ("lags", "regimes", "errors", "trend", "seasonal")
-    }
+    plain = ("lags", "regimes", "errors", "trend", "seasonal", "prior_duration", "drift")
+    settings = {name: getattr(args, name) for name in plain if getattr(args, name) is not None}
     settings["restrictions"] = bstvar.Restrictions(
         common=args.common or (), fixed=dict(args.fix or [])
     )
@@ -58,6 +69,10 @@ def _model(args: argparse.Namespace) -> Any:
         settings["exog"], data = data[names], data.drop(columns=names)
     if args.exclude:
         settings["exclude"] = [text.split("..") if ".." in text else text for text in args.exclude]
+    if args.volatility and args.model == "stvar":
+        settings["volatility"] = getattr(bstvar, VOLATILITIES[args.volatility])()
+    if args.model != "stvar":
+        return getattr(bstvar, args.model.upper())(data, **settings)
     weights = _weights(args)
     if weights is None and not args.allow_unstable:
         return bstvar.GSTVAR(data, **settings)
@@ -67,6 +82,10 @@ def _model(args: argparse.Namespace) -> Any:
 def _fit(args: argparse.Namespace) -> int:
     _check_output(args.out, args.data)
     model = _model(args)
+    is_latent = args.model == "tvpvar" or args.volatility == "stochastic"
+    args.method = args.method or ("nuts" if is_latent else "ml")
+    if is_latent and args.method != "nuts":
+        raise InputError("Stochastic volatility has no closed-form likelihood: use --method nuts.")
     if args.bootstrap is not None and (args.method == "nuts" or args.bootstrap < 2):
         raise InputError("--bootstrap takes 2 or more refits, and goes with --method ml or map.")
     if args.names and len(set(args.names)) != model.regimes:
@@ -154,7 +173,8 @@ def _report(args: argparse.Namespace) -> int:
 def _demo(args: argparse.Namespace) -> int:
     _without_screen()
     args.out.mkdir(parents=True, exist_ok=True)
-    options = _running(args) | {"random_seed": 1 if args.seed is None else args.seed}
+    options = _running(args)
+    options["random_seed"] = 1 if args.seed is None else args.seed
     model = bstvar.GSTVAR(bstvar.datasets.us_macro(), lags=2, regimes=2)
     _say(args, f"Fitting {model} by maximum likelihood")
     print(model.fit_ml(**options).summary(), end="\n\n", flush=True)

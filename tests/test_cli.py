@@ -32,6 +32,30 @@ def test_fit_saves_what_it_prints(table, capsys, method):
     assert ("bstvar: warning: Do not rely" in shown.err) == (method == "nuts")
 
 
+@pytest.mark.parametrize(
+    ("flags", "method", "expected"),
+    [
+        ("--regimes 1 --volatility garch", "ML", {"volatility": bstvar.GARCH()}),
+        ("--model msvar --prior-duration 8 --method map", "MAP", {"prior_duration": 8}),
+        (
+            "--regimes 1 --volatility stochastic",
+            "NUTS",
+            {"volatility": bstvar.StochasticVolatility()},
+        ),
+        ("--model tvpvar --drift 0.01", "NUTS", {"drift": 0.01}),
+    ],
+)
+@pytest.mark.filterwarnings("default::bstvar.exceptions.BstvarWarning")
+def test_the_rival_models_are_fitted_and_reopen(us, tmp_path, monkeypatch, flags, method, expected):
+    monkeypatch.chdir(tmp_path)
+    us[["GDP", "CPI"]].tail(60).to_csv("data.csv")
+    flags += " --draws 10 --chains 1 --starts 4 --seed 1"
+    assert main(["fit", "data.csv", "--out", "fit.nc", *flags.split()]) == 0
+    fit = bstvar.load("fit.nc")
+    assert fit.method == method
+    assert {name: fit.model.settings[name] for name in expected} == expected
+
+
 def test_report_writes_beside_the_fit(point, tmp_path):
     point.save(tmp_path / "fit.nc")
     assert main(["report", str(tmp_path / "fit.nc"), "--horizon", "1", "--shocks", "GDP"]) == 0
@@ -45,6 +69,12 @@ def test_report_writes_beside_the_fit(point, tmp_path):
         ("fit data.csv --out f.nc --lags 0", "lags must be"),
         ("fit data.csv --out f.nc --columns GNP", "GNP"),
         ("fit data.csv --out f.nc --weights logistic", "--switch"),
+        ("fit data.csv --out f.nc --model msvar --weights trend", "--weights does not go"),
+        ("fit data.csv --out f.nc --model msvar --volatility garch", "--volatility does not go"),
+        ("fit data.csv --out f.nc --model tvpvar --regimes 2", "--regimes does not go"),
+        ("fit data.csv --out f.nc --model tvpvar --volatility garch", "is stochastic"),
+        ("fit data.csv --out f.nc --drift 0", "--drift does not go"),
+        ("fit data.csv --out f.nc --volatility stochastic --method ml", "--method nuts"),
         ("fit data.csv --out data.csv", "would overwrite"),
         ("fit data.csv --out absent/f.nc", "does not exist"),
         ("fit gap.csv --out f.nc", "--interpolate"),

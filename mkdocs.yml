@@ -7,6 +7,9 @@ nav:
   - index.md
   - model.md
   - regressors.md
+  - volatility.md
+  - markov.md
+  - drift.md
   - estimation.md
   - posterior.md
   - structural.md

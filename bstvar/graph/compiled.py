@@ -4,9 +4,9 @@ Data, prior and sizes are all inputs, so one compiled function serves every d, p
 serves ML, MAP and NUTS alike.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn
 
 import numpy as np
 import pytensor
@@ -14,44 +14,45 @@ import pytensor.tensor as pt
 from pytensor.compile.mode import Mode, get_mode
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import ancestors
-from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
-from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key, numba_njit
 from pytensor.link.numba.linker import NumbaLinker
 
 from bstvar._compat import UNUSED_REWRITES
+from bstvar.exceptions import EstimationError
 from bstvar.graph.ops import TensorMath
+from bstvar.graph.program import FAILED, Program, table
 from bstvar.kernels.jit import compiling
 from bstvar.model.coordinates import Coordinates
 from bstvar.model.latent_coordinates import STATES
 
 
 class _Linker(NumbaLinker):
-    """PyTensor's numba linker, with the GIL released so that threads run side by side."""
+    """PyTensor's numba linker, which here makes a `Program`."""
 
-    def fgraph_convert(self, fgraph: Any, **options: Any) -> Any:
-        # PyTensor would cache a wrapper, for which LLVM optimizes the whole graph a second time.
-        return numba_funcify_and_cache_key(fgraph, **options)
+    def fgraph_convert(self, graph: Any, **options: Any) -> Program:
+        free = [at for at, x in enumerate(graph.inputs) if x.name in ("z", STATES)]
+        return Program(graph, free, **options)
 
-    def jit_compile(self, converted: Any) -> Any:
-        graph, key = converted[0].py_func, converted[1]
-        if cache := key is not None and pytensor.config.numba__cache:
-            # numba names its cache after the source file, which is a temporary one.
-            graph.__code__ = graph.__code__.replace(co_filename="<bstvar>")
-            CACHED_SRC_FUNCTIONS[graph] = f"{key}_fastmath{pytensor.config.numba__fastmath:d}"
-        return numba_njit(graph, final_function=True, cache=cache, nogil=True)
+    def jit_compile(self, program: Program) -> Program:
+        return program
 
 
 @dataclass(frozen=True, eq=False)
 class _Compiled:
     inputs: list[Any]
     value: Any
-    function: Any
+    program: Program
+
+    def explain_failure(self, arrays: Sequence[np.ndarray]) -> NoReturn:
+        """Raise the exception that the program could only flag, by running the graph in Python."""
+        gradient = pytensor.grad(self.value, self.inputs[0])
+        pytensor.function(self.inputs, [self.value, gradient], mode=Mode("py", None))(*arrays)
+        raise EstimationError("The compiled likelihood failed. There may be too little memory.")
 
 
 _FAMILIES: list[_Compiled] = []
 
 
-def _compile(coordinates: Coordinates) -> tuple[Any, list[str]]:
+def _compile(coordinates: Coordinates) -> tuple[_Compiled, list[str]]:
     """The compiled function of `LogDensity`'s fields, and the names of its constants."""
     data = {
         name: pt.tensor(name, dtype=str(array.dtype), shape=(None,) * array.ndim)
@@ -69,12 +70,12 @@ def _compile(coordinates: Coordinates) -> tuple[Any, list[str]]:
     for known in _FAMILIES:
         alike = [x.name for x in known.inputs] == [x.name for x in inputs]
         if alike and equal_computations([known.value], [value], known.inputs, inputs):
-            return known.function, names
+            return known, names
     gradients = pytensor.grad(value, [z, data[STATES]] if STATES in names else [z])
     mode = Mode(_Linker(), get_mode("NUMBA").provided_optimizer.excluding(*UNUSED_REWRITES))
-    function = pytensor.function(inputs, [value, *gradients], mode=mode).vm.jit_fn
-    _FAMILIES.append(_Compiled(inputs, value, function))
-    return function, names
+    program = pytensor.function(inputs, [value, *gradients], mode=mode).vm.jit_fn
+    _FAMILIES.append(_Compiled(inputs, value, program))
+    return _FAMILIES[-1], names
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,25 +85,35 @@ class LogDensity:
     It is multiplied by softmax(levels + slopes · z)[0], which is 1 unless `within` sets them.
     """
 
-    function: Callable[..., Any]
+    compiled: _Compiled
     names: tuple[str, ...]
     constants: tuple[np.ndarray, ...]
     offset: np.ndarray
     basis: np.ndarray
     levels: np.ndarray
     slopes: np.ndarray
+    table: np.ndarray = field(init=False)
+    """Where the program finds its inputs, for as long as this object lives."""
+    _address: int = field(init=False)
+    _arrays: list[np.ndarray] = field(init=False)
 
     @classmethod
     def of(cls, coordinates: Coordinates) -> "LogDensity":
         """The density in θ itself."""
         with compiling():
-            function, names = _compile(coordinates)
-            constants = tuple(np.array(coordinates.data[name], order="C") for name in names)
-            offset, basis = coordinates.offset.copy(), coordinates.basis.copy()
-            levels, slopes = np.zeros(1), np.zeros((1, coordinates.size))
-            density = cls(function, tuple(names), constants, offset, basis, levels, slopes)
-            density(np.zeros(coordinates.size))  # numba compiles at the first call
-        return density
+            compiled, names = _compile(coordinates)
+        constants = tuple(np.array(coordinates.data[name], order="C") for name in names)
+        offset, basis = coordinates.offset.copy(), coordinates.basis.copy()
+        levels, slopes = np.zeros(1), np.zeros((1, coordinates.size))
+        return cls(compiled, tuple(names), constants, offset, basis, levels, slopes)
+
+    def __post_init__(self) -> None:
+        given = (np.zeros(self.basis.shape[1]), self.offset, self.basis, self.levels, self.slopes)
+        pairs = zip((*given, *self.constants), self.compiled.inputs, strict=True)
+        arrays = [np.asarray(array, x.dtype, order="C") for array, x in pairs]
+        assert [a.ndim for a in arrays] == [x.ndim for x in self.compiled.inputs]
+        addresses = table(arrays)
+        vars(self).update(_arrays=arrays, table=addresses, _address=addresses.ctypes.data)
 
     def around(self, origin: np.ndarray, axes: np.ndarray) -> "LogDensity":
         """The same density in new coordinates z."""
@@ -119,26 +130,19 @@ class LogDensity:
 
     @property
     def state_count(self) -> int:
-        """The coordinates of latent states, which a call holds fixed and `joint` moves."""
+        """The coordinates of latent states, which follow z in a point that moves them."""
         return self.constants[self.names.index(STATES)].size if STATES in self.names else 0
-
-    def joint(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """The same as a call, for z followed by the states. Those are not whitened."""
-        constants, at, size = list(self.constants), self.names.index(STATES), self.basis.shape[1]
-        constants[at] = point[size:].reshape(constants[at].shape)
-        value, in_z, in_states = self.function(
-            point[:size], self.offset, self.basis, self.levels, self.slopes, *constants
-        )
-        value = float(value)
-        return (value if value < np.inf else -np.inf), np.concatenate([in_z, in_states.ravel()])
 
     def within(self, levels: np.ndarray, slopes: np.ndarray) -> "LogDensity":
         """The part of the density that belongs to the first of some modes."""
         return replace(self, levels=levels, slopes=slopes)
 
-    def __call__(self, z: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = self.function(
-            z, self.offset, self.basis, self.levels, self.slopes, *self.constants
-        )[:2]
-        value = float(value)
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """``point`` is z, or z followed by the latent states, which are not whitened."""
+        size = self.basis.shape[1]
+        if len(point) != size and len(point) != size + self.state_count:
+            raise ValueError(f"A point has {size} coordinates, not {len(point)}.")
+        code, value, gradient = self.compiled.program(point, self._address)
+        if code == FAILED:
+            self.compiled.explain_failure([point[:size], *self._arrays[1:]])
         return (value if value < np.inf else -np.inf), gradient  # never NaN: callers back off

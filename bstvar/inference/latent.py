@@ -17,7 +17,7 @@ _NEWTON_STEPS, _ROUNDS = 10, 4
 
 
 class LatentTarget(Target):
-    """Its density is that of θ at states of 0, and ``density.joint`` that of both."""
+    """Its density takes θ, which leaves the states at 0, or θ followed by the states."""
 
     coordinates: LatentCoordinates
 
@@ -34,7 +34,7 @@ class LatentTarget(Target):
         """The same posterior, with a guide that fits the data at θ."""
         target, states = self, self.coordinates.data[STATES]
         for _ in range(_NEWTON_STEPS):
-            value, slopes = target.density.joint(np.r_[theta, states.ravel()])
+            value, slopes = target.density(np.r_[theta, states.ravel()])
             if value == -np.inf:
                 break
             slopes = slopes[len(theta) :].reshape(states.shape)

@@ -11,6 +11,7 @@ import numpy as np
 from bstvar import _checks as check
 from bstvar._compat import groups
 from bstvar._parallel import Workers, one_blas_thread
+from bstvar.graph.nutpie_model import nutpie_model
 from bstvar.graph.ops import TensorMath
 from bstvar.inference.target import Target
 
@@ -74,26 +75,10 @@ def _nutpie(
     workers: Workers,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
 
     density, draws = target.density.around(origin, axes), settings.draws * settings.thin
-    size = len(origin) + density.state_count
     with workers.bar(settings.chains * (settings.tune + draws), "Sampling") as bar:
-
-        def record(z: np.ndarray) -> dict[str, np.ndarray]:
-            bar.update()
-            return {"z": z}
-
-        # nutpie gets the function that the search compiled, so sampling compiles nothing.
-        compiled = from_pyfunc(
-            size,
-            lambda: density.joint if density.state_count else density,
-            lambda *seeds: record,
-            [np.dtype("float64")],
-            [(size,)],
-            ["z"],
-            make_initial_point_fn=start,
-        )
+        compiled = nutpie_model(density, start, bar.update)
         sampler = nutpie.sample(
             compiled,
             draws=draws,

@@ -63,9 +63,9 @@ def test_the_gradient_is_that_of_finite_differences(make):
     target, rng = posterior_target(make()), np.random.default_rng(0)
     size = target.coordinates.size
     point = np.r_[rng.normal(0, 0.2, size), rng.normal(0, 1.5, target.density.state_count)]
-    value, gradient = target.density.joint(point)
+    value, gradient = target.density(point)
     above, below = (
-        np.array([target.density.joint(point + step * unit)[0] for unit in np.eye(len(point))])
+        np.array([target.density(point + step * unit)[0] for unit in np.eye(len(point))])
         for step in (1e-6, -1e-6)
     )
     assert np.isfinite(value)

@@ -31,9 +31,7 @@ def us_macro() -> pd.DataFrame:
         ``GDP`` and ``CPI`` are 100 times the log change of real GDP and of consumer prices.
         ``RATE`` is the three-month Treasury bill rate, in per cent.
     """
-    raw = pd.read_csv(
-        Path(__file__).parent / "data" / "us_macro.csv", comment="#", float_precision="round_trip"
-    )
+    raw = pd.read_csv(Path(__file__).parent / "data" / "us_macro.csv", comment="#")
     frame = pd.DataFrame(
         {
             "GDP": 100 * np.log(raw["realgdp"]).diff(),

@@ -12,10 +12,13 @@ from numba.core import event
 
 # Reassociation lets sums vectorize. NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
-_DTYPES = {"f": np.float64, "w": np.float64, "i": np.int64}
+_DTYPES = {"f": np.float64, "w": np.float64, "i": np.int64, "s": np.float32, "u": np.uint16}
 
 helper = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 """Decorator for a function that only kernels call."""
+
+inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+"""The same for one in an innermost loop, where passing its arrays would cost more than its work."""
 
 
 class _Announcer(event.Listener):
@@ -56,8 +59,9 @@ KERNELS: dict[str, "Kernel"] = {}
 class Kernel:
     """A numba function with one signature, compiled on first use and run without the GIL.
 
-    ``arguments`` has a word for each array: ``f`` (float), ``i`` (integer) or ``w`` (float,
-    written in place), then its rank. Sizes are read at run time, so no model compiles it again.
+    ``arguments`` has a word for each array: ``f`` (float), ``i`` (integer), ``w`` (float,
+    written in place), ``s`` (single precision) or ``u`` (16 bits), then its rank. Sizes are read
+    at run time, so no model compiles it again.
     """
 
     def __init__(

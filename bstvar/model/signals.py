@@ -51,6 +51,10 @@ class Signal:
     def on_paths(self, paths: PathState) -> np.ndarray:
         raise NotImplementedError
 
+    def from_design(self) -> np.ndarray | None:
+        """The matrix (series, 1 + k) that turns a design column into the signal, if one does."""
+        return None
+
     def outside(self, periods: int, ahead: np.ndarray) -> np.ndarray:
         """The rows that do not respond to shocks, from position 0; NaN where they are not known.
 
@@ -183,6 +187,18 @@ class Observed(Signal):
             else:
                 rows.append(paths.outside(next(outside)))
         return np.stack(rows)
+
+    def from_design(self) -> np.ndarray | None:
+        sample = self._observations
+        matrix = np.zeros((len(self.rows), len(sample.design)))
+        for factors, row in zip(matrix, self.rows, strict=True):
+            if not isinstance(row, _Column):
+                return None
+            factors[0] = sample.center[row.variable]
+            factors[1 + (row.lag - 1) * len(sample.names) + row.variable] = sample.scale[
+                row.variable
+            ]
+        return matrix
 
     def outside(self, periods: int, ahead: np.ndarray) -> np.ndarray:
         result = np.empty((len(self._outside), periods))

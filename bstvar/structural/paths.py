@@ -17,7 +17,7 @@ from bstvar.structural.outside import Outside
 
 _LANES = 504  # paths in a block: long loops, within the second-level cache
 _NONE = np.empty((0, 0, 0))
-_FAR = 25.0  # standard deviations of the data
+FAR = 25.0  # standard deviations of the data
 
 
 def tiling(count: int) -> tuple[int, int]:
@@ -34,7 +34,7 @@ def rotated(rotations: np.ndarray | None, shocks: np.ndarray) -> np.ndarray:
 def warn_if_exploded(share: float) -> None:
     if share > 0.01:
         warn(
-            f"Simulated paths explode: {share:.0%} of them end more than {_FAR:g} standard "
+            f"Simulated paths explode: {share:.0%} of them end more than {FAR:g} standard "
             "deviations from the data. Check fit.stationarity(), and shorten the horizon or keep "
             "regimes stable."
         )
@@ -235,4 +235,4 @@ class Paths:
 
     def exploded(self) -> float:
         """The share of the paths that are now far outside the data."""
-        return float(1 - (np.abs(self.design) < _FAR).all(axis=1).mean())
+        return float(1 - (np.abs(self.design) < FAR).all(axis=1).mean())

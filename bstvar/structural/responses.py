@@ -7,7 +7,7 @@ which makes the impact response exact, and every response exact in a linear mode
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from bstvar._parallel import Workers, checkpoint, one_blas_thread
 from bstvar.exceptions import InputError, warn
 from bstvar.kernels.responses import difference_moments
 from bstvar.model.draws import Draw
+from bstvar.structural import single_precision
 from bstvar.structural.channels import Channels
 from bstvar.structural.histories import Chosen, Histories
 from bstvar.structural.identification.structure import Structure
@@ -23,6 +24,8 @@ from bstvar.structural.paths import Paths, tiling, warn_if_exploded
 
 MAX_HORIZON = 2000
 _PAIRS = 4096  # simulated at once: enough to dwarf Python's overhead, few enough for the cache
+_QUICK_FROM = 100_000  # repetitions in all; fewer take no time in double precision either
+_QUICK_NUMBERS = 4e6  # random numbers for one call of the single-precision kernel
 _MOST_STEPS = 1e12
 
 
@@ -58,19 +61,96 @@ class Experiment:
     seed: int
 
 
+def _may_be_quick(experiment: Experiment) -> bool:
+    is_plain = experiment.horizon > 0 and experiment.channels is None
+    return is_plain and single_precision.logit_forms(experiment.structure.draws[0]) is not None
+
+
+def _groups(chosen: Chosen, most: int) -> list[Chosen]:
+    """The histories in groups of at most this many, and of at least one."""
+    count = len(chosen.places)
+    parts = np.array_split(np.arange(count), -(-count // max(1, most))) if count else []
+    values = chosen.values
+    return [
+        Chosen(chosen.places[p], chosen.sizes[p], None if values is None else values[p], 0)
+        for p in parts
+    ]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Job(Experiment):
     pairs: int
+    quick: bool
+    at_once: int
+    """The most pairs in one simulation."""
 
     def __call__(self, task: tuple[int, int, Chosen]) -> tuple[np.ndarray, float]:
         """The moments of a group of one draw's histories, and the share of exploded paths."""
         index, group, chosen = task
-        rng, total, exploded = check.stream(self.seed, 1, index, group), np.zeros(1), 0.0
-        for done in range(0, self.pairs, _PAIRS):
+        rng, total, exploded = check.stream(self.seed, 1, index, group), None, 0.0
+        for done in range(0, self.pairs, self.at_once):
             checkpoint()
-            moments, exploded = self._simulate(index, chosen, min(_PAIRS, self.pairs - done), rng)
-            total = total + moments
+            pairs = min(self.at_once, self.pairs - done)
+            moments = self._simulate_quickly(index, chosen, pairs, rng)
+            if moments is None:
+                moments, exploded = self._simulate_in_groups(index, chosen, pairs, rng)
+            total = moments if total is None else total + moments
+        assert total is not None
         return total, exploded
+
+    def _simulate_quickly(
+        self, index: int, chosen: Chosen, pairs: int, rng: np.random.Generator
+    ) -> np.ndarray | None:
+        """The moments from the single-precision kernel, or None where that will not do."""
+        if not self.quick:
+            return None
+        draw, impact = self.structure.draws[index], self.structure.impacts[index]
+        count, tiles = len(chosen.places), single_precision.Tiles.of(len(chosen.places), pairs)
+        history = self.histories.of_draw(draw, chosen).take(np.arange(count)[None])
+        paths, owner = Paths([draw], [impact], history, self.histories.outside), tiles.owner.ravel()
+        weights = paths.weights()
+        rotations = paths.rotations(weights)
+
+        # The response on impact has no Monte Carlo error, so it is worked out in double precision.
+        directions = (
+            np.eye(len(impact.left))[..., None] if rotations is None else rotations[:, :, 0]
+        )
+        pushed = impact.factor(weights[:, 0].T) @ directions[:, self.shocks].transpose(2, 0, 1)
+        exact = pushed.mT * chosen.sizes[..., None] * draw.model.observations.scale
+
+        own, distribution = draw.regimes.auxiliary, draw.model.distribution
+        drawn = distribution.draw(rng, own, (len(impact.left), *tiles.shape))
+        if rotations is not None:
+            rotations = np.repeat(rotations[..., owner], tiles.shape[0], axis=2)
+        mirrored = np.concatenate([drawn, distribution.mirrored(rng, own, drawn)], axis=1)
+        moments = single_precision.response_moments(
+            draw,
+            impact,
+            paths.design[0],
+            tiles,
+            shocks=self._hit(draw, mirrored, chosen.sizes[owner], rotations),
+            horizon=self.horizon,
+            cumulative=self.cumulative,
+            rng=rng,
+        )
+        if moments is not None:
+            moments[:, :, :, 0, : exact.shape[2]] = pairs * exact, pairs * exact**2
+            moments[:, :, :, 0, exact.shape[2] :] = 0.0  # no shock moves the weights on impact
+        return moments
+
+    def _simulate_in_groups(
+        self, index: int, chosen: Chosen, pairs: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, float]:
+        moments, exploded = [], []
+        for group in _groups(chosen, _PAIRS // pairs):
+            total: Any = 0.0
+            for done in range(0, pairs, _PAIRS):
+                checkpoint()
+                own, share = self._simulate(index, group, min(_PAIRS, pairs - done), rng)
+                total = total + own
+            moments.append(total)
+            exploded.append(share)
+        return np.concatenate(moments, axis=1), float(np.mean(exploded))
 
     def _hit(
         self, draw: Draw, shocks: np.ndarray, sizes: np.ndarray, rotations: np.ndarray | None
@@ -174,19 +254,12 @@ def simulate_responses(
             f"This request is too large: {steps:.0e} simulated steps, and the limit is "
             f"{_MOST_STEPS:.0e}. Use fewer repetitions, histories or draws."
         )
-    job = _Job(**vars(experiment), pairs=pairs)
-
-    def groups(one: Chosen) -> list[Chosen]:
-        count = len(one.places)
-        parts = (
-            np.array_split(np.arange(count), -(-count // max(1, _PAIRS // pairs))) if count else []
-        )
-        return [
-            Chosen(one.places[p], one.sizes[p], None if one.values is None else one.values[p], 0)
-            for p in parts
-        ]
-
-    plan = [groups(one) for one in chosen]
+    is_large = pairs > 1 and 2 * pairs * sum(counts) >= _QUICK_FROM
+    quick, at_once = is_large and _may_be_quick(experiment), _PAIRS
+    if quick:
+        at_once = int(np.clip(_QUICK_NUMBERS / (horizon * len(model.names)), 32, 6 * _PAIRS))
+    job = _Job(**vars(experiment), pairs=pairs, quick=quick, at_once=at_once)
+    plan = [_groups(one, at_once // pairs) for one in chosen]
     tasks = [
         (i, g, group)
         for i, groups_of_draw in enumerate(plan)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from bstvar._types import Tensor
 from bstvar.data.observations import Observations
+from bstvar.kernels.densities import density_forms
 from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter, Simplex
 from bstvar.model.signals import Densities
@@ -50,6 +52,16 @@ class RelativeDensity(Weights):
 
 
 class _DensityTransition(Transition):
+    def logit_forms(self, regimes: Any) -> np.ndarray | None:
+        if type(self.function) is not RelativeDensity:  # a subclass may have other weights
+            return None
+        forms, alpha = (
+            density_forms(regimes.mean, regimes.stationary)[0],
+            regimes.auxiliary["alpha"],
+        )
+        forms[:, 0, 0] += np.log(alpha[:-1] / alpha[-1])
+        return forms
+
     def start(
         self, parameters: Sequence[Parameter], fixed: Params, number: int, rng: np.random.Generator
     ) -> Start:

@@ -37,6 +37,20 @@ def spread(signal: np.ndarray) -> np.ndarray:
 class _LogisticTransition(BoundedTransition):
     placed_by = "location"
 
+    def _logit_coef(self, params: Params) -> np.ndarray:
+        """The factors on 1 and on the signal, in each logit but the last."""
+        return params["slope"] * np.array([[params["location"], -1.0]])
+
+    def logit_forms(self, regimes: Any) -> np.ndarray | None:
+        is_ours = type(self.function) in (Logistic, MultinomialLogit)  # a subclass may differ
+        if not is_ours or (signal := self.signal.from_design()) is None:
+            return None
+        coef = self._logit_coef(regimes.auxiliary)
+        forms = np.zeros((len(coef), signal.shape[1], signal.shape[1]))
+        forms[:, :, 0] = coef[:, 1:] @ signal
+        forms[:, 0, 0] += coef[:, 0]
+        return forms
+
     def cautions(self, weights: np.ndarray) -> list[str]:
         between = int((weights.max(axis=0) < 0.99).sum())
         if between > max(4, 0.02 * weights.shape[1]):
@@ -50,6 +64,9 @@ class _LogisticTransition(BoundedTransition):
 
 
 class _LogitTransition(_LogisticTransition):
+    def _logit_coef(self, params: Params) -> np.ndarray:
+        return params["logit_coef"]
+
     def permuted(self, params: Params, order: np.ndarray) -> dict[str, np.ndarray]:
         every = np.pad(params["logit_coef"], [(0, 1), (0, 0)])[order]
         return {"logit_coef": every[:-1] - every[-1]}

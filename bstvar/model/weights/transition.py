@@ -51,6 +51,13 @@ class Transition:
     def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         return self.function.weights(math, params, signal)
 
+    def logit_forms(self, regimes: Any) -> np.ndarray | None:
+        """Lower triangular Q (M - 1, 1 + k, 1 + k), if x′Q_m x = log α_mt/α_Mt for a design column.
+
+        Responses are simulated faster for such weights.
+        """
+        return None
+
     def for_whole_paths(self) -> "Transition":
         """The one to use if a date's term of the likelihood depends on earlier weights."""
         return self

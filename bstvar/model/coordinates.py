@@ -17,6 +17,7 @@ from bstvar.model import likelihood, units
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.draws import Draw
 from bstvar.model.likelihood import Data, Regimes
+from bstvar.model.parameters import Parameter
 from bstvar.model.specification import Specification
 
 SPREAD = "regime_spread"
@@ -161,6 +162,16 @@ class Coordinates:
         """The full vector."""
         return NUMPY.affine(theta, self.offset, self.basis)
 
+    def _shape(self, parameter: Parameter, data: Data) -> list[Tensor]:
+        """Its sizes as inputs, so that the graph is reused, other than those that may broadcast.
+
+        A weight function may be the user's own, and count on knowing them all.
+        """
+        shape, sizes = np.shape(parameter.center), data[f"shape_{parameter.name}"]
+        if parameter in self.model.transition.parameters:
+            return list(shape)
+        return [sizes[axis] if n > 1 else 1 for axis, n in enumerate(shape)]
+
     def auxiliary_values(self, math: Math, full: Tensor, data: Data) -> dict[str, Tensor]:
         """The auxiliary parameters at a full vector of coordinates."""
         own: dict[str, Tensor] = {}
@@ -168,9 +179,7 @@ class Coordinates:
             shift = math.affine(full, data[f"origin_{p.name}"], data[f"matrix_{p.name}"])
             value = p.link(math, shift, data[f"center_{p.name}"])
             if np.ndim(p.center) != 1:
-                # Sizes are inputs, so that the graph is reused. Only an axis of one may broadcast.
-                sizes = data[f"shape_{p.name}"]
-                shape = [sizes[axis] if n > 1 else 1 for axis, n in enumerate(np.shape(p.center))]
+                shape = self._shape(p, data)
                 value = value.reshape(shape) if shape else math.only(value)
             own[p.name] = p._given(math, value, own)
         return own

@@ -47,7 +47,7 @@ def regression(
     if not len(model.regressors):
         return regimes.coef, data["design"]
     common = regimes.auxiliary[COEF] * data["regressor_units"]
-    repeated = math.ones_like(regimes.coef[:, :, :1]) * common[None]
+    repeated = math.ones((regimes.coef.shape[0], 1, 1)) * common[None]
     return math.concatenate([regimes.coef, repeated], axis=2), data["regression"]
 
 

@@ -123,11 +123,17 @@ class Workers:
             )
             yield from parallel(joblib.delayed(_call)(function, task) for task in tasks)
         else:
-            # The kernels release the GIL. joblib's own threads cannot be stopped or joined.
-            stop = threading.Event()
-            start = (_task, "stop", stop)
-            with ThreadPoolExecutor(self.threads, "bstvar", setattr, start) as pool:
-                try:
-                    yield from _in_order(pool, function, tasks, window=8 * self.threads)
-                finally:
-                    stop.set()
+            yield from self.on_threads(function, tasks)
+
+    def on_threads(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+        """Yield ``function(task)`` in order, for work that cannot leave this process."""
+        if self.threads == 1:
+            yield from map(function, tasks)
+            return
+        # The kernels release the GIL. joblib's own threads cannot be stopped or joined.
+        stop = threading.Event()
+        with ThreadPoolExecutor(self.threads, "bstvar", setattr, (_task, "stop", stop)) as pool:
+            try:
+                yield from _in_order(pool, function, tasks, window=8 * self.threads)
+            finally:
+                stop.set()

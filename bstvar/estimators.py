@@ -184,8 +184,8 @@ class STVAR(ModelChecks):
         starts : int, optional
             For the search, as in `fit_ml`.
         retries : int
-            How often a run that has not converged is repeated, with smaller steps or with longer,
-            thinned chains. A run of under 2,000 draws in all is never repeated. One that cannot
+            How often a run that has not converged is extended and thinned, or repeated with
+            smaller steps. A run of under 2,000 draws in all is never repeated. One that cannot
             succeed is stopped after a short trial, unless this is 0.
         random_seed, cores, progressbar
             As in `fit_ml`.

@@ -3,14 +3,16 @@
 import logging
 import multiprocessing
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bstvar import _checks as check
 from bstvar._compat import groups
-from bstvar._parallel import Workers, one_blas_thread
+from bstvar._parallel import Workers, checkpoint, one_blas_thread
 from bstvar.graph.nutpie_model import nutpie_model
 from bstvar.graph.ops import TensorMath
 from bstvar.inference.target import Target
@@ -56,13 +58,26 @@ class Run(NamedTuple):
     states: np.ndarray | None = None
     """The coordinates of any latent states, (chains, draws, ·)."""
 
+    def followed_by(self, later: "Run", thin: int) -> "Run":
+        """Every ``thin``-th draw of this run and of its continuation."""
+
+        def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            return np.concatenate([first, second], axis=1)[:, thin - 1 :: thin].copy()
+
+        stats = {name: joined(values, later.stats[name]) for name, values in self.stats.items()}
+        states = None
+        if self.states is not None and later.states is not None:
+            states = joined(self.states, later.states)
+        return Run(joined(self.theta, later.theta), stats, min(self.bfmi, later.bfmi), states)
+
 
 def energy_fraction(energy: np.ndarray) -> float:
     """The Bayesian fraction of missing information (BFMI) of the worst chain."""
     return float(((np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1)).min())
 
 
-Start = Callable[[int], np.ndarray]
+Start = Callable[[int, int], np.ndarray]
+"""A chain's first point, from its number and a seed."""
 
 
 def _nutpie(
@@ -77,15 +92,16 @@ def _nutpie(
     import nutpie
 
     density, draws = target.density.around(origin, axes), settings.draws * settings.thin
-    with workers.bar(settings.chains * (settings.tune + draws), "Sampling") as bar:
-        compiled = nutpie_model(density, start, bar.update)
+
+    # A sampler for each chain, since nutpie does not say which chain asks for a start.
+    def sample(chain: int) -> dict[str, Any]:
         sampler = nutpie.sample(
-            compiled,
+            nutpie_model(density, partial(start, chain), bar.update),
             draws=draws,
             tune=settings.tune,
-            chains=settings.chains,
-            cores=min(workers.threads, settings.chains),
-            seed=seed,
+            chains=1,
+            cores=1,
+            seed=seed + chain,
             target_accept=settings.target_accept,
             maxdepth=settings.max_depth,
             save_warmup=False,
@@ -93,12 +109,22 @@ def _nutpie(
             blocking=False,
         )
         try:
-            trace = groups(sampler.wait())
+            while True:
+                checkpoint()
+                with suppress(TimeoutError):
+                    return groups(sampler.wait(timeout=0.2))
         except KeyboardInterrupt:
             sampler.cancel()
             raise
-    stats = {name: trace["sample_stats"][theirs].values for name, theirs in _STATISTICS.items()}
-    return trace["posterior"]["z"].values, stats
+
+    with workers.bar(settings.chains * (settings.tune + draws), "Sampling") as bar:
+        traces = list(workers.on_threads(sample, range(settings.chains)))
+
+    def joined(group: str, name: str) -> np.ndarray:
+        return np.concatenate([trace[group][name].values for trace in traces])
+
+    stats = {name: joined("sample_stats", theirs) for name, theirs in _STATISTICS.items()}
+    return joined("posterior", "z"), stats
 
 
 def _pymc(
@@ -136,7 +162,7 @@ def _pymc(
             target_accept=settings.target_accept,
             nuts_sampler="pymc",
             init="adapt_diag",
-            initvals=[{FREE: start(seed + chain)} for chain in range(settings.chains)],
+            initvals=[{FREE: start(chain, seed + chain)} for chain in range(settings.chains)],
             var_names=[FREE],
             progressbar=workers.progressbar,
             compute_convergence_checks=False,  # the diagnosis runs them on the parameters
@@ -161,15 +187,19 @@ def run(
     settings: Settings,
     seed: int,
     workers: Workers,
+    after: Run | None = None,
 ) -> Run:
-    """Sample θ = origin + axes · z. Chains start about a posterior standard deviation apart.
+    """Sample θ = origin + axes · z. The coordinates of any latent states follow z.
 
-    The coordinates of any latent states follow z.
+    Chains start about a posterior standard deviation apart, or go on ``after`` those of a run.
     """
     size, states = len(origin), target.density.state_count
     lowest = target.density(origin)[0] - 20 - 2 * len(origin)
 
-    def start(chain_seed: int) -> np.ndarray:
+    def start(chain: int, chain_seed: int) -> np.ndarray:
+        if after is not None:
+            z = np.linalg.solve(axes, after.theta[chain, -1] - origin)
+            return z if after.states is None else np.r_[z, after.states[chain, -1]]
         rng = np.random.default_rng(chain_seed)
         z = rng.normal(0, 0.7, size)
         z *= target.inside(origin, axes @ z)

@@ -19,7 +19,7 @@ from bstvar.inference.sampler import (
     Attempt,
     Sampler,
     reshaped,
-    sample_parts,
+    sample_again,
     sample_whole,
     sample_whole_or_parts,
 )
@@ -67,9 +67,8 @@ def sample_posterior(
             careful = more_care(sampler, attempt, mixing, obstacles)
             if careful is None or is_model_at_fault(obstacles, posterior.stats["relabelled"]):
                 break
-            sampler = replace(sampler, settings=careful)
-            sample = sample_parts if attempt.is_in_parts else sample_whole_or_parts
-            attempt = sample(sampler, attempt.reshaped_modes(), strata)
+            before, sampler = sampler.settings, replace(sampler, settings=careful)
+            attempt = sample_again(sampler, attempt, before, strata)
             del posterior  # its paths of latent states may be large
             posterior = _posterior(sampler, attempt, every)
     return posterior

@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from bstvar.inference import nuts
-from bstvar.inference.diagnosis import MOST_SHARE_ERROR, MOST_SWAPPED, MOST_THIN_DRAWS, Mixing
+from bstvar.inference.diagnosis import (
+    LEAST_ESS,
+    MOST_R_HAT,
+    MOST_SHARE_ERROR,
+    MOST_SWAPPED,
+    MOST_THIN_DRAWS,
+    Mixing,
+)
 from bstvar.inference.modes import Mode
 from bstvar.inference.obstacles import Obstacles
 from bstvar.inference.sampler import Attempt, Sampler
@@ -15,7 +22,7 @@ _LEAST_FOR_RETRY = 2000  # draws; whoever asks for fewer wants a quick look
 # A repeated run may cost this much, about five minutes on two cores. A gradient costs its rows
 # times its parameters, plus an overhead.
 _MOST_WORK, _OVERHEAD = 2.5e11, 3e4
-_LONGER = 3
+_LONGER, _NEARLY = 3, 1.5
 _COST_OF_SMALLER_STEPS = 2
 
 _PROBES, _LEAST_OUTSIDE = 200, 0.05
@@ -62,6 +69,12 @@ def _work(sampler: Sampler, attempt: Attempt) -> float:
     return float(gradients) * (model.included.size * per_row + _OVERHEAD)
 
 
+def _is_nearly_enough(mixing: Mixing) -> bool:
+    """Whether chains twice as long should pass. R-hat less 1 falls as the ESS grows."""
+    lacking = LEAST_ESS / max(min(mixing.ess_bulk, mixing.ess_tail), 1)
+    return max(lacking, (mixing.r_hat - 1) / (MOST_R_HAT - 1)) < _NEARLY
+
+
 def more_care(
     sampler: Sampler, attempt: Attempt, mixing: Mixing, obstacles: Obstacles
 ) -> nuts.Settings | None:
@@ -78,8 +91,8 @@ def more_care(
     sticking = too_short and settings.thin > 1 and mixing.divergent > 0
     careful, cost = settings, 1
     if too_short:
-        careful = replace(careful, thin=settings.thin * _LONGER)
-        cost *= _LONGER
+        times = 2 if settings.thin == 1 and weighed and _is_nearly_enough(mixing) else _LONGER
+        careful, cost = replace(careful, thin=settings.thin * times), times
     if sticking or not mixing.is_smooth:
         careful = replace(careful, target_accept=1 - (1 - settings.target_accept) / 5)
         cost *= _COST_OF_SMALLER_STEPS

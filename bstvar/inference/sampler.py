@@ -1,7 +1,8 @@
 """Two ways to sample several modes: with chains that cross between them, or part by part."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -16,6 +17,8 @@ from bstvar.model.draws import Draws
 _CROSSINGS = 8  # entries into a mode, in each chain, from which its share can be trusted
 _LEAST_PART = 0.25
 _STAYED = 0.999  # the share of a run in one part, from which it counts as a run on that part
+_TUNE_IN_STAGES = 400  # from this many tuning draws, most go to a pilot that reshapes the axes
+_FINE_TUNING = 0.3  # the share of them that finds the step size, once the axes are good
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +31,45 @@ class Sampler:
     rng: np.random.Generator
     workers: Workers
 
-    def run(self, mode: Mode, part: Target, share: float = 1.0) -> nuts.Run:
-        draws = max(int(np.ceil(share * self.settings.draws)), 10)
-        settings, seed = replace(self.settings, draws=draws), int(self.rng.integers(2**31))
-        return nuts.run(part, mode.theta, mode.axes, settings, seed, self.workers)
+    def _run(
+        self, mode: Mode, part: Target, after: nuts.Run | None = None, **changes: Any
+    ) -> nuts.Run:
+        settings, seed = replace(self.settings, **changes), int(self.rng.integers(2**31))
+        return nuts.run(part, mode.theta, mode.axes, settings, seed, self.workers, after)
 
-    def weigh(self, mode: Mode, part: Target, run: nuts.Run) -> tuple[float, float]:
-        density = part.density.around(mode.theta, mode.axes)
-        mass, error = bridge.log_mass(density, _whitened(mode, run.theta), self.rng)
-        return mass + np.linalg.slogdet(mode.axes)[1], error
+    def _fine_tuning(self, part: Target) -> int:
+        """The tuning that chains need once they are in place. Latent states need all of it."""
+        settings = self.settings
+        if settings.tune < _TUNE_IN_STAGES or part.density.state_count:
+            return settings.tune
+        # PyMC's sampler would compile its model again for each stage.
+        return (
+            round(_FINE_TUNING * settings.tune)
+            if settings.nuts_sampler == "nutpie"
+            else settings.tune
+        )
+
+    def run(self, mode: Mode, part: Target, share: float = 1.0) -> nuts.Run:
+        """New chains, with this share of the draws."""
+        settings, tune = self.settings, self._fine_tuning(part)
+        draws, pilot = max(int(np.ceil(share * settings.draws)), 10), None
+        if spare := settings.tune - tune:
+            bolder = min(settings.target_accept, max(1 - 3 * (1 - settings.target_accept), 0.8))
+            lengths = {"tune": spare // 3, "draws": spare - spare // 3, "thin": 1}
+            pilot = self._run(mode, part, target_accept=bolder, **lengths)
+            mode = reshaped(mode, part, pilot.theta)
+        return self._run(mode, part, pilot, draws=draws, tune=tune)
+
+    def extend(self, mode: Mode, part: Target, run: nuts.Run, times: int) -> nuts.Run:
+        """Chains that go on to so many times their length, thinned to as many draws as before."""
+        lengths = {"draws": (times - 1) * run.theta.shape[1], "thin": self.settings.thin // times}
+        later = self._run(mode, part, run, tune=self._fine_tuning(part), **lengths)
+        return run.followed_by(later, times)
+
+    def weigh(self, modes: list[Mode], parts: list[Target], runs: list[nuts.Run]) -> np.ndarray:
+        """Each part's log-mass and its standard error, (2, parts)."""
+        tasks = list(zip(modes, parts, runs, self.rng.spawn(len(runs)), strict=True))
+        return np.array(list(self.workers.on_threads(lambda task: _log_mass(*task), tasks))).T
 
     def labelled(self, run: nuts.Run) -> tuple[Draws, np.ndarray]:
         """The parameters with their regimes matched to the reference, and which were swapped."""
@@ -60,6 +93,14 @@ class Sampler:
 
 def _whitened(mode: Mode, theta: np.ndarray) -> np.ndarray:
     return (theta - mode.theta) @ np.linalg.inv(mode.axes).T
+
+
+def _log_mass(
+    mode: Mode, part: Target, run: nuts.Run, rng: np.random.Generator
+) -> tuple[float, float]:
+    density = part.density.around(mode.theta, mode.axes)
+    mass, error = bridge.log_mass(density, _whitened(mode, run.theta), rng)
+    return mass + np.linalg.slogdet(mode.axes)[1], error
 
 
 def reshaped(mode: Mode, part: Target, theta: np.ndarray) -> Mode:
@@ -94,9 +135,11 @@ class Attempt(NamedTuple):
         return fitted + self.modes[len(fitted) :]
 
 
-def sample_whole(sampler: Sampler, modes: list[Mode], strata: Strata) -> Attempt:
+def sample_whole(
+    sampler: Sampler, modes: list[Mode], strata: Strata, run: nuts.Run | None = None
+) -> Attempt:
     """One run from the heaviest mode. It is right only if its chains visit all the modes."""
-    run = sampler.run(modes[0], sampler.target)
+    run = run or sampler.run(modes[0], sampler.target)
     memberships = strata.memberships(run.theta)
     return Attempt(
         combined=run,
@@ -110,14 +153,14 @@ def sample_whole(sampler: Sampler, modes: list[Mode], strata: Strata) -> Attempt
 
 
 def sample_parts(
-    sampler: Sampler, modes: list[Mode], strata: Strata, first: nuts.Run | None = None
+    sampler: Sampler, modes: list[Mode], strata: Strata, at_hand: Sequence[nuts.Run] = ()
 ) -> Attempt:
-    """A run on each mode's part, mixed by the parts' masses. ``first`` is one that is at hand."""
+    """A run on each mode's part, mixed by the parts' masses. The first runs may be at hand."""
     parts = [strata.part(sampler.target, k) for k in range(len(modes))]
     guesses = np.clip(1.5 * softmax([mode.log_mass for mode in modes]), _LEAST_PART, 1.0)
-    runs = [] if first is None else [first]
+    runs = list(at_hand)
     runs += [sampler.run(modes[k], parts[k], guesses[k]) for k in range(len(runs), len(modes))]
-    masses, errors = np.array(list(map(sampler.weigh, modes, parts, runs))).T
+    masses, errors = sampler.weigh(modes, parts, runs)
     shares = softmax(masses)
     for k, share in enumerate(shares):
         if np.ceil(share * sampler.settings.draws) > runs[k].theta.shape[1]:
@@ -135,17 +178,32 @@ def sample_parts(
     )
 
 
-def sample_whole_or_parts(sampler: Sampler, modes: list[Mode], strata: Strata) -> Attempt:
+def sample_whole_or_parts(
+    sampler: Sampler, modes: list[Mode], strata: Strata, run: nuts.Run | None = None
+) -> Attempt:
     """The whole posterior at once if the chains cross between its modes, and else its parts."""
-    whole = sample_whole(sampler, modes, strata)
+    whole = sample_whole(sampler, modes, strata, run)
     if len(modes) == 1 or _fewest_entries(whole.member, len(modes)) >= _CROSSINGS:
         return whole
     if isinstance(sampler.target, LatentTarget):
         # No bridge spans hundreds of states, so the shares are as doubtful as they are disputed.
         disputed = np.abs(whole.shares - softmax([mode.log_mass for mode in modes]))
         return whole._replace(share_errors=disputed)
-    first = whole.combined if whole.shares[0] > _STAYED else None
-    return sample_parts(sampler, modes, strata, first)
+    return sample_parts(sampler, modes, strata, whole.runs if whole.shares[0] > _STAYED else ())
+
+
+def sample_again(
+    sampler: Sampler, attempt: Attempt, before: nuts.Settings, strata: Strata
+) -> Attempt:
+    """Another attempt. If the sampler only wants longer chains than before, they are extended."""
+    modes, runs = attempt.reshaped_modes(), []
+    if sampler.settings.target_accept == before.target_accept:
+        times = sampler.settings.thin // before.thin
+        started = zip(modes, attempt.targets, attempt.runs, strict=False)
+        runs = [sampler.extend(mode, part, run, times) for mode, part, run in started]
+    if attempt.is_in_parts:
+        return sample_parts(sampler, modes, strata, runs)
+    return sample_whole_or_parts(sampler, modes, strata, *runs)
 
 
 def _fewest_entries(member: np.ndarray, count: int) -> int:

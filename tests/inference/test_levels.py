@@ -24,9 +24,9 @@ def runs(monkeypatch):
     """The settings of each run of NUTS."""
     made, run = [], nuts.run
 
-    def recorded(target, origin, axes, settings, seed, workers):
+    def recorded(target, origin, axes, settings, *rest):
         made.append(settings)
-        return run(target, origin, axes, settings, seed, workers)
+        return run(target, origin, axes, settings, *rest)
 
     monkeypatch.setattr(nuts, "run", recorded)
     return made

@@ -123,7 +123,8 @@ class Result:
         bands = {prob: self.interval(prob)} if self._has_band else {}
         if ROTATION in self.draws.coords:
             more = {"band_name": "of the identified set", "line_name": "median"} | more
-        return Curves(self.estimate, **({"bands": bands} | more))
+        more.setdefault("bands", bands)
+        return Curves(self.estimate, **more)
 
     def plot(self, prob: float = 0.9, **options: Any) -> Figure:
         """Draw the estimate and any band. Options: ``responses``, and ``recessions`` over time."""

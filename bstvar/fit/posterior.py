@@ -78,8 +78,8 @@ class PosteriorFit(Fit):
         states are left out of the first. They are integrated out of ``log_likelihood``, which then
         has 400 of the draws.
         """
-        draws, stats = self._draws, self._posterior.stats
-        stats = {name: draws.label(values.ravel(), ()) for name, values in stats.items()}
+        draws = self._draws
+        stats = {name: draws.label(x.ravel(), ()) for name, x in self._posterior.stats.items()}
         groups = {
             "posterior": without_paths(draws).dataset(),
             "sample_stats": xr.Dataset(stats),

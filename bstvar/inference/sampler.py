@@ -56,7 +56,7 @@ class Sampler:
         if spare := settings.tune - tune:
             bolder = min(settings.target_accept, max(1 - 3 * (1 - settings.target_accept), 0.8))
             lengths = {"tune": spare // 3, "draws": spare - spare // 3, "thin": 1}
-            pilot = self._run(mode, part, target_accept=bolder, **lengths)
+            pilot = self._run(mode, part, None, target_accept=bolder, **lengths)
             mode = reshaped(mode, part, pilot.theta)
         return self._run(mode, part, pilot, draws=draws, tune=tune)
 

@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+AGAINST ?= b557ca0
 NOTEBOOKS ?= $(wildcard notebooks/*.ipynb)
 
 .PHONY: demo test test-lowest lint docs notebooks benchmarks
@@ -28,8 +29,10 @@ notebooks: $(VENV)/.docs
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter nbconvert --execute --inplace \
 		--ExecutePreprocessor.record_timing=False --CoalesceStreamsPreprocessor.enabled=True $(NOTEBOOKS)
 
-benchmarks: $(VENV)/.core
-	$(BIN)/python -m benchmarks.timings
+# Earlier commits may import what is now needed only for the tests.
+benchmarks: $(VENV)/.test
+	$(BIN)/python -m benchmarks.against $(AGAINST) $(if $(DATA),--data $(DATA))
+	$(BIN)/python -m benchmarks.timings $(if $(DATA),--data $(DATA))
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bstvar needs Python 3.11 or later: run make PYTHON=python3.11 ...")'

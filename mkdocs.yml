@@ -5,6 +5,7 @@ theme:
   highlightjs: false
 nav:
   - index.md
+  - choosing.md
   - model.md
   - regressors.md
   - volatility.md

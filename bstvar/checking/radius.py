@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, optimize
-from scipy.special import logsumexp, softmax
 
 from bstvar._parallel import checkpoint
 
@@ -77,9 +76,10 @@ def _smooth_norm(
     inverse = np.linalg.inv(change)
     left, values, right = np.linalg.svd(change @ matrices @ inverse)
     logs = sharpness * np.log(np.maximum(values, 1e-300))
-    share = softmax(logs)[:, None, :]
+    terms = np.exp(logs - logs.max())  # SciPy's softmax would take as long as the SVD
+    share = (terms / terms.sum())[:, None, :]
     gradient = ((left * share) @ left.mT - (right.mT * share) @ right).sum(axis=0) @ inverse.T
-    return logsumexp(logs) / sharpness, gradient.ravel()
+    return (logs.max() + np.log(terms.sum())) / sharpness, gradient.ravel()
 
 
 def _fit_norm(matrices: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, float]:

@@ -20,7 +20,7 @@ from bstvar.structural.counterfactual import Counterfactual, counterfactual
 from bstvar.structural.decomposition import Decomposition, historical_decomposition
 from bstvar.structural.forecast import Forecast, Origin, random_paths
 from bstvar.structural.gfevd import Gfevd, shares
-from bstvar.structural.girf import Girf, Scaling, average, by_regime
+from bstvar.structural.girf import Girf, Scaling, average, by_regime, noise_notes
 from bstvar.structural.histories import Histories, explained_span, given_histories
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.base import Scheme
@@ -184,7 +184,7 @@ class Structural(IdentificationChecks):
                 by_history,
                 unit,
                 self._draws,
-                notes=structure.notes + starts.notes,
+                notes=structure.notes + starts.notes + noise_notes(values, mcse),
                 _cumulative=tuple(model.names[i] for i in summed),
             )
 

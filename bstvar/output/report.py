@@ -16,6 +16,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from bstvar import _checks as check
 from bstvar._atomic import destination, replacing
@@ -50,8 +51,12 @@ def _table(table: pd.DataFrame) -> Markup:
 
 
 def _image(figure: Figure) -> Markup:
-    figure.savefig(content := BytesIO(), format="png", dpi=120)
+    figure.set_dpi(120)
+    if (layout := figure.get_layout_engine()) is not None:
+        layout.execute(figure)  # savefig would draw the whole figure once more for this
+        figure.set_layout_engine("none")
     plt.close(figure)
+    FigureCanvasAgg(figure).print_png(content := BytesIO())
     source = "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
     width = round(96 * figure.get_figwidth())
     return Markup('<img alt="{}" width="{}" src="{}">').format(figure.get_suptitle(), width, source)

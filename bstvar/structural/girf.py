@@ -18,6 +18,7 @@ from bstvar.structural.contrast import Contrast, paired, select, two_regimes
 from bstvar.structural.multiplier import ImpulseResponses
 from bstvar.structural.responses import Experiment, Responses
 
+_ENOUGH_DRAWS, _MOST_WIDENING = 20, 1.05
 DIMS = ("shock", "horizon", "response")
 Averaged = tuple[Responses, np.ndarray, np.ndarray, np.ndarray]
 """A draw's responses, then their average, its variance, and their values by history."""
@@ -67,7 +68,8 @@ def side_by_side(parts: Mapping[Any, Any], dim: str, labels: Any = None) -> Any:
         for name in ("draws", "mcse", "by_history")
     }
     joined["draws"] = joined["draws"].transpose("draw", ...)
-    return replace(next(iter(parts.values())), **joined)
+    notes = tuple(dict.fromkeys(note for part in parts.values() for note in part.notes))
+    return replace(next(iter(parts.values())), notes=notes, **joined)
 
 
 def average(
@@ -85,8 +87,13 @@ def average(
         values[responses.draw], defined = mean, ~np.isnan(by_history)
         variance += np.where(np.isnan(mean), 0, noise)
         used += ~np.isnan(mean)
-        np.add.at(totals, responses.chosen.places, np.where(defined, by_history, 0))
-        np.add.at(counts, responses.chosen.places, 1.0 * defined)
+        places = responses.chosen.places
+        if len(np.unique(places)) == len(places):  # several times as fast as np.add.at
+            totals[places] += np.where(defined, by_history, 0)
+            counts[places] += defined
+        else:
+            np.add.at(totals, places, np.where(defined, by_history, 0))
+            np.add.at(counts, places, 1.0 * defined)
     coords = {
         "shock": [names[j] for j in shocks],
         "horizon": np.arange(horizon + 1),
@@ -101,6 +108,23 @@ def average(
             ("history", *DIMS),
         )
     return stacked(draws, values, DIMS, **coords), mcse, each
+
+
+def noise_notes(values: xr.DataArray, mcse: xr.DataArray) -> tuple[str, ...]:
+    """A note that names the responses whose bands the Monte Carlo error widens, if any."""
+    values = values.dropna("draw", how="all")
+    if values.sizes["draw"] < _ENOUGH_DRAWS:
+        return ()
+    spread = values.var("draw", ddof=1)
+    spread = spread.where(spread > 1e-12 * spread.max("horizon"))  # else fixed, as by scale=
+    noise = (mcse**2 / spread).fillna(0).max(["shock", "horizon"])
+    widened = noise["response"].values[noise.values > 1 - 1 / _MOST_WIDENING**2]
+    if not len(widened):
+        return ()
+    return (
+        f"Monte Carlo error widens the band of {', '.join(widened)} by more than 5% at some "
+        "horizon. Raise repetitions to narrow it.",
+    )
 
 
 def sampling_variance(values: np.ndarray, available: int) -> Any:

@@ -228,3 +228,10 @@ def test_a_gmvar_refuses_what_needs_its_shocks():
     assert impact.item() == pytest.approx(
         float(weights @ np.sqrt(fit.params["covariance"][:, 0, 0])), abs=0.01
     )
+
+
+def test_a_band_that_noise_widens_is_named_and_more_repetitions_cure_it(posterior):
+    options = {"dates": ["1980Q1"], "draws": 30, **QUIET}
+    few, many = (posterior.girf("RATE", 4, repetitions=n, **options) for n in (4, 20_000))
+    assert "widens the band of" in few.notes[-1] and "weight_1" in few.notes[-1]
+    assert not many.notes

@@ -25,7 +25,7 @@ from bstvar.checking.stationarity import Stationarity, moments_table, regime_mom
 from bstvar.exceptions import InputError
 from bstvar.fit.probabilities import RegimeProbabilities
 from bstvar.fit.regimes import assigned_names, describe
-from bstvar.fit.structural import Structural
+from bstvar.fit.scenarios import Scenarios
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.exogeneity import leaks
 from bstvar.model.specification import Specification, is_by_regime
@@ -44,7 +44,7 @@ _TITLES = {
 }
 
 
-class Fit(Structural, RegimeProbabilities):
+class Fit(Scenarios, RegimeProbabilities):
     """A fitted model.
 
     Attributes

@@ -1,0 +1,218 @@
+"""The shocks in the sample, other histories and forecasts, which every fit offers."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bstvar import _checks as check
+from bstvar._parallel import Workers
+from bstvar._types import Date, Future, Name, Names, Seed, Values
+from bstvar.data.observations import MAX_ROWS
+from bstvar.exceptions import InputError
+from bstvar.fit.structural import Structural
+from bstvar.structural.conditioning import conditional_paths, conditions
+from bstvar.structural.counterfactual import Counterfactual, counterfactual
+from bstvar.structural.decomposition import Decomposition, historical_decomposition
+from bstvar.structural.forecast import Forecast, Origin, random_paths
+from bstvar.structural.histories import explained_span, given_histories
+from bstvar.structural.identification import identify
+from bstvar.structural.identification.base import Scheme
+from bstvar.structural.intervention import Intervention
+from bstvar.structural.observed import observed
+from bstvar.structural.outside import warn_if_frozen
+from bstvar.structural.responses import MAX_HORIZON
+
+
+class Scenarios(Structural):
+    """What happened, what might have, and what may come."""
+
+    def shocks(self, identification: Scheme | None = None) -> xr.DataArray:
+        """The structural shocks B_t⁻¹u_t, over ``time`` and ``shock`` (and ``chain``, ``draw``)."""
+        self._draws.model.mixing.require_shocks("shocks()")
+        structure = identify(self._draws, identification)
+        identified = structure.shocks()[..., : len(structure.shock_names)]
+        return structure.draws.label(
+            identified, ("time", "shock"), "shock", shock=structure.shock_names
+        )
+
+    def historical_decomposition(
+        self, *, identification: Scheme | None = None, draws: int | None = 500
+    ) -> Decomposition:
+        """The data as the sum of each shock's part, the intercepts' and the initial values'.
+
+        The weights are held at the path that history produced. For what would have happened
+        without a shock, weights included, use `counterfactual`.
+        """
+        self._draws.model.mixing.require_shocks("A historical decomposition")
+        return historical_decomposition(identify(self._draws, identification, draws))
+
+    def counterfactual(
+        self,
+        *,
+        switch_off: Names | None = None,
+        hold: Mapping[Name, Values] | None = None,
+        instrument: Names | None = None,
+        start: Date | None = None,
+        end: Date | None = None,
+        identification: Scheme | None = None,
+        draws: int | None = 500,
+    ) -> Counterfactual:
+        """Rerun history with its own shocks but for an intervention. The weights respond to it.
+
+        Parameters
+        ----------
+        switch_off : str, int or sequence, optional
+            Shocks that are set to zero.
+        hold : mapping, optional
+            Variables with a value or a path, as in ``{"RATE": 2.0}``. A dated path holds on its
+            dates, and any other from ``start``. A variable is free where its path is NaN.
+        instrument : str, int or sequence, optional
+            The shock that holds each. By default, its own.
+        start, end : date, optional
+            The first and last period of the intervention. By default, the whole sample.
+        identification, draws
+            As for `girf`.
+        """
+        model = self._draws.model
+        model.mixing.require_shocks("A counterfactual history")
+        first = model.observations.first if start is None else explained_span(model, start)[0]
+        last = len(model.observations.values) - 1 if end is None else explained_span(model, end)[-1]
+        if last < first:
+            raise InputError(f"end ({end}) comes before start ({start}).")
+        structure = identify(self._draws, identification, draws)
+        plan = Intervention.of(structure, range(first, last + 1), switch_off, hold, instrument)
+        warn_if_frozen(model)
+        return counterfactual(structure, first, plan)
+
+    def forecast(
+        self,
+        horizon: int = 12,
+        *,
+        given: Values | Mapping[Name, Values] | None = None,
+        switch_off: Names | None = None,
+        hold: Mapping[Name, Values] | None = None,
+        instrument: Names | None = None,
+        identification: Scheme | None = None,
+        future: Future = None,
+        paths: int = 20_000,
+        draws: int | None = 1000,
+        random_seed: Seed = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+    ) -> Forecast:
+        """Forecast the variables and the weights for ``horizon`` periods after the data end.
+
+        Parameters
+        ----------
+        given : DataFrame or mapping, optional
+            Conditions: dated rows of some variables, NaN where they are free. All shocks adjust
+            to meet them, also those of earlier periods.
+        switch_off, hold, instrument
+            As for `counterfactual`. Unlike ``given``, ``hold`` moves one shock for each variable.
+        paths : int
+            The simulated paths, which the draws share.
+        identification, future, draws, random_seed, cores, progressbar
+            As for `girf`.
+        """
+        structure, model = identify(self._draws, identification, draws), self._draws.model
+        end = len(model.observations.values)
+        window = range(end, end + check.integer("horizon", horizon, 1, MAX_HORIZON))
+        per_draw = 2 * -(-check.integer("paths", paths) // (2 * len(structure.draws)))
+        origin, time = (
+            Origin.at(model, window, future),
+            model.observations.timeline.coordinate(window),
+        )
+        seed, workers = check.entropy(random_seed), Workers(cores, progressbar)
+        warn_if_frozen(model)
+        intervening = switch_off is not None or hold is not None
+        if given is not None:
+            if intervening:
+                raise InputError("given lets every shock adjust, so leave out hold and switch_off.")
+            targets = conditions(model, given, window)
+            found = conditional_paths(
+                structure, origin, targets, per_draw=per_draw, seed=seed, workers=workers
+            )
+            result = Forecast.of(
+                structure.draws, "Conditional forecast", found.paths, time, observed(self._draws)
+            )
+            note = f"The effective sample is {found.effective:,.0f} of {len(result.paths):,} paths."
+            return replace(
+                result,
+                draws=result.draws.copy(data=found.means),
+                effective_paths=found.effective,
+                notes=(note,),
+            )
+        plan = (
+            Intervention.of(structure, window, switch_off, hold, instrument)
+            if intervening
+            else None
+        )
+        values = random_paths(
+            structure,
+            origin,
+            len(window),
+            per_draw=per_draw,
+            seed=seed,
+            workers=workers,
+            antithetic=True,
+            intervention=plan,
+        )
+        result = Forecast.of(structure.draws, "Forecast", values, time, observed(self._draws))
+        return replace(result, notes=structure.notes)
+
+    def simulate(
+        self,
+        periods: int,
+        *,
+        paths: int = 1,
+        initial: Values | None = None,
+        burn: int = 0,
+        future: Future = None,
+        random_seed: Seed = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+    ) -> Forecast:
+        """Simulate new samples. ``result.frame(i)`` is path i as data for a new model.
+
+        Parameters
+        ----------
+        periods : int
+            The length of each path. Periods are numbered from 1, and weights that follow the
+            calendar see period 1 as the first explained date of the data, or as the date after
+            a dated ``initial``. With an outside series, ``frame`` has those dates.
+        paths : int
+            The number of independent paths. With a posterior, each has a draw of its own while
+            the draws last.
+        initial : array or DataFrame, optional
+            The p rows before the first period, oldest first. By default, the data's first rows.
+        burn : int
+            Periods that are simulated first and thrown away. They use up no outside series,
+            which stays at its value for period 1.
+        future, random_seed, cores, progressbar
+            As for `girf`.
+        """
+        model, paths = self._draws.model, check.integer("paths", paths)
+        periods = check.integer("periods", periods, 1, MAX_ROWS)
+        burn = check.integer("burn", burn, 0, MAX_ROWS)
+        first, rows = model.observations.first, None
+        if initial is not None:
+            (rows, *others), (first, *_) = given_histories(model, initial, "initial", first)
+            if others:
+                raise InputError("initial must be one table of rows, not a stack of them.")
+        origin = Origin.at(model, range(first, first + periods), future)
+        structure = identify(self._draws, None, paths)
+        values = random_paths(
+            structure,
+            origin._replace(rows=rows, burn=burn),
+            burn + periods,
+            per_draw=-(-paths // len(structure.draws)),
+            seed=check.entropy(random_seed),
+            workers=Workers(cores, progressbar),
+        )
+        numbers = np.arange(1, periods + 1)
+        result = Forecast.of(structure.draws, "Simulation", values[:, :, burn:], numbers)
+        if not (model.signal.series or len(model.regressors) or model.exclude):
+            return result
+        return replace(result, _dates=model.observations.timeline.index_at(first + numbers - 1))

@@ -53,7 +53,7 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
         help="smooth transitions (default), Markov switching, or drifting coefficients",
     )
     add("--lags", type=int, default=1, metavar="P", help="the autoregressive order (default: 1)")
-    add("--regimes", type=int, metavar="M", help="1 is the linear VAR (default: 2)")
+    add("--regimes", type=int, default=2, metavar="M", help="1 is the linear VAR (default: 2)")
     add(
         "--weights",
         choices=["density", *SWITCHED, "trend"],

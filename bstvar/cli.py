@@ -54,6 +54,8 @@ def _model(args: argparse.Namespace) -> Any:
 
     if (args.model, args.volatility) == ("tvpvar", "garch"):
         raise InputError("A tvpvar's volatility is stochastic. Drop --volatility garch.")
+    if (args.model, args.regimes) == ("tvpvar", 2):  # the default, which it does not use
+        args.regimes = None
     for name in _NOT_FOR[args.model]:
         if (value := getattr(args, name)) is not None and value is not False:
             raise InputError(f"--{name.replace('_', '-')} does not go with --model {args.model}.")

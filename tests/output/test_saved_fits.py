@@ -1,3 +1,4 @@
+import json
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -136,3 +137,16 @@ def test_format_version_1_keeps_the_meaning_that_its_labels_had(name):
     # Written from labels that version 1 ignored: columns named 2 and 1, and dates as "1959 Q2".
     fit = bstvar.load(SAVED / f"v1_labels_{name}.nc")
     assert fit.loglik == pytest.approx(fit.solutions["loglik"][1], abs=1e-8)
+
+
+@pytest.mark.parametrize("name", ["bootstrap", "impact", "markov", "drift"])
+def test_format_version_2_opens_whole(name):
+    fit = bstvar.load(SAVED / f"v2_{name}.nc")
+    saved = json.loads((SAVED / "v2_expected.json").read_text("utf-8"))[name]
+    volatility = fit.volatility()
+    assert (type(fit.model).__name__, fit.method) == (saved["class"], saved["method"])
+    assert fit.params["regime"].values.tolist() == saved["regimes"]
+    assert volatility.draws.sizes["draw"] == saved["draws"]
+    # It depends on the data, the weights, the parameters and any states.
+    assert volatility.estimate.mean("time").values == pytest.approx(saved["volatility"], rel=1e-9)
+    assert fit.residuals().values.ravel()[-2:] == pytest.approx(saved["last residual"], rel=1e-9)

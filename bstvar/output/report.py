@@ -207,11 +207,12 @@ class _Sections:
         spread = _SPREADS.get(self.fit.method, _HISTORIES)
         if any(ROTATION in girf.draws.coords for _, girf in self._girfs.values()):
             spread = "The band shows the identified set at this estimate, not its uncertainty."
-        yield _text(
-            "Responses averaged over the dates at which each regime's weight exceeds 0.75. "
-            f"{spread} Identification: {scheme}."
-        )
+        dates = "all dates"
+        if self.fit.model.regimes > 1:
+            dates = "the dates at which each regime's weight exceeds 0.75"
+        yield _text(f"Responses averaged over {dates}. {spread} Identification: {scheme}.")
         for words, girf in self._girfs.values():
+            girf = girf.sel(regime=1) if self.fit.model.regimes == 1 else girf
             yield _image(replace(girf, title=words).plot())
         notes = (note for _, girf in self._girfs.values() for note in girf.notes)
         yield from map(_text, dict.fromkeys(notes))

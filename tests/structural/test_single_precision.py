@@ -91,7 +91,7 @@ def test_the_slices_are_normal():
 
 
 @pytest.mark.parametrize("name", ["gstvar_p3", "logistic_student", "multinomial_logit"])
-@pytest.mark.parametrize("scheme", [None, bstvar.LongRun()])
+@pytest.mark.parametrize("scheme", [None, bstvar.LongRun(), bstvar.Heteroskedastic()])
 def test_both_ways_give_one_girf_and_one_error(name, scheme, monkeypatch):
     fit, options = peer_fit(name), {"size": "data", "repetitions": 200, "identification": scheme}
     quick = fit.girf(horizon=6, **options, **QUIET)

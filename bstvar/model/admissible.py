@@ -81,6 +81,8 @@ def checked_params(model: Specification, given: Mapping[str, Values]) -> dict[st
     for name, dims in REGIME_DIMS.items():
         params[name] = by_label(name, given[name], {dim: model.coords[dim] for dim in dims})
     params |= {p.name: p.checked(given[p.name]) for p in model.auxiliary_parameters}
+    if model.scaling is not None:
+        model.scaling.check(params)
     _check_covariances(model, params["covariance"])
     _check_stability(model, params["ar"])
     if str(model.restrictions):

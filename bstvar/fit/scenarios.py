@@ -144,11 +144,10 @@ class Scenarios(Structural):
                 effective_paths=found.effective,
                 notes=(note,),
             )
-        plan = (
-            Intervention.of(structure, window, switch_off, hold, instrument)
-            if intervening
-            else None
-        )
+        plan = None
+        # An empty plan still rotates the shocks, so that a seed gives those of an intervention.
+        if intervening or identification is not None:
+            plan = Intervention.of(structure, window, switch_off, hold, instrument)
         values = random_paths(
             structure,
             origin,

@@ -1,4 +1,8 @@
-"""How often `linearity_test` rejects at 5%: on linear data, and on the paper's Model 1."""
+"""How often `linearity_test` rejects at 5%: on linear data, and on the paper's Model 1.
+
+A full bootstrap of every sample would take hours. So each sample gets one bootstrap sample, and
+the critical value comes from all of those together (Giacomini, Politis and White 2013).
+"""
 
 from typing import Any
 
@@ -7,10 +11,11 @@ import numpy as np
 import bstvar
 from benchmarks import replications
 from benchmarks.paper_models import simulate
-from benchmarks.replications import QUIET
+from bstvar._parallel import Workers
+from bstvar.checking.linearity import _maximum, _one_regime, ratios_of_samples
 
 PERIODS = 200
-REPLICATIONS = 19  # the fewest that give a test at exactly 5%; more raise only the power
+STARTS = 8  # as in linearity_test
 WEIGHTS = {
     "relative density": bstvar.RelativeDensity(),
     "logistic": bstvar.Logistic("y1"),
@@ -29,18 +34,22 @@ def linear_sample(seed: int) -> np.ndarray:
 def replication(truth: str, weights: str, seed: int) -> dict[str, Any]:
     data = linear_sample(seed) if truth == "linear" else simulate(1, PERIODS, seed)
     model = bstvar.STVAR(data, weights=WEIGHTS[weights])
-    test = model.linearity_test(replications=REPLICATIONS, random_seed=seed, **QUIET)
-    result = {"truth": truth, "weights": weights, "bootstrap": test.p_value <= 0.05}
+    alone = Workers(cores=1)
+    linear = _maximum(_one_regime(model), 1, seed, alone)
+    own, simulated = np.nan_to_num(ratios_of_samples(model, linear, 1, STARTS, seed, alone))
+    result = {"truth": truth, "weights": weights, "own": own, "simulated": simulated}
     if weights != "relative density":
         result["lm"] = model.linearity_test("lm").p_value <= 0.05
     return result
 
 
 def main() -> None:
-    args = replications.arguments(__doc__, 200)
+    args = replications.arguments(__doc__, 300)
     tasks = [("linear", name, seed) for seed in range(args.replications) for name in WEIGHTS]
     tasks += [("Model 1", name, seed) for seed in range(args.replications // 5) for name in WEIGHTS]
     results = replications.run(replication, tasks, "linearity", args)
+    critical = results.groupby(["truth", "weights"])["simulated"].transform("quantile", 0.95)
+    results["bootstrap"] = results["own"] > critical
     groups = results.astype({"lm": float}).groupby(["truth", "weights"])
     print(groups[["bootstrap", "lm"]].mean().assign(samples=groups.size()).round(3).to_string())
 

@@ -136,6 +136,22 @@ def _replicate(
     return _ratio(_maximum(linear, few, seed, alone), _maximum(regimes, starts, seed, alone))
 
 
+def ratios_of_samples(
+    model: Specification,
+    linear: Search,
+    replications: int,
+    starts: int,
+    seed: int,
+    workers: Workers,
+) -> np.ndarray:
+    """The statistic of the data, and then those of samples from the fitted linear VAR."""
+    models = (linear.target.model, model)
+    samples = resampled_data(Draws.of(models[0], [linear.params(0)]), replications, seed)
+    seeds = check.stream(seed, 7).integers(2**31, size=1 + replications).tolist()
+    tasks = list(zip(seeds, [model.data, *samples], strict=True))
+    return np.array(list(workers.map(partial(_replicate, models, starts), tasks, "Testing")))
+
+
 def bootstrap_test(
     model: Specification, replications: int, starts: int, seed: int, workers: Workers
 ) -> BootstrapTest:
@@ -144,15 +160,11 @@ def bootstrap_test(
     Every sample, the data included, gets the same short search, so the ranks are fair whether or
     not it reaches the maximum. One with no sound solution has a statistic of zero.
     """
-    models = (_one_regime(model), model)
-    linear = _maximum(models[0], None, seed, workers)
+    linear = _maximum(_one_regime(model), None, seed, workers)
     linear.require_sound()
     regimes = _maximum(model, None, seed, workers)
     regimes.require_sound()
-    samples = resampled_data(Draws.of(models[0], [linear.params(0)]), replications, seed)
-    seeds = check.stream(seed, 7).integers(2**31, size=1 + replications).tolist()
-    tasks = list(zip(seeds, [model.data, *samples], strict=True))
-    ratios = np.array(list(workers.map(partial(_replicate, models, starts), tasks, "Testing")))
+    ratios = ratios_of_samples(model, linear, replications, starts, seed, workers)
     if np.isnan(ratios[0]) or np.isnan(ratios[1:]).mean() > _MOST_UNSOUND:
         warn(
             f"{starts} starts found no sound solution in {np.isnan(ratios).sum()} of "

@@ -103,7 +103,7 @@ def test_the_gradient_is_that_of_finite_differences(heavy):
 
 
 def test_the_posterior_recovers_each_regimes_impact(heavy):
-    fit = independent(heavy).sample(600, tune=300, chains=2, starts=12, **QUIET)
+    fit = independent(heavy).sample(1000, tune=300, chains=2, starts=12, **QUIET)
     impact = fit.params["impact"]
     assert (abs(impact.mean(["chain", "draw"]) - IMPACT) < 3 * impact.std(["chain", "draw"])).all()
     assert impact.std(["chain", "draw"]).max() < 0.2

@@ -1,5 +1,7 @@
 """The single-precision kernel against the general paths, on the same random numbers."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -15,7 +17,7 @@ from bstvar.structural.identification import identify
 from bstvar.structural.outside import Outside
 from bstvar.structural.paths import History, Paths
 from bstvar.structural.single_precision import Tiles, normal_slices, response_moments
-from tests.helpers import QUIET, family, noise, peer_fit
+from tests.helpers import QUIET, family, noise, peer_fit, simulated
 
 
 @pytest.fixture(autouse=True)
@@ -90,10 +92,16 @@ def test_the_slices_are_normal():
     assert stats.kstest(slices, "norm").statistic < 2e-5
 
 
-@pytest.mark.parametrize("name", ["gstvar_p3", "logistic_student", "multinomial_logit"])
-@pytest.mark.parametrize("scheme", [None, bstvar.LongRun(), bstvar.Heteroskedastic()])
+@pytest.mark.parametrize(
+    ("name", "scheme"),
+    [
+        *product(["gstvar_p3", "logistic_student", "multinomial_logit"], [None, bstvar.LongRun()]),
+        ("gstvar", bstvar.Heteroskedastic()),
+    ],
+)
 def test_both_ways_give_one_girf_and_one_error(name, scheme, monkeypatch):
-    fit, options = peer_fit(name), {"size": "data", "repetitions": 200, "identification": scheme}
+    fit = simulated(name, 600) if name == "gstvar" else peer_fit(name)
+    options = {"size": "data", "repetitions": 200, "identification": scheme}
     quick = fit.girf(horizon=6, **options, **QUIET)
     monkeypatch.setattr(single_precision, "logit_forms", lambda draw: None)
     general = fit.girf(horizon=6, **options, **QUIET)

@@ -4,13 +4,16 @@ BIN := $(VENV)/bin
 AGAINST ?= b557ca0
 NOTEBOOKS ?= $(wildcard notebooks/*.ipynb)
 
-.PHONY: demo test test-lowest lint docs notebooks benchmarks
+.PHONY: demo test test-slow test-lowest lint docs notebooks benchmarks
 
 demo: $(VENV)/.core
 	$(BIN)/bstvar demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n 2 --dist worksteal -m "not examples"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not examples and not slow"
+
+test-slow: $(VENV)/.test
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # The oldest versions need PYTHON=python3.11, and get an environment of their own.
 test-lowest: $(VENV)-lowest/.test

@@ -46,6 +46,7 @@ def test_fit_saves_what_it_prints(table, capsys, method):
     ],
 )
 @pytest.mark.filterwarnings("default::bstvar.exceptions.BstvarWarning")
+@pytest.mark.slow
 def test_the_rival_models_are_fitted_and_reopen(us, tmp_path, monkeypatch, flags, method, expected):
     monkeypatch.chdir(tmp_path)
     us[["GDP", "CPI"]].tail(60).to_csv("data.csv")
@@ -99,6 +100,7 @@ def test_fit_bootstraps_and_names_the_regimes(table):
     assert (params.sizes["draw"], params["regime"].values.tolist()) == (5, ["low", "high"])
 
 
+@pytest.mark.slow
 def test_a_whole_study_runs_from_the_command_line(us, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shock = us["RATE"].diff().fillna(0).rename("surprise")

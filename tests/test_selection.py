@@ -10,6 +10,7 @@ from tests.helpers import QUIET, noise, short_run
 WEAK = bstvar.Minnesota(tightness=100, mean_sd=100, shock_spread=100, variance_scale=None)
 
 
+@pytest.mark.slow
 def test_the_papers_table_of_information_criteria(weather):
     with pytest.warns(bstvar.BstvarWarning, match="regimes=2 and lags=1.*close to a unit root"):
         table = bstvar.select_order(weather, **QUIET)
@@ -75,6 +76,7 @@ def test_loo_is_arvizs(autoregressions):
     )
 
 
+@pytest.mark.slow
 def test_two_regimes_win_on_us_data_and_not_on_linear_data(posterior, us):
     linear = bstvar.GSTVAR(us, 2, 1).sample(chains=2, **QUIET)
     table = bstvar.compare({"one": linear, "two": posterior}, refits=2, **QUIET)

@@ -25,6 +25,7 @@ def test_with_one_variable_the_lm_test_is_the_f_test_of_a_regression(us):
 
 
 @pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.slow
 def test_the_bootstrap_finds_the_regimes_of_every_family(name):
     model = simulated(name, 600).model
     test = model.linearity_test(replications=4, starts=4, **QUIET)

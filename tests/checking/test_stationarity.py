@@ -71,6 +71,7 @@ def test_the_search_says_so_or_passes_over_an_unverified_solution():
         model.fit_ml(require_stationary=True, **QUIET)
 
 
+@pytest.mark.slow
 def test_a_posterior_has_a_share_of_verified_draws(posterior):
     found = posterior.stationarity(draws=20)
     assert found.share_verified == float((found.draws.sel(radius="upper") < 1).mean()) > 0

@@ -27,6 +27,7 @@ def test_the_spread_of_the_refits_is_the_hessians(ml, boot):
 
 
 @pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.slow
 def test_every_family_is_refitted_around_its_estimate(name):
     ml = simulated(name, 600).model.fit_ml(starts=12, **QUIET)
     refits = ml.bootstrap(10, **QUIET).params["covariance"]

@@ -78,6 +78,7 @@ def test_only_maximum_likelihood_refuses_more_coefficients_than_rows(regimes):
         bstvar.select_order(data, [1, 8], regimes, **QUIET)
 
 
+@pytest.mark.slow
 def test_a_posterior_with_no_regular_mode_is_sampled_all_the_same():
     model = bstvar.GSTVAR(noise(30, 4), 6, 1, prior=bstvar.Minnesota(tightness=1.5))
     with pytest.raises(bstvar.EstimationError, match="a tighter prior"):

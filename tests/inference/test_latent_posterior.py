@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 import bstvar
 from tests.helpers import QUIET
 
+pytestmark = pytest.mark.slow
+
 PERIODS = 240
 INDEX = pd.period_range("1960Q1", periods=PERIODS, freq="Q")
 SLOPE = np.linspace(-0.3, 0.8, PERIODS)

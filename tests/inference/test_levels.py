@@ -39,6 +39,7 @@ def by_growth(levels, **options):
     return bstvar.STVAR(levels.iloc[7:], 2, weights=weights, restrictions=held, **options)
 
 
+@pytest.mark.slow
 def test_log_levels_are_stopped_early_and_allow_unstable_cures_them(levels, runs, tmp_path):
     with pytest.warns(bstvar.BstvarWarning, match="stopped early.*allow_unstable=True"):
         fit = by_growth(levels).sample(**OPTIONS)

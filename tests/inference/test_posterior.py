@@ -67,6 +67,7 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(us):
 
 
 @pytest.mark.parametrize("name", FAMILIES[1:])
+@pytest.mark.slow
 def test_every_family_converges_around_its_ml_estimate(name):
     model = simulated(name, 500).model
     fit, ml = model.sample(chains=2, starts=12, **QUIET), model.fit_ml(starts=24, **QUIET)
@@ -118,6 +119,7 @@ def test_modes_that_no_chain_crosses_get_their_true_shares():
 
 
 @pytest.mark.parametrize("pooling", [False, True])
+@pytest.mark.slow
 def test_rejection_and_nuts_draw_from_the_same_prior(monkeypatch, pooling):
     """The two share no code: NUTS follows the density that the posterior uses."""
     prior = bstvar.Minnesota(own_lag=0.3, correlation=2.0, shock_spread=0.5, pooling=pooling)
@@ -145,6 +147,7 @@ def test_predictive_draws_fill_arvizs_groups(posterior):
     assert spreads[0, -1] > 2 * spreads[1, -1]
 
 
+@pytest.mark.slow
 def test_a_tighter_prior_narrows_the_band(us):
     fit = bstvar.GSTVAR(us, 4, 1, prior=bstvar.Minnesota(tightness=0.05)).sample(chains=2, **QUIET)
     girf = fit.prior_sensitivity("GDP", 4, repetitions=2, history_count=1, **QUIET)

@@ -34,6 +34,7 @@ def test_one_regime_is_statsmodels_var(us):
 
 
 @pytest.mark.parametrize("method", ["fit_ml", "find_MAP"])
+@pytest.mark.slow
 def test_units_change_no_weight(us, method):
     moved = us.assign(GDP=1000 * us["GDP"], RATE=us["RATE"] + 100)
     fits = [getattr(bstvar.GSTVAR(data, 2, 2), method)(**QUIET) for data in (us, moved)]
@@ -72,6 +73,7 @@ def test_an_unstable_regime_is_held_back_or_allowed(us):
 
 
 @pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.slow
 def test_ml_recovers_the_parameters_of_a_long_sample(name):
     truth = simulated(name, 5000)
     fit = truth.model.fit_ml(starts=16, **QUIET)
@@ -124,6 +126,7 @@ def test_the_logistic_model_reaches_the_peers_optimum(outside_data):
     )
 
 
+@pytest.mark.slow
 def test_the_gmvar_has_the_gstvars_regimes(paper):
     weights = bstvar.GMVAR(paper.model.data, 4, 2).fit_ml(**QUIET).transition_weights()
     assert abs(np.corrcoef(weights[:, 0], paper.transition_weights()[:, 0])[0, 1]) > 0.9

@@ -50,6 +50,7 @@ def test_the_gradient_is_that_of_finite_differences(name):
 
 
 @pytest.mark.parametrize("name", ["gstvar", "threshold"])
+@pytest.mark.slow
 def test_the_parameters_are_recovered_and_saved(name, tmp_path):
     truth = with_garch(name, 1500)
     fit = truth.model.fit_ml(starts=6, **QUIET)

@@ -102,6 +102,7 @@ def test_the_gradient_is_that_of_finite_differences(heavy):
     assert_allclose(target.density(theta)[1], slopes, rtol=1e-5, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_posterior_recovers_each_regimes_impact(heavy):
     fit = independent(heavy).sample(1000, tune=300, chains=2, starts=12, **QUIET)
     impact = fit.params["impact"]
@@ -110,6 +111,7 @@ def test_the_posterior_recovers_each_regimes_impact(heavy):
 
 
 @pytest.mark.filterwarnings("ignore:Do not rely on this posterior")
+@pytest.mark.slow
 def test_other_priors_give_the_shocks_this_fits_order_signs_and_names(heavy):
     fit = short_run(independent(heavy, regimes=1))
     # As if the rule had come out the other way at this fit's mode.

@@ -44,6 +44,7 @@ def test_a_report_is_whole_and_self_contained(fit, tmp_path, sampled):
     assert ("R-hat" in page.text) == ("failed its diagnosis" in page.text) == sampled
 
 
+@pytest.mark.slow
 def test_a_report_opens_with_the_answer_and_repeats_exactly(fit, tmp_path):
     weights = bstvar.Threshold(NAMES[1])
     fit = bstvar.STVAR(fit.model.data, weights=weights).fit_ml(starts=24, **QUIET)

@@ -27,6 +27,7 @@ def assert_reopens(fit, path):
 
 
 @pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.slow
 def test_every_family_and_kind_of_fit_reopens(tmp_path, name):
     model = simulated(name, 600).model
     fits = [model.fit_ml(starts=24, **QUIET), model.find_MAP(starts=24, **QUIET), short_run(model)]

@@ -66,6 +66,7 @@ PAPER_SHARES = {  # percent, at horizons 0, 3, 6, 12, 24 and 36: all data, regim
 }
 
 
+@pytest.mark.slow
 def test_the_gfevd_is_the_papers_table(paper):
     shares = paper.gfevd(36, size="data", **QUIET).by_history.sel(
         shock="ACI", horizon=[0, 3, 6, 12, 24, 36]

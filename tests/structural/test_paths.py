@@ -43,6 +43,7 @@ def test_a_nearly_noise_free_var_follows_its_recursion(us):
 
 
 @pytest.mark.parametrize("name", ["gstvar_p3", "logistic_student", "gmvar_p2"])
+@pytest.mark.slow
 def test_one_step_bands_cover_ninety_percent(name):
     fit = peer_fit(name)
     path, covered = fit.simulate(280, burn=50, **QUIET).frame(), []

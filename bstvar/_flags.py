@@ -20,6 +20,10 @@ SWITCHED = {"logistic": "Logistic", "exponential": "Exponential", "threshold": "
 VOLATILITIES = {"garch": "GARCH", "stochastic": "StochasticVolatility"}
 
 
+class Default(int):
+    """A flag's number where the user gave none."""
+
+
 def _pair(text: str) -> tuple[str, float]:
     name, _, value = text.rpartition("=")
     try:
@@ -53,7 +57,13 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
         help="smooth transitions (default), Markov switching, or drifting coefficients",
     )
     add("--lags", type=int, default=1, metavar="P", help="the autoregressive order (default: 1)")
-    add("--regimes", type=int, default=2, metavar="M", help="1 is the linear VAR (default: 2)")
+    add(
+        "--regimes",
+        type=int,
+        default=Default(2),
+        metavar="M",
+        help="1 is the linear VAR (default: 2)",
+    )
     add(
         "--weights",
         choices=["density", *SWITCHED, "trend"],

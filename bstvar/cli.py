@@ -11,7 +11,7 @@ from typing import Any
 
 import bstvar
 from bstvar._atomic import destination
-from bstvar._flags import READING, SWITCHED, VOLATILITIES, parser
+from bstvar._flags import READING, SWITCHED, VOLATILITIES, Default, parser
 from bstvar.exceptions import EstimationError, InputError
 
 _WEIGHT_FLAGS = ("weights", "switch", "average", "average_difference", "average_standardize")
@@ -54,7 +54,7 @@ def _model(args: argparse.Namespace) -> Any:
 
     if (args.model, args.volatility) == ("tvpvar", "garch"):
         raise InputError("A tvpvar's volatility is stochastic. Drop --volatility garch.")
-    if (args.model, args.regimes) == ("tvpvar", 2):  # the default, which it does not use
+    if isinstance(args.regimes, Default):  # each kind of model has its own
         args.regimes = None
     for name in _NOT_FOR[args.model]:
         if (value := getattr(args, name)) is not None and value is not False:

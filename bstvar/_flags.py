@@ -20,8 +20,16 @@ SWITCHED = {"logistic": "Logistic", "exponential": "Exponential", "threshold": "
 VOLATILITIES = {"garch": "GARCH", "stochastic": "StochasticVolatility"}
 
 
-class Default(int):
-    """A flag's number where the user gave none."""
+class Default:
+    """Marks a flag's value where the user gave none, since some models have other defaults."""
+
+
+class _DefaultNumber(Default, int):
+    pass
+
+
+class _DefaultText(Default, str):
+    pass
 
 
 def _pair(text: str) -> tuple[str, float]:
@@ -60,12 +68,13 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
     add(
         "--regimes",
         type=int,
-        default=Default(2),
+        default=_DefaultNumber(2),
         metavar="M",
         help="1 is the linear VAR (default: 2)",
     )
     add(
         "--weights",
+        default=_DefaultText("density"),
         choices=["density", *SWITCHED, "trend"],
         help="the weight function (default: density, the GSTVAR)",
     )
@@ -87,6 +96,7 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
     add("--exclude", nargs="+", metavar="DATE", help="leave out dates, or 2020-03..2020-09")
     add(
         "--errors",
+        default=_DefaultText("gaussian"),
         choices=["gaussian", "student", "independent_student", "independent_skewed_t"],
         help="(default: gaussian)",
     )
@@ -98,6 +108,7 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group("estimation").add_argument
     add(
         "--method",
+        default=_DefaultText("ml"),
         type=str.lower,
         choices=["ml", "map", "nuts"],
         help="maximum likelihood, the posterior mode, or the posterior (default: ml, or nuts with "

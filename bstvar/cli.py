@@ -54,8 +54,6 @@ def _model(args: argparse.Namespace) -> Any:
 
     if (args.model, args.volatility) == ("tvpvar", "garch"):
         raise InputError("A tvpvar's volatility is stochastic. Drop --volatility garch.")
-    if isinstance(args.regimes, Default):  # each kind of model has its own
-        args.regimes = None
     for name in _NOT_FOR[args.model]:
         if (value := getattr(args, name)) is not None and value is not False:
             raise InputError(f"--{name.replace('_', '-')} does not go with --model {args.model}.")
@@ -82,6 +80,7 @@ def _model(args: argparse.Namespace) -> Any:
 
 
 def _fit(args: argparse.Namespace) -> int:
+    vars(args).update({name: None for name, v in vars(args).items() if isinstance(v, Default)})
     _check_output(args.out, args.data)
     model = _model(args)
     is_latent = args.model == "tvpvar" or args.volatility == "stochastic"

@@ -109,7 +109,7 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
     add(
         "--method",
         default=_DefaultText("ml"),
-        type=str.lower,
+        type=lambda text: text if isinstance(text, Default) else text.lower(),
         choices=["ml", "map", "nuts"],
         help="maximum likelihood, the posterior mode, or the posterior (default: ml, or nuts with "
         "stochastic volatility)",

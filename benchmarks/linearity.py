@@ -44,7 +44,7 @@ def replication(truth: str, weights: str, seed: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    args = replications.arguments(__doc__, 300)
+    args = replications.arguments(__doc__, 200)
     tasks = [("linear", name, seed) for seed in range(args.replications) for name in WEIGHTS]
     tasks += [("Model 1", name, seed) for seed in range(args.replications // 5) for name in WEIGHTS]
     results = replications.run(replication, tasks, "linearity", args)

@@ -17,7 +17,8 @@ TARGETS = {"sample": 2.5, "posterior girf": 4.0, "figure": 2.2, "report": 4.0}
 
 def measured(folder: Path, options: list[str]) -> dict[str, float]:
     """The figures of `benchmarks.headline` for the package in this folder."""
-    command = [sys.executable, str(ROOT / "benchmarks" / "headline.py"), *options]
+    # -P keeps the script's folder off the path, where coverage.py would hide a library.
+    command = [sys.executable, "-P", str(ROOT / "benchmarks" / "headline.py"), *options]
     environment = os.environ | {"PYTHONPATH": str(folder)}
     return json.loads(subprocess.check_output(command, env=environment))
 

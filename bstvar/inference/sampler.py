@@ -42,12 +42,9 @@ class Sampler:
         settings = self.settings
         if settings.tune < _TUNE_IN_STAGES or part.density.state_count:
             return settings.tune
-        # PyMC's sampler would compile its model again for each stage.
-        return (
-            round(_FINE_TUNING * settings.tune)
-            if settings.nuts_sampler == "nutpie"
-            else settings.tune
-        )
+        if settings.nuts_sampler != "nutpie":  # PyMC would compile its model again for each stage
+            return settings.tune
+        return round(_FINE_TUNING * settings.tune)
 
     def run(self, mode: Mode, part: Target, share: float = 1.0) -> nuts.Run:
         """New chains, with this share of the draws."""

@@ -7,7 +7,7 @@ which makes the impact response exact, and every response exact in a linear mode
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -87,15 +87,14 @@ class _Job(Experiment):
     def __call__(self, task: tuple[int, int, Chosen]) -> tuple[np.ndarray, float]:
         """The moments of a group of one draw's histories, and the share of exploded paths."""
         index, group, chosen = task
-        rng, total, exploded = check.stream(self.seed, 1, index, group), None, 0.0
+        rng, total, exploded = check.stream(self.seed, 1, index, group), np.zeros(1), 0.0
         for done in range(0, self.pairs, self.at_once):
             checkpoint()
             pairs = min(self.at_once, self.pairs - done)
             moments = self._simulate_quickly(index, chosen, pairs, rng)
             if moments is None:
                 moments, exploded = self._simulate_in_groups(index, chosen, pairs, rng)
-            total = moments if total is None else total + moments
-        assert total is not None
+            total = total + moments
         return total, exploded
 
     def _simulate_quickly(
@@ -143,7 +142,7 @@ class _Job(Experiment):
     ) -> tuple[np.ndarray, float]:
         moments, exploded = [], []
         for group in _groups(chosen, _PAIRS // pairs):
-            total: Any = 0.0
+            total = np.zeros(1)
             for done in range(0, pairs, _PAIRS):
                 checkpoint()
                 own, share = self._simulate(index, group, min(_PAIRS, pairs - done), rng)

@@ -93,12 +93,6 @@ class PlainMath(TensorMath):
         log_density = -0.5 * (log_det + distance)
         return log_density - log_density[-1]
 
-    def conditional_terms(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
-        """μ_t = Σ_m α_mt (φ_m + Σ_i A_mi y_t-i) and Ω_t = Σ_m α_mt Ω_m."""
-        coef, covariance, weights, design, target = arrays
-        errors = self.blended_errors(coef, weights, design, target)
-        return self.error_terms(covariance, weights, errors)
-
     def blended_errors(self, *arrays: Tensor) -> Tensor:
         coef, weights, design, target = arrays
         return target - (weights[:, :, None, :] * (coef @ design)[None]).sum(axis=1)

@@ -8,7 +8,9 @@ import numpy as np
 from numpy import ndarray
 
 from bstvar.kernels.jit import helper, kernel
-from bstvar.kernels.products import FULL, LOWER_FACTOR, LOWER_RESULT, cross_product, product
+from bstvar.kernels.products import FULL, LOWER_RESULT, cross_product, product
+from bstvar.kernels.strips import STRIP, load, load_padded, repeat
+from bstvar.kernels.vectors import store, store_within
 
 
 @helper
@@ -101,17 +103,23 @@ def density_forms_gradient(mean: ndarray, precision: ndarray, d_forms: ndarray) 
 def quadratic_forms(forms: ndarray, design: ndarray) -> ndarray:
     """Evaluate forms (cycled over the blocks) on design (blocks, 1 + k, n): (M, blocks, n)."""
     blocks, rows, n = design.shape
-    values = np.zeros((forms.shape[1] + 1, blocks, n))
-    pulled = np.empty((rows - 1, n))
+    values, strip = np.zeros((forms.shape[1] + 1, blocks, n)), np.empty((rows, STRIP))
     for b in range(blocks):
-        for m in range(forms.shape[1]):
-            form = forms[b % len(forms), m]
-            product(form[1:], design[b], pulled, LOWER_FACTOR)
-            for t in range(n):
-                values[m, b, t] = form[0, 0]
-            for i in range(1, rows):
-                for t in range(n):
-                    values[m, b, t] += pulled[i - 1, t] * design[b, i, t]
+        own = b % len(forms)
+        for t in range(0, n, STRIP):
+            for i in range(rows):
+                store(strip, i, load_padded(design, (b, i, t), 0.0))
+            for m in range(forms.shape[1]):
+                total = repeat(forms[own, m, 0, 0])
+                for i in range(rows - 1, 0, -2):  # one row alone would leave the processor waiting
+                    row, above = repeat(forms[own, m, i, 0]), repeat(forms[own, m, i - 1, 0])
+                    for c in range(1, i + 1):
+                        row += load(strip, c) * forms[own, m, i, c]
+                        above += load(strip, c) * forms[own, m, i - 1, c]
+                    total += row * load(strip, i)
+                    if i > 1:
+                        total += above * load(strip, i - 1)
+                store_within(values, (m, b, t), total)
     return values
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy import ndarray
 
 from bstvar.kernels.jit import helper, inlined, kernel
-from bstvar.kernels.wide import WIDTH, exp_negative, larger, load, repeat, sqrt, store
+from bstvar.kernels.vectors import larger, sqrt, store
+from bstvar.kernels.wide import WIDTH, exp_negative, load, repeat
 
 
 @inlined

@@ -3,9 +3,43 @@
 import numpy as np
 from numpy import ndarray
 
-from bstvar.kernels.conditional import mix
 from bstvar.kernels.jit import helper, kernel
 from bstvar.kernels.products import FULL, product
+
+
+@helper
+def _mix(
+    means: ndarray, covariance: ndarray, weights: ndarray, mean: ndarray, factor: ndarray
+) -> None:
+    """Write Σ α_m μ_m to ``mean``, and the Cholesky factor of Σ α_m Ω_m to ``factor``.
+
+    ``factor`` is (d, d + 1, n); its last column gets the reciprocals of the diagonal.
+    """
+    regimes, n = weights.shape
+    d = len(mean)
+    for j in range(d):
+        scale = factor[j, d]
+        for t in range(n):
+            mean[j, t] = weights[0, t] * means[j, t]
+        for m in range(1, regimes):
+            for t in range(n):
+                mean[j, t] += weights[m, t] * means[m * d + j, t]
+        for i in range(j, d):
+            row, entry = factor[i, j], covariance[0, i, j]
+            for t in range(n):
+                row[t] = weights[0, t] * entry
+            for m in range(1, regimes):
+                entry = covariance[m, i, j]
+                for t in range(n):
+                    row[t] += weights[m, t] * entry
+            for c in range(j):
+                for t in range(n):
+                    row[t] -= factor[i, c, t] * factor[j, c, t]
+            if i == j:
+                for t in range(n):
+                    scale[t] = 1.0 / np.sqrt(row[t])
+            for t in range(n):
+                row[t] *= scale[t]
 
 
 @helper
@@ -82,7 +116,7 @@ def advance(
         if apart:
             error[:] = 0.0
         if left.shape[1]:
-            mix(means, covariance[draw], local, mean, factor)
+            _mix(means, covariance[draw], local, mean, factor)
             _errors(factor, left[draw], own, noise, error)
         else:
             _blend(means, covariance[draw], local, own, mean, error)

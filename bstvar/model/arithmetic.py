@@ -68,17 +68,13 @@ class Math:
         values = self.call(densities.quadratic_forms, forms[None], design[None])
         return self.only(values, axis=1)
 
-    def conditional_terms(self, *arrays: Any) -> tuple[Any, Any]:
-        """log|Ω_t| and u_t′Ω_t⁻¹u_t from coef, covariance, weights, design and target."""
-        return tuple(self.call(conditional.conditional_terms, *arrays)[:2])
-
     def blended_errors(self, *arrays: Tensor) -> Tensor:
         """u_t (K, d, T) from coef, weights, design and target."""
         return self.call(errors.blended_errors, *arrays)[0]
 
     def error_terms(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
         """log|Ω_t| and u_t′Ω_t⁻¹u_t from covariance, weights and errors."""
-        return tuple(self.call(errors.error_terms, *arrays)[:2])
+        return tuple(self.call(conditional.error_terms, *arrays)[:2])
 
     def shock_terms(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
         """log|det B_t| and B_t⁻¹u_t from the impact matrices, weights and errors."""

@@ -63,9 +63,6 @@ def conditional_density(model: Specification, math: Math, regimes: Regimes, data
     def density(weights: Tensor) -> Tensor:
         (coef, design), target = regression(model, math, regimes, data), data["target"]
         distribution, d = model.distribution, target.shape[0]
-        if model.scaling is None and distribution.is_spherical:
-            terms = math.conditional_terms(coef, regimes.covariance, weights, design, target)
-            return distribution.log_density(math, regimes.auxiliary, terms[0], terms[1], d)
         errors, log_scale = math.blended_errors(coef, weights, design, target), 0.0
         if model.scaling is not None:
             factors = model.scaling.factors(math, regimes, weights, errors, data)

@@ -1,12 +1,13 @@
 """Run independent tasks on threads, on a joblib backend or on the user's executor."""
 
+import os
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -94,6 +95,17 @@ class Workers:
     @property
     def threads(self) -> int:
         return int(self.cores or joblib.cpu_count())
+
+    def evenly(self, tasks: int) -> "Workers":
+        """Workers for a few long tasks of unequal length, such as chains.
+
+        If they may use every core anyway, all tasks start at once, so that no core is idle while
+        the last one runs.
+        """
+        has_affinity = hasattr(os, "sched_getaffinity")
+        machine = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or sys.maxsize
+        shared = 1 < machine <= self.threads < tasks <= 4 * self.threads
+        return replace(self, cores=tasks) if shared else self
 
     def bar(self, total: int, label: str) -> tqdm:
         """A progress bar on standard error. Work that takes under a second shows none."""

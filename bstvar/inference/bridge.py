@@ -1,16 +1,15 @@
 """The mass of a density, from draws of it: bridge sampling (Meng and Wong 1996)."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
 from bstvar._compat import convergence
-from bstvar._parallel import checkpoint
+from bstvar._parallel import Workers, checkpoint
 from bstvar.inference.ascent import Objective
 
 _MOST_DRAWS, _PROPOSALS_PER_DRAW = 2000, 3
+_TASK = 200  # points
 
 
 def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
@@ -18,42 +17,53 @@ def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     return (vectors * values**exponent) @ vectors.T
 
 
-def normal_fit(density: Objective, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _at_each(density: Objective, points: np.ndarray, workers: Workers) -> list[np.ndarray]:
+    """The values and the gradients at these rows."""
+
+    def evaluate(rows: np.ndarray) -> list[tuple[float, np.ndarray]]:
+        checkpoint()
+        return [density(row) for row in rows]
+
+    tasks = [points[at : at + _TASK] for at in range(0, len(points), _TASK)]
+    found = [pair for pairs in workers.on_threads(evaluate, tasks) for pair in pairs]
+    return [np.array(column) for column in zip(*found, strict=True)]
+
+
+def normal_fit(
+    density: Objective, z: np.ndarray, workers: Workers
+) -> tuple[np.ndarray, np.ndarray]:
     """The mean and a square root of the covariance of a normal law near roughly whitened draws.
 
     The covariance is the geometric mean of that of the draws and the inverse of that of their
     gradients. Their sampling errors cancel, so it needs far fewer draws than either alone.
     """
     z = z[:: -(-len(z) // _MOST_DRAWS)]
-    gradients = np.array([density(row)[1] for row in z])
+    gradients = _at_each(density, z, workers)[1]
     ridge = 5 / len(z) * np.eye(z.shape[1])
     root = _power(np.cov(z, rowvar=False) + ridge, 0.5)
     inner = root @ (np.cov(gradients, rowvar=False) + ridge) @ root
     return z.mean(axis=0), root @ _power(inner, -0.25)
 
 
-def _log_ratios(log_density: Callable[[np.ndarray], float], u: np.ndarray) -> np.ndarray:
-    """log p/q for a standard normal q, with p made symmetric, which removes its skewness."""
-    checkpoint()
-    both = np.array([[log_density(row), log_density(-row)] for row in u])
-    symmetric = np.logaddexp(both[:, 0], both[:, 1]) - np.log(2)
-    return symmetric + 0.5 * (u**2 + np.log(2 * np.pi)).sum(axis=1)
-
-
-def log_mass(density: Objective, z: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
+def log_mass(
+    density: Objective, z: np.ndarray, rng: np.random.Generator, workers: Workers
+) -> tuple[float, float]:
     """log ∫ exp(density) and its standard error, from chains (chains, draws, n).
 
     The first half of each chain shapes the proposal, and the second half crosses the bridge.
     """
     chains, draws, n = z.shape
-    mean, axes = normal_fit(density, z[:, : draws // 2].reshape(-1, n))
+    mean, axes = normal_fit(density, z[:, : draws // 2].reshape(-1, n), workers)
     later = z[:, draws // 2 :: -(-chains * draws // (2 * _MOST_DRAWS))].reshape(-1, n)
 
-    def log_density(u: np.ndarray) -> float:
-        return density(mean + axes @ u)[0]
+    def log_ratios(u: np.ndarray) -> np.ndarray:
+        """log p/q for a standard normal q, with p made symmetric, which removes its skewness."""
+        both = _at_each(density, mean + np.vstack([u, -u]) @ axes.T, workers)[0]
+        symmetric = np.logaddexp(*both.reshape(2, -1)) - np.log(2)
+        return symmetric + 0.5 * (u**2 + np.log(2 * np.pi)).sum(axis=1)
 
-    own = _log_ratios(log_density, np.linalg.solve(axes, (later - mean).T).T)
-    proposed = _log_ratios(log_density, rng.standard_normal((_PROPOSALS_PER_DRAW * len(own), n)))
+    own = log_ratios(np.linalg.solve(axes, (later - mean).T).T)
+    proposed = log_ratios(rng.standard_normal((_PROPOSALS_PER_DRAW * len(own), n)))
     shift = np.log(_PROPOSALS_PER_DRAW)
 
     def sides(estimate: float) -> tuple[np.ndarray, np.ndarray]:

@@ -59,4 +59,7 @@ def matched(
 ) -> tuple[dict[str, np.ndarray], bool]:
     """Parameters whose weights are (M, T), labelled like a reference, and whether labels moved."""
     order = by_agreement(model, weights, reference)
-    return permuted(model, params, order), bool((np.diff(order) < 0).any())
+    swapped = order.tolist() != list(range(len(order)))
+    if not swapped and model.impacts is None:  # the usual case, and a posterior has many draws
+        return dict(params), False
+    return permuted(model, params, order), swapped

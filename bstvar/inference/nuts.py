@@ -58,7 +58,7 @@ class Run(NamedTuple):
     states: np.ndarray | None = None
     """The coordinates of any latent states, (chains, draws, ·)."""
 
-    def followed_by(self, later: "Run", thin: int) -> "Run":
+    def followed_by(self, later: "Run", thin: int = 1) -> "Run":
         """Every ``thin``-th draw of this run and of its continuation."""
 
         def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -69,6 +69,13 @@ class Run(NamedTuple):
         if self.states is not None and later.states is not None:
             states = joined(self.states, later.states)
         return Run(joined(self.theta, later.theta), stats, min(self.bfmi, later.bfmi), states)
+
+    def where(self, chosen: np.ndarray) -> "Run":
+        """Each chain's first chosen draws, as many as the chain with the fewest has."""
+        assert self.states is None
+        places = np.argsort(~chosen, axis=1, kind="stable")[:, : chosen.sum(axis=1).min()]
+        at = np.arange(len(chosen))[:, None], places
+        return Run(self.theta[at], {k: values[at] for k, values in self.stats.items()}, self.bfmi)
 
 
 def energy_fraction(energy: np.ndarray) -> float:
@@ -118,7 +125,7 @@ def _nutpie(
             raise
 
     with workers.bar(settings.chains * (settings.tune + draws), "Sampling") as bar:
-        traces = list(workers.on_threads(sample, range(settings.chains)))
+        traces = list(workers.evenly(settings.chains).on_threads(sample, range(settings.chains)))
 
     def joined(group: str, name: str) -> np.ndarray:
         return np.concatenate([trace[group][name].values for trace in traces])

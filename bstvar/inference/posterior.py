@@ -18,7 +18,6 @@ from bstvar.inference.retries import is_hopeless, is_model_at_fault, more_care, 
 from bstvar.inference.sampler import (
     Attempt,
     Sampler,
-    reshaped,
     sample_again,
     sample_whole,
     sample_whole_or_parts,
@@ -124,4 +123,4 @@ def resample(draws: Draws, included: np.ndarray, seed: int, workers: Workers) ->
         mode = Mode(theta[np.argmax(heights)], axes, 0.0, 0.0)
         settings = nuts.Settings(draws=500, tune=200, chains=2, target_accept=0.9)
         sampler = Sampler(target, draws[0].weights(), settings, check.stream(seed), workers)
-        return sampler.labelled(sampler.run(reshaped(mode, target, theta), target))[0]
+        return sampler.labelled(sampler.run(sampler.reshaped(mode, target, theta), target))[0]

@@ -15,8 +15,8 @@ from bstvar.inference.target import Target
 from bstvar.model.draws import Draws
 
 _CROSSINGS = 8  # entries into a mode, in each chain, from which its share can be trusted
-_LEAST_PART = 0.25
-_STAYED = 0.999  # the share of a run in one part, from which it counts as a run on that part
+_LEAST_PART, _FEWEST_DRAWS = 0.25, 10
+_ENOUGH_TO_GO_ON = 200  # draws in each chain: about what a pilot gives
 _TUNE_IN_STAGES = 400  # from this many tuning draws, most go to a pilot that reshapes the axes
 _FINE_TUNING = 0.3  # the share of them that finds the step size, once the axes are good
 
@@ -46,16 +46,29 @@ class Sampler:
             return settings.tune
         return round(_FINE_TUNING * settings.tune)
 
+    def _draws(self, share: float) -> int:
+        return max(int(np.ceil(share * self.settings.draws)), _FEWEST_DRAWS)
+
     def run(self, mode: Mode, part: Target, share: float = 1.0) -> nuts.Run:
         """New chains, with this share of the draws."""
-        settings, tune = self.settings, self._fine_tuning(part)
-        draws, pilot = max(int(np.ceil(share * settings.draws)), 10), None
+        settings, tune, pilot = self.settings, self._fine_tuning(part), None
         if spare := settings.tune - tune:
             bolder = min(settings.target_accept, max(1 - 3 * (1 - settings.target_accept), 0.8))
             lengths = {"tune": spare // 3, "draws": spare - spare // 3, "thin": 1}
             pilot = self._run(mode, part, None, target_accept=bolder, **lengths)
-            mode = reshaped(mode, part, pilot.theta)
-        return self._run(mode, part, pilot, draws=draws, tune=tune)
+            mode = self.reshaped(mode, part, pilot.theta)
+        return self._run(mode, part, pilot, draws=self._draws(share), tune=tune)
+
+    def complete(self, mode: Mode, part: Target, share: float, run: nuts.Run | None) -> nuts.Run:
+        """Chains with at least this share of the draws, which build on those of ``run``."""
+        at_hand = 0 if run is None else run.theta.shape[1]
+        if run is not None and at_hand >= self._draws(share):
+            return run
+        if run is None or at_hand < _ENOUGH_TO_GO_ON:
+            return self.run(mode, part, share)
+        draws, tune = max(self._draws(share) - at_hand, _FEWEST_DRAWS), self._fine_tuning(part)
+        mode = self.reshaped(mode, part, run.theta)
+        return run.followed_by(self._run(mode, part, run, draws=draws, tune=tune))
 
     def extend(self, mode: Mode, part: Target, run: nuts.Run, times: int) -> nuts.Run:
         """Chains that go on to so many times their length, thinned to as many draws as before."""
@@ -65,8 +78,18 @@ class Sampler:
 
     def weigh(self, modes: list[Mode], parts: list[Target], runs: list[nuts.Run]) -> np.ndarray:
         """Each part's log-mass and its standard error, (2, parts)."""
-        tasks = list(zip(modes, parts, runs, self.rng.spawn(len(runs)), strict=True))
-        return np.array(list(self.workers.on_threads(lambda task: _log_mass(*task), tasks))).T
+        found = []
+        for mode, part, run in zip(modes, parts, runs, strict=True):
+            density, z = part.density.around(mode.theta, mode.axes), _whitened(mode, run.theta)
+            mass, error = bridge.log_mass(density, z, self.rng, self.workers)
+            found.append((mass + np.linalg.slogdet(mode.axes)[1], error))
+        return np.transpose(found)
+
+    def reshaped(self, mode: Mode, part: Target, theta: np.ndarray) -> Mode:
+        """The mode with axes that fit its draws, which the Hessian at one point may not."""
+        z = _whitened(mode, theta).reshape(-1, len(mode.theta))
+        axes = bridge.normal_fit(part.density.around(mode.theta, mode.axes), z, self.workers)[1]
+        return mode._replace(axes=mode.axes @ axes)
 
     def labelled(self, run: nuts.Run) -> tuple[Draws, np.ndarray]:
         """The parameters with their regimes matched to the reference, and which were swapped."""
@@ -92,21 +115,6 @@ def _whitened(mode: Mode, theta: np.ndarray) -> np.ndarray:
     return (theta - mode.theta) @ np.linalg.inv(mode.axes).T
 
 
-def _log_mass(
-    mode: Mode, part: Target, run: nuts.Run, rng: np.random.Generator
-) -> tuple[float, float]:
-    density = part.density.around(mode.theta, mode.axes)
-    mass, error = bridge.log_mass(density, _whitened(mode, run.theta), rng)
-    return mass + np.linalg.slogdet(mode.axes)[1], error
-
-
-def reshaped(mode: Mode, part: Target, theta: np.ndarray) -> Mode:
-    """The mode with axes that fit its draws, which the Hessian at one point may not."""
-    z = _whitened(mode, theta).reshape(-1, len(mode.theta))
-    axes = bridge.normal_fit(part.density.around(mode.theta, mode.axes), z)[1]
-    return mode._replace(axes=mode.axes @ axes)
-
-
 class Attempt(NamedTuple):
     """One sample of the whole posterior, and the runs that it is made of."""
 
@@ -125,10 +133,10 @@ class Attempt(NamedTuple):
     def is_in_parts(self) -> bool:
         return len(self.runs) > 1
 
-    def reshaped_modes(self) -> list[Mode]:
+    def reshaped_modes(self, sampler: Sampler) -> list[Mode]:
         """The modes, with axes that fit the draws wherever a run started."""
         started = zip(self.modes, self.targets, self.runs, strict=False)
-        fitted = [reshaped(mode, target, run.theta) for mode, target, run in started]
+        fitted = [sampler.reshaped(mode, target, run.theta) for mode, target, run in started]
         return fitted + self.modes[len(fitted) :]
 
 
@@ -150,18 +158,16 @@ def sample_whole(
 
 
 def sample_parts(
-    sampler: Sampler, modes: list[Mode], strata: Strata, at_hand: Sequence[nuts.Run] = ()
+    sampler: Sampler, modes: list[Mode], strata: Strata, at_hand: Sequence[nuts.Run | None] = ()
 ) -> Attempt:
-    """A run on each mode's part, mixed by the parts' masses. The first runs may be at hand."""
+    """A run on each mode's part, mixed by the parts' masses. Each may build on one at hand."""
     parts = [strata.part(sampler.target, k) for k in range(len(modes))]
     guesses = np.clip(1.5 * softmax([mode.log_mass for mode in modes]), _LEAST_PART, 1.0)
-    runs = list(at_hand)
-    runs += [sampler.run(modes[k], parts[k], guesses[k]) for k in range(len(runs), len(modes))]
+    at_hand = at_hand or [None] * len(modes)
+    runs = list(map(sampler.complete, modes, parts, guesses, at_hand))
     masses, errors = sampler.weigh(modes, parts, runs)
     shares = softmax(masses)
-    for k, share in enumerate(shares):
-        if np.ceil(share * sampler.settings.draws) > runs[k].theta.shape[1]:
-            runs[k] = sampler.run(modes[k], parts[k], share)
+    runs = list(map(sampler.complete, modes, parts, shares, runs))
     slopes = np.diag(shares) - np.outer(shares, shares)  # the delta method
     member = _allot(shares, sampler.settings, sampler.rng)
     return Attempt(
@@ -186,14 +192,24 @@ def sample_whole_or_parts(
         # No bridge spans hundreds of states, so the shares are as doubtful as they are disputed.
         disputed = np.abs(whole.shares - softmax([mode.log_mass for mode in modes]))
         return whole._replace(share_errors=disputed)
-    return sample_parts(sampler, modes, strata, whole.runs if whole.shares[0] > _STAYED else ())
+    return sample_parts(sampler, modes, strata, _split(whole.combined, strata, sampler.rng))
+
+
+def _split(run: nuts.Run, strata: Strata, rng: np.random.Generator) -> list[nuts.Run]:
+    """A run on each part, from one on the whole.
+
+    Draws from p(θ) that go to part k with probability w_k(θ) are draws from p(θ)w_k(θ).
+    """
+    below = strata.memberships(run.theta).cumsum(axis=2)[..., :-1]
+    part = (rng.random((*below.shape[:2], 1)) > below).sum(axis=2)
+    return [run.where(part == k) for k in range(len(strata.levels))]
 
 
 def sample_again(
     sampler: Sampler, attempt: Attempt, before: nuts.Settings, strata: Strata
 ) -> Attempt:
     """Another attempt. If the sampler only wants longer chains than before, they are extended."""
-    modes, runs = attempt.reshaped_modes(), []
+    modes, runs = attempt.reshaped_modes(sampler), []
     if sampler.settings.target_accept == before.target_accept:
         times = sampler.settings.thin // before.thin
         started = zip(modes, attempt.targets, attempt.runs, strict=False)

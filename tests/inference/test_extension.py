@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import integrate, special, stats
 
 import bstvar
-from bstvar.inference import nuts
+from bstvar.inference import nuts, sampler
+from bstvar.inference.modes import Strata
 from tests.helpers import QUIET, noise
 
 
@@ -39,3 +41,38 @@ def test_tuning_in_stages_spends_the_draws_given_and_repeats_on_any_cores(runs):
     assert after is ended and pilot.tune + pilot.draws + main.tune == 400
     assert fits[0].params.identical(fits[1].params)
     assert len(np.unique(fits[0].params["ar"].isel(draw=0).values.reshape(4, -1), axis=0)) == 4
+
+
+def test_draws_of_the_whole_split_into_draws_of_its_parts():
+    """Giving each draw to its likelier part would move these means by 0.3 and more."""
+    rng = np.random.default_rng(0)
+    theta = rng.standard_normal((2, 40_000, 1))
+    strata = Strata(np.array([0.0, -1.0]), np.array([[0.0], [2.0]]))
+    parts = sampler._split(nuts.Run(theta, {"lp": -theta[..., 0]}), strata, rng)
+    x = np.linspace(-9, 9, 2001)
+    for sign, part in zip((-1, 1), parts, strict=True):
+        density = stats.norm.pdf(x) * special.expit(sign * (2 * x - 1))
+        mass = integrate.trapezoid(density, x)
+        assert part.theta.shape[1] / 40_000 == pytest.approx(mass, abs=0.01)
+        assert part.theta.mean() == pytest.approx(
+            integrate.trapezoid(x * density, x) / mass, abs=0.02
+        )
+        assert_allclose(part.stats["lp"], -part.theta[..., 0])
+
+
+@pytest.mark.slow
+def test_parts_keep_the_draws_of_chains_that_cross_too_seldom(us, runs, monkeypatch):
+    """These chains do cross, so the shares of a whole run are a check on those of the bridge."""
+    model = bstvar.GSTVAR(us, 2, 2)
+    whole = model.sample(**QUIET)
+    assert whole.modes["share_se"].isna().all()
+    runs.clear()
+    monkeypatch.setattr(sampler, "_CROSSINGS", 10**6)
+    parts = model.sample(**QUIET)
+    (_, _, first), (settings, after, _) = runs[1:3]
+    assert np.isin(after.theta, first.theta).all() and settings.draws < 600
+    assert_allclose(parts.modes["share"], whole.modes["share"], atol=0.07)
+    gaps = (parts.params - whole.params).mean(["chain", "draw"]) / whole.params.std(
+        ["chain", "draw"]
+    )
+    assert max(float(abs(gap).max()) for gap in gaps.values()) < 0.2

@@ -8,6 +8,7 @@ from scipy import stats
 
 import bstvar
 from bstvar import _compat
+from bstvar._parallel import Workers
 from bstvar.inference import bridge
 from tests.helpers import FAMILIES, QUIET, noise, short_run, simulated
 
@@ -89,7 +90,9 @@ def test_bridge_sampling_finds_a_known_mass():
     def density(z):  # the logarithms of gamma variables: skewed
         return stats.loggamma.logpdf(z, shape).sum() + 3.0, shape - np.exp(z)
 
-    mass, error = bridge.log_mass(density, np.log(rng.gamma(shape, size=(2, 600, 10))), rng)
+    mass, error = bridge.log_mass(
+        density, np.log(rng.gamma(shape, size=(2, 600, 10))), rng, Workers(2)
+    )
     assert abs(mass - 3.0) < 4 * error < 0.15
 
 

@@ -8,17 +8,18 @@ import xarray as xr
 from bstvar import _checks as check
 from bstvar._parallel import Workers
 from bstvar._types import Dates, Future, Name, Names, Seed, Values
-from bstvar.exceptions import InputError
+from bstvar.exceptions import InputError, warn
 from bstvar.fit.instruments import IdentificationChecks
 from bstvar.model.specification import Specification
 from bstvar.structural.channels import Channels
 from bstvar.structural.gfevd import Gfevd, shares
-from bstvar.structural.girf import Girf, Scaling, average, by_regime, noise_notes
+from bstvar.structural.girf import Girf, Scaling, average, by_regime
 from bstvar.structural.histories import Histories
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.linear import regime_responses
 from bstvar.structural.multiplier import ImpulseResponses
+from bstvar.structural.noise import Noise
 from bstvar.structural.outside import warn_if_frozen
 from bstvar.structural.responses import MAX_HORIZON, Effort, Experiment, simulate_responses
 
@@ -166,8 +167,13 @@ class Structural(IdentificationChecks):
                 channels=channels,
                 seed=seed,
             )
-            parts = simulate_responses(experiment, repetitions, effort, workers)
+            parts, used = simulate_responses(experiment, repetitions, effort, workers)
             values, mcse, by_history = average(experiment, scaling.of_all(parts))
+            noise = Noise.of(values, mcse)
+            # Whoever sets the effort has chosen the noise, and gets the note alone.
+            if noise.responses and repetitions is None and history_count is None:
+                label = starts.regime and model.coords["regime"][starts.regime - 1]
+                warn((f"Regime {label}: " if label else "") + noise.advice(used))
             return Girf(
                 values,
                 title,
@@ -175,7 +181,7 @@ class Structural(IdentificationChecks):
                 by_history,
                 unit,
                 self._draws,
-                notes=structure.notes + starts.notes + noise_notes(values, mcse),
+                notes=structure.notes + starts.notes + noise.notes,
                 _cumulative=tuple(model.names[i] for i in summed),
             )
 
@@ -233,7 +239,7 @@ class Structural(IdentificationChecks):
             experiment = Experiment(
                 structure=structure, histories=starts, shocks=shocks, horizon=horizon, seed=seed
             )
-            parts = simulate_responses(experiment, repetitions, effort, workers)
+            parts, _ = simulate_responses(experiment, repetitions, effort, workers)
             values, mcse, by_history = average(experiment, map(shares, parts))
             return Gfevd._of(structure, values, mcse, by_history)
 

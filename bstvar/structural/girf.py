@@ -18,7 +18,6 @@ from bstvar.structural.contrast import Contrast, paired, select, two_regimes
 from bstvar.structural.multiplier import ImpulseResponses
 from bstvar.structural.responses import Experiment, Responses
 
-_ENOUGH_DRAWS, _MOST_WIDENING = 20, 1.05
 DIMS = ("shock", "horizon", "response")
 Averaged = tuple[Responses, np.ndarray, np.ndarray, np.ndarray]
 """A draw's responses, then their average, its variance, and their values by history."""
@@ -108,23 +107,6 @@ def average(
             ("history", *DIMS),
         )
     return stacked(draws, values, DIMS, **coords), mcse, each
-
-
-def noise_notes(values: xr.DataArray, mcse: xr.DataArray) -> tuple[str, ...]:
-    """A note that names the responses whose bands the Monte Carlo error widens, if any."""
-    values = values.dropna("draw", how="all")
-    if values.sizes["draw"] < _ENOUGH_DRAWS:
-        return ()
-    spread = values.var("draw", ddof=1)
-    spread = spread.where(spread > 1e-12 * spread.max("horizon"))  # else fixed, as by scale=
-    noise = (mcse**2 / spread).fillna(0).max(["shock", "horizon"])
-    widened = noise["response"].values[noise.values > 1 - 1 / _MOST_WIDENING**2]
-    if not len(widened):
-        return ()
-    return (
-        f"Monte Carlo error widens the band of {', '.join(widened)} by more than 5% at some "
-        "horizon. Raise repetitions to narrow it.",
-    )
 
 
 def sampling_variance(values: np.ndarray, available: int) -> Any:

@@ -231,8 +231,8 @@ def _choose(
 
 def simulate_responses(
     experiment: Experiment, repetitions: int | None, effort: Effort, workers: Workers
-) -> Iterator[Responses]:
-    """Yield each draw's responses. ``effort`` sets the repetitions if they are not given."""
+) -> tuple[Iterator[Responses], int]:
+    """Each draw's responses in turn, and the repetitions: by default, those of ``effort``."""
     structure, histories = experiment.structure, experiment.histories
     shocks, horizon = experiment.shocks, experiment.horizon
     model = structure.draws.model
@@ -258,7 +258,12 @@ def simulate_responses(
     if quick:
         at_once = int(np.clip(_QUICK_NUMBERS / (horizon * len(model.names)), 32, 6 * _PAIRS))
     job = _Job(**vars(experiment), pairs=pairs, quick=quick, at_once=at_once)
-    plan = [_groups(one, at_once // pairs) for one in chosen]
+    return _run(job, chosen, workers), repetitions
+
+
+def _run(job: _Job, chosen: list[Chosen], workers: Workers) -> Iterator[Responses]:
+    pairs = job.pairs
+    plan = [_groups(one, job.at_once // pairs) for one in chosen]
     tasks = [
         (i, g, group)
         for i, groups_of_draw in enumerate(plan)

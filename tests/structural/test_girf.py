@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from statsmodels.tsa.api import VAR
 
 import bstvar
 from bstvar.model.errors import Student
+from bstvar.structural.responses import Effort
 from tests.helpers import PEER_CASES, QUIET, family, peer_fit, reference
 
 NAMES = ["GDP", "CPI", "RATE"]
@@ -236,3 +239,14 @@ def test_a_band_that_noise_widens_is_named_and_more_repetitions_cure_it(posterio
     few, many = (posterior.girf("RATE", 4, repetitions=n, **options) for n in (4, 20_000))
     assert "widens the band of" in few.notes[-1] and "weight_1" in few.notes[-1]
     assert not many.notes
+
+
+def test_a_default_effort_that_is_too_low_warns_and_names_enough_repetitions(
+    posterior, monkeypatch
+):
+    monkeypatch.setattr("bstvar.fit.structural._GIRF_EFFORT", [Effort(3000, 3000)] * 2)
+    options = {"regime": 1, "draws": 100, **QUIET}
+    with pytest.warns(bstvar.BstvarWarning, match="Regime 1: .* weight_1.* too wide") as caught:
+        noisy = posterior.girf("RATE", 4, **options)
+    enough = int(re.search(r"repetitions=(\d+)", str(caught[0].message))[1])
+    assert noisy.notes and not posterior.girf("RATE", 4, repetitions=enough, **options).notes

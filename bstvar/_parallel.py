@@ -3,13 +3,14 @@
 import os
 import sys
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import joblib
 import scipy.linalg  # noqa: F401  (loads the kernels' BLAS before the controller looks for it)
@@ -17,12 +18,13 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from bstvar import _checks as check
-from bstvar.exceptions import InputError
+from bstvar.exceptions import InputError, holding_warnings, warn
 
 _controller = cache(ThreadpoolController)
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
 _task = threading.local()
+_T = TypeVar("_T")
 
 
 def _release_control() -> None:
@@ -58,6 +60,27 @@ def checkpoint() -> None:
 def _call(function: Callable[[Any], Any], task: Any) -> Any:
     with one_blas_thread():
         return function(task)
+
+
+def _uses_threads() -> bool:
+    """Whether tasks stay in this process, as they do unless the user has set a joblib backend."""
+    backend, _ = joblib.parallel.get_active_backend(prefer="threads")
+    return getattr(backend, "supports_sharedmem", False)
+
+
+@contextmanager
+def _pool(threads: int) -> Iterator[Executor]:
+    """Threads whose tasks end at their next `checkpoint` once the block is left.
+
+    The kernels release the GIL. joblib's own threads cannot be stopped or joined.
+    """
+    stop = threading.Event()
+    pool = ThreadPoolExecutor(threads, "bstvar", setattr, (_task, "stop", stop))
+    try:
+        yield pool
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
 
 
 def _in_order(pool: Executor, function: Any, tasks: Sequence[Any], window: int) -> Iterator[Any]:
@@ -96,16 +119,47 @@ class Workers:
     def threads(self) -> int:
         return int(self.cores or joblib.cpu_count())
 
+    @property
+    def _has_every_core(self) -> bool:
+        """Whether they may use all of several cores, so that a further thread takes no more."""
+        has_affinity = hasattr(os, "sched_getaffinity")
+        machine = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or sys.maxsize
+        return 1 < machine <= self.threads
+
     def evenly(self, tasks: int) -> "Workers":
         """Workers for a few long tasks of unequal length, such as chains.
 
-        If they may use every core anyway, all tasks start at once, so that no core is idle while
-        the last one runs.
+        Where they can, all start at once, so that no core is idle while the last one runs.
         """
-        has_affinity = hasattr(os, "sched_getaffinity")
-        machine = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or sys.maxsize
-        shared = 1 < machine <= self.threads < tasks <= 4 * self.threads
-        return replace(self, cores=tasks) if shared else self
+        at_once = self._has_every_core and self.threads < tasks <= 4 * self.threads
+        return replace(self, cores=tasks) if at_once else self
+
+    @contextmanager
+    def background(self) -> Iterator[Callable[[Callable[[], _T]], Callable[[], _T]]]:
+        """Gives ``start(work)``, which returns a function that waits for the work's result.
+
+        The work runs beside the caller's own if there is room, and else when it is asked for.
+        Either way its warnings and errors reach the one who asks.
+        """
+        if not (self._has_every_core and _uses_threads()):
+            yield cache
+            return
+
+        def start(work: Callable[[], _T]) -> Callable[[], _T]:
+            messages: list[str] = []
+            future = pool.submit(holding_warnings(messages)(work))
+
+            def result() -> _T:
+                future.exception()  # waits
+                while messages:
+                    warn(messages.pop(0))
+                return future.result()
+
+            return result
+
+        # Libraries that change the warning filters on two threads could leave them changed.
+        with warnings.catch_warnings(), _pool(1) as pool:
+            yield start
 
     def bar(self, total: int, label: str) -> tqdm:
         """A progress bar on standard error. Work that takes under a second shows none."""
@@ -119,6 +173,7 @@ class Workers:
         results: Any = self._results(function, tasks)
         with self.bar(len(tasks), label) as bar, one_blas_thread(), closing(results):
             for result in results:
+                checkpoint()
                 bar.update()
                 yield result
 
@@ -128,7 +183,7 @@ class Workers:
             yield from _in_order(self.executor, function, tasks, window=len(tasks))
         elif self.cores == 1 or len(tasks) == 1:
             yield from map(function, tasks)
-        elif not getattr(backend, "supports_sharedmem", False):
+        elif not _uses_threads():
             streams = getattr(backend, "supports_return_generator", False)
             parallel = joblib.Parallel(
                 self.cores or jobs or -1, return_as="generator" if streams else "list"
@@ -142,10 +197,5 @@ class Workers:
         if self.threads == 1:
             yield from map(function, tasks)
             return
-        # The kernels release the GIL. joblib's own threads cannot be stopped or joined.
-        stop = threading.Event()
-        with ThreadPoolExecutor(self.threads, "bstvar", setattr, (_task, "stop", stop)) as pool:
-            try:
-                yield from _in_order(pool, function, tasks, window=8 * self.threads)
-            finally:
-                stop.set()
+        with _pool(self.threads) as pool:
+            yield from _in_order(pool, function, tasks, window=8 * self.threads)

@@ -2,11 +2,15 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
+_HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 class InputError(ValueError):
@@ -31,8 +35,21 @@ class BstvarWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `BstvarWarning` that points at the caller's own line."""
+    if (held := _HELD.get()) is not None:
+        held.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, BstvarWarning, stacklevel=level)
+
+
+@contextmanager
+def holding_warnings(messages: list[str]) -> Iterator[None]:
+    """Put what this thread would `warn` of in the list instead. Other threads are not affected."""
+    token = _HELD.set(messages)
+    try:
+        yield
+    finally:
+        _HELD.reset(token)

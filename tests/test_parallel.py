@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 import joblib
@@ -12,6 +13,8 @@ from distributed import Client, LocalCluster
 
 import bstvar
 from benchmarks.replications import replicate
+from bstvar._parallel import Workers
+from bstvar.exceptions import warn
 from bstvar.inference import search
 from tests.helpers import QUIET
 
@@ -90,3 +93,36 @@ def test_a_study_resumes_after_a_crash(tmp_path):
     for _ in range(2):
         assert replicate(square, [(1,), (2,), (3,)], path, cores=1)["square"].tolist() == [1, 4, 9]
     assert calls == [1, 2, 2, 3]
+
+
+@pytest.mark.parametrize("beside", [False, True])
+def test_background_work_warns_and_fails_for_the_one_who_asks(monkeypatch, beside):
+    monkeypatch.setattr(Workers, "_has_every_core", beside)
+
+    def fails():
+        warn("first")
+        raise bstvar.InputError("then")
+
+    with Workers().background() as start:
+        thread, failure = start(threading.current_thread), start(fails)
+        assert (thread() is not threading.current_thread()) == beside
+        with pytest.warns(bstvar.BstvarWarning, match="first"), pytest.raises(bstvar.InputError):
+            failure()
+
+
+def test_an_interruption_ends_background_work_and_its_threads(monkeypatch):
+    monkeypatch.setattr(Workers, "_has_every_core", True)
+    workers, started, done = Workers(2), threading.Event(), []
+
+    def task(number):
+        started.set()
+        time.sleep(0.01)
+        done.append(number)
+
+    with pytest.raises(KeyboardInterrupt), workers.background() as start:
+        start(lambda: list(workers.map(task, range(5000), "")))
+        start(lambda: done.append("queued"))
+        started.wait()
+        raise KeyboardInterrupt
+    assert len(done) < 5000 and "queued" not in done
+    assert not [one for one in threading.enumerate() if one.name.startswith("bstvar")]

@@ -15,6 +15,7 @@ from bstvar._parallel import checkpoint
 _FEW_PRODUCTS, _MOST_PRODUCTS = 8, 256  # of one length, for the lower bound
 _MOST_FLOATS = 2**23  # in the products that branch and bound holds at once
 _SHARPNESS = (30, 300, 3e3, 3e4, 3e5)
+_SURELY_BELOW_ONE = 1 - 1e-5  # also once the rounding error is added
 
 
 @dataclass
@@ -68,18 +69,27 @@ def _try_products(matrices: np.ndarray, bounds: Bounds, most: int) -> None:
         bounds.lower = max(bounds.lower, _radii(products).max() ** (1 / length))
 
 
-def _smooth_norm(
-    flat: np.ndarray, matrices: np.ndarray, sharpness: float
-) -> tuple[float, np.ndarray]:
+@dataclass
+class _SmoothNorm:
     """A soft maximum of the log singular values of T·A_m·T⁻¹, and its gradient in T."""
-    change = flat.reshape(matrices.shape[1:])
-    inverse = np.linalg.inv(change)
-    left, values, right = np.linalg.svd(change @ matrices @ inverse)
-    logs = sharpness * np.log(np.maximum(values, 1e-300))
-    terms = np.exp(logs - logs.max())  # SciPy's softmax would take as long as the SVD
-    share = (terms / terms.sum())[:, None, :]
-    gradient = ((left * share) @ left.mT - (right.mT * share) @ right).sum(axis=0) @ inverse.T
-    return (logs.max() + np.log(terms.sum())) / sharpness, gradient.ravel()
+
+    largest: float = np.inf
+    """The largest singular value at the last call."""
+
+    def __call__(
+        self, flat: np.ndarray, matrices: np.ndarray, sharpness: float
+    ) -> tuple[float, np.ndarray]:
+        change = flat.reshape(matrices.shape[1:])
+        inverse = np.linalg.inv(change)
+        moved = change @ matrices @ inverse
+        squares, right = np.linalg.eigh(moved.mT @ moved)  # twice as fast as the SVD
+        values = np.sqrt(np.maximum(squares, 1e-300))
+        left, self.largest = moved @ right / values[:, None, :], values.max()
+        logs = sharpness * np.log(values)
+        terms = np.exp(logs - logs.max())  # SciPy's softmax would take as long as all that
+        share = (terms / terms.sum())[:, None, :]
+        gradient = ((left * share) @ left.mT - (right * share) @ right.mT).sum(axis=0) @ inverse.T
+        return (logs.max() + np.log(terms.sum())) / sharpness, gradient.ravel()
 
 
 def _fit_norm(matrices: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, float]:
@@ -88,7 +98,7 @@ def _fit_norm(matrices: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, float]:
     gram = sum(linalg.solve_discrete_lyapunov(a.T, identity) for a in shrunk)
     values, vectors = np.linalg.eigh(gram)
     change = (vectors * np.sqrt(np.maximum(values, 1.0))).T
-    best, slack = matrices, 0.0
+    best, slack, norm = matrices, 0.0, _SmoothNorm()
     for sharpness in (*np.repeat(_SHARPNESS, 3), None):
         moved = change @ matrices @ np.linalg.inv(change)
         error = 1e-15 * len(identity) * np.linalg.cond(change)
@@ -99,7 +109,7 @@ def _fit_norm(matrices: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, float]:
 
         def stop(_: np.ndarray) -> None:
             bounds.budget.spend(matrices)
-            if bounds.done:
+            if bounds.done or (bounds.decide and norm.largest < _SURELY_BELOW_ONE):
                 raise StopIteration
 
         options = {
@@ -109,7 +119,7 @@ def _fit_norm(matrices: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, float]:
             "maxcor": 30,
         }
         step = optimize.minimize(
-            _smooth_norm,
+            norm,
             identity.ravel(),
             (moved, sharpness),
             "L-BFGS-B",

@@ -1,6 +1,8 @@
 """Residuals, and the checks on them and on the data."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import xarray as xr
 from scipy import stats
 
 from bstvar import _checks as check
+from bstvar._parallel import one_blas_thread
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.specification import Specification
@@ -38,15 +41,6 @@ def _covariances(series: np.ndarray, lags: int) -> np.ndarray:
     return np.array([series[h:].T @ series[: count - h] for h in range(lags + 1)]) / count
 
 
-def _series(draw: Draw, standardized: bool, squared: bool) -> np.ndarray:
-    """Zero at the dates that are left out, so that the others keep their distances."""
-    included = draw.model.observations.included
-    series = residuals(draw, True) ** 2 if squared else residuals(draw, standardized)
-    if squared or not included.all():
-        series = series - series[included].mean(axis=0)
-    return np.where(included[:, None], series, 0.0)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Correlations(Result):
     """Correlations of each ``equation`` with each ``variable`` at each ``lag``."""
@@ -57,19 +51,6 @@ class Correlations(Result):
         """Draw them, with the bounds ±1.96/√T."""
         limit = stats.norm.ppf(0.975) / np.sqrt(self.observations)
         return correlogram(self.estimate, self._band(prob), limit, self.title, **options)
-
-
-def correlations(draws: Draws, lags: int, standardized: bool, squared: bool) -> Correlations:
-    count = draws.model._observation_count
-    lags = check.integer("lags", lags, 1, count - 1)
-
-    def of(draw: Draw) -> np.ndarray:
-        series = _series(draw, standardized, squared)
-        return _covariances((series - series.mean(axis=0)) / series.std(axis=0), lags)
-
-    kind = "squared standardized " if squared else "standardized " * standardized
-    values = stacked(draws, draws.map(of), _DIMS, lag=np.arange(lags + 1))
-    return Correlations(values, f"Auto- and cross-correlations of the {kind}residuals", count)
 
 
 def partial_autocorrelations(model: Specification, lags: int) -> Correlations:
@@ -94,26 +75,6 @@ def partial_autocorrelations(model: Specification, lags: int) -> Correlations:
     return Correlations(array, "Partial autocorrelations of the data", len(values))
 
 
-def portmanteau(draws: Draws, lags: int, squared: bool) -> ChiSquaredTest:
-    """The adjusted statistic of Lütkepohl (2005, eq. 4.4.23)."""
-    model, count = draws.model, draws.model._observation_count
-    fitted = 0 if squared else model.lags
-    lags = check.integer("lags", lags, fitted + 1, count - 1)
-    # Under moving volatility, the statistic of the raw residuals is far larger than a χ².
-    standardized = model.scaling is not None
-
-    def statistic(draw: Draw) -> Any:
-        series = _series(draw, standardized, squared)
-        white = np.linalg.qr(series)[0] * np.sqrt(len(series))
-        squares = (_covariances(white, lags)[1:] ** 2).sum(axis=(1, 2))
-        return count**2 * (squares / (count - np.arange(1, lags + 1))).sum()
-
-    kind = "squared standardized " if squared else "standardized " * standardized
-    title = f"Portmanteau test of the {kind}residuals, {lags} lags"
-    df = len(model.names) ** 2 * (lags - fitted)
-    return ChiSquaredTest.of(title, draws.map(statistic), df, draws)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Quantiles(Result):
     """Sorted standardized residuals, along the quantiles ``expected`` of the model's errors."""
@@ -128,17 +89,73 @@ class Quantiles(Result):
         )
 
 
-def residual_quantiles(draws: Draws) -> Quantiles:
-    on_one_scale = draws.model.distribution.on_one_scale
-    values = draws.map(lambda draw: on_one_scale(draw.regimes.auxiliary, residuals(draw, True)))
-    included = values[:, draws.model.observations.included]
-    levels = (np.arange(included.shape[1]) + 0.5) / included.shape[1]
-    typical = {name: np.median(value, axis=0) for name, value in draws.params.items()}
-    expected = draws.model.distribution.quantile(typical, levels)
-    ordered = stacked(draws, np.sort(included, axis=1), ("expected", "variable"), expected=expected)
-    title = (
-        "Standardized residuals"
-        if draws.model.distribution.is_spherical
-        else "Shocks as normal scores"
-    )
-    return Quantiles(ordered, title, Result(stacked(draws, values, ("time", "variable")), title))
+class ResidualChecks:
+    """The checks on some draws, which share their residuals."""
+
+    def __init__(self, draws: Draws) -> None:
+        self.draws, self.model = draws, draws.model
+        self._residuals = cache(
+            lambda standardized: draws.map(partial(residuals, standardized=standardized))
+        )
+
+    def _series(self, standardized: bool, squared: bool) -> Iterator[np.ndarray]:
+        """Each draw's. Zero at the dates that are left out, so the others keep their distances."""
+        included = self.model.observations.included
+        for own in self._residuals(bool(standardized or squared)):
+            series = own**2 if squared else own
+            if squared or not included.all():
+                series = series - series[included].mean(axis=0)
+            yield np.where(included[:, None], series, 0.0)
+
+    def correlations(self, lags: int, standardized: bool, squared: bool) -> Correlations:
+        count = self.model._observation_count
+        lags = check.integer("lags", lags, 1, count - 1)
+        check.memory(len(self.draws) * lags * len(self.model.names) ** 2, "Use fewer draws.")
+        found = [
+            _covariances((series - series.mean(axis=0)) / series.std(axis=0), lags)
+            for series in self._series(standardized, squared)
+        ]
+        values = stacked(self.draws, np.array(found), _DIMS, lag=np.arange(lags + 1))
+        title = f"Auto- and cross-correlations of the {_kind(standardized, squared)}"
+        return Correlations(values, title, count)
+
+    def portmanteau(self, lags: int, squared: bool) -> ChiSquaredTest:
+        """The adjusted statistic of Lütkepohl (2005, eq. 4.4.23)."""
+        model, count = self.model, self.model._observation_count
+        fitted = 0 if squared else model.lags
+        lags = check.integer("lags", lags, fitted + 1, count - 1)
+        # Under moving volatility, the statistic of the raw residuals is far larger than a χ².
+        standardized = model.scaling is not None
+
+        def statistic(series: np.ndarray) -> Any:
+            white = np.linalg.qr(series)[0] * np.sqrt(len(series))
+            squares = (_covariances(white, lags)[1:] ** 2).sum(axis=(1, 2))
+            return count**2 * (squares / (count - np.arange(1, lags + 1))).sum()
+
+        with one_blas_thread():
+            statistics = np.array([statistic(one) for one in self._series(standardized, squared)])
+        title = f"Portmanteau test of the {_kind(standardized, squared)}, {lags} lags"
+        df = len(model.names) ** 2 * (lags - fitted)
+        return ChiSquaredTest.of(title, statistics, df, self.draws)
+
+    def quantiles(self) -> Quantiles:
+        draws, distribution = self.draws, self.model.distribution
+        pairs = zip(draws, self._residuals(True), strict=True)
+        values = np.array(
+            [distribution.on_one_scale(draw.regimes.auxiliary, own) for draw, own in pairs]
+        )
+        included = values[:, self.model.observations.included]
+        levels = (np.arange(included.shape[1]) + 0.5) / included.shape[1]
+        typical = {name: np.median(value, axis=0) for name, value in draws.params.items()}
+        expected = distribution.quantile(typical, levels)
+        ordered = stacked(
+            draws, np.sort(included, axis=1), ("expected", "variable"), expected=expected
+        )
+        title = "Standardized residuals" if distribution.is_spherical else "Shocks as normal scores"
+        return Quantiles(
+            ordered, title, Result(stacked(draws, values, ("time", "variable")), title)
+        )
+
+
+def _kind(standardized: bool, squared: bool) -> str:
+    return ("squared standardized " if squared else "standardized " * standardized) + "residuals"

@@ -16,9 +16,7 @@ from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.residuals import (
     Correlations,
     Quantiles,
-    correlations,
-    portmanteau,
-    residual_quantiles,
+    ResidualChecks,
     residuals,
 )
 from bstvar.checking.stationarity import Stationarity, moments_table, regime_moments, stationarity
@@ -30,6 +28,7 @@ from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.exogeneity import leaks
 from bstvar.model.specification import Specification, is_by_regime
 from bstvar.output import archive, report
+from bstvar.output.sections import Contents
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
@@ -138,11 +137,11 @@ class Fit(Scenarios, RegimeProbabilities):
         draws: int | None = 200,
     ) -> Correlations:
         """Auto- and cross-correlations of the residuals, or of the squared standardized ones."""
-        return correlations(self._draws.thin(draws), lags, standardized, squared)
+        return ResidualChecks(self._draws.thin(draws)).correlations(lags, standardized, squared)
 
     def residual_quantiles(self, draws: int | None = 200) -> Quantiles:
         """Standardized residuals against the quantiles of the model's errors; it plots as QQ."""
-        return residual_quantiles(self._draws.thin(draws))
+        return ResidualChecks(self._draws.thin(draws)).quantiles()
 
     def loo_pit(self, *, random_seed: Seed = None) -> LooPit:
         """For a posterior: where each value falls in its leave-one-out predictive distribution."""
@@ -157,7 +156,7 @@ class Fit(Scenarios, RegimeProbabilities):
 
         In a model with ``volatility=``, the residuals are always standardized.
         """
-        return portmanteau(self._draws.thin(draws), lags, squared)
+        return ResidualChecks(self._draws.thin(draws)).portmanteau(lags, squared)
 
     def summary(self, prob: float = 0.9) -> Summary:
         """Notes and tables to print, or to export with ``to_latex``, ``to_markdown``, ``to_csv``.
@@ -247,7 +246,7 @@ class Fit(Scenarios, RegimeProbabilities):
         cores = None if cores is None else check.integer("cores", cores)
         options = {"identification": identification, "future": future, "cores": cores}
         options |= {"random_seed": check.entropy(random_seed), "progressbar": progressbar}
-        wanted = report.Contents(shock, horizon, recessions, multiplier, given)
+        wanted = Contents(shock, horizon, recessions, multiplier, given)
         return report.write(self, path, wanted, options)
 
     @property

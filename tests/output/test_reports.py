@@ -95,3 +95,15 @@ def test_exports_escape_names(fit, tmp_path):
     summary.to_csv(tmp_path / "p.csv")
     rows = list(csv.DictReader(io.StringIO((tmp_path / "p.csv").read_text("utf-8"))))
     assert [float(row["estimate"]) for row in rows] == summary["parameters"]["estimate"].tolist()
+
+
+def test_a_report_is_the_same_with_its_paths_simulated_beside_it(us, tmp_path, monkeypatch):
+    """One regime has no history here, so the warnings must land in the same places too."""
+    fit = bstvar.GSTVAR(us, 1, 2).fit_ml(**QUIET)
+    fit = fit.model.fix(**{**fit.params, "alpha": [1 - 1e-200, 1e-200]})
+    pages = []
+    for beside in (False, True):
+        monkeypatch.setattr("bstvar._parallel.Workers._has_every_core", beside)
+        with pytest.warns(bstvar.BstvarWarning, match="regime 2 are left out"):
+            pages.append(fit.report(tmp_path / "r.html", shock=1, horizon=2, **QUIET).read_text())
+    assert pages[0] == pages[1]

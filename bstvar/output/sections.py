@@ -1,0 +1,267 @@
+"""The sections of a report, as pieces of HTML."""
+
+import base64
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from io import BytesIO
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+from bstvar import _checks as check
+from bstvar._tables import Summary, table_html
+from bstvar._types import Name, Names, Recessions, Values
+from bstvar.checking.residuals import ResidualChecks
+from bstvar.exceptions import InputError, holding_warnings, warn
+from bstvar.inference.labels import membership
+from bstvar.model.drift import drift_of
+from bstvar.output.answer import comparison, verdict
+from bstvar.plots.style import Figure
+from bstvar.results import ROTATION
+from bstvar.structural.girf import Girf, by_regime, side_by_side
+from bstvar.structural.identification.proxy import Proxy
+from bstvar.structural.identification.recursive import Recursive
+from bstvar.structural.identification.signs import Signs
+from bstvar.structural.noise import TOO_WIDE
+
+_MOST_GRID = 8  # variables, beyond which a grid of correlations is unreadable
+_SPREADS = {"NUTS": "The band is the posterior's.", "bootstrap": "The band is the bootstrap's."}
+_HISTORIES = "Faint lines are single histories: they show variation across states, not uncertainty."
+
+
+def _text(text: object) -> Markup:
+    return Markup("<p>{}</p>").format(str(text))
+
+
+def warning_box(text: str) -> Markup:
+    return Markup('<p class="warning">{}</p>').format(text)
+
+
+def _table(table: pd.DataFrame) -> Markup:
+    return Markup(table_html(table))
+
+
+def _image(figure: Figure) -> Markup:
+    figure.set_dpi(120)
+    if (layout := figure.get_layout_engine()) is not None:
+        layout.execute(figure)  # savefig would draw the whole figure once more for this
+        figure.set_layout_engine("none")
+    plt.close(figure)
+    FigureCanvasAgg(figure).print_png(content := BytesIO())
+    source = "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
+    width = round(96 * figure.get_figwidth())
+    return Markup('<img alt="{}" width="{}" src="{}">').format(figure.get_suptitle(), width, source)
+
+
+class Contents(NamedTuple):
+    """What a report is asked to show."""
+
+    shock: Names | None
+    horizon: int
+    recessions: Recessions
+    multiplier: Sequence[Any] | None
+    given: Values | Mapping[Name, Values] | None
+
+
+class Sections:
+    """Each method yields the pieces of one section. ``start`` sets the simulations going."""
+
+    def __init__(
+        self, fit: Any, contents: Contents, options: Mapping[str, Any], start: Callable[[Any], Any]
+    ) -> None:
+        self.fit, self.options = fit, options
+        self.shock, self.horizon, self.recessions, self.multiplier, self.given = contents
+        self._girfs = start(self._simulate_girfs)
+        self._gfevd = start(partial(fit.gfevd, self.horizon, draws=50, **options))
+
+    @cached_property
+    def _summary(self) -> Summary:
+        return self.fit.summary()
+
+    def specification(self) -> Iterator[Markup]:
+        model = self.fit.model
+        rows = {
+            "variables": ", ".join(model.names),
+            "sample": "{} to {}".format(*model.data.index[[0, -1]]),
+        }
+        rows |= {name: str(value) or "none" for name, value in model.settings.items()}
+        if "exog" in rows:
+            rows["exog"] = ", ".join(model.regressors.outside_names)
+        if getattr(self.fit, "point", self.fit).method not in ("MAP", "NUTS"):
+            del rows["prior"]
+        yield _table(pd.DataFrame({"": rows}))
+
+    def diagnosis(self) -> Iterator[Markup]:
+        yield Markup(self.fit._checks()._repr_html_())
+        if drift_of(self.fit.model) is None:
+            yield _text(self.fit.stationarity(tolerance=1e-4, time_limit=5))
+
+    def estimates(self) -> Iterator[Markup]:
+        yield Markup(self._summary._repr_html_())
+
+    def weights(self) -> Iterator[Markup]:
+        yield _image(self.fit.plot(recessions=self.recessions))
+
+    def volatility(self) -> Iterator[Markup]:
+        yield _image(self.fit.volatility().plot(recessions=self.recessions))
+
+    def coefficients(self) -> Iterator[Markup]:
+        yield _image(self.fit.coefficients(200).plot(recessions=self.recessions))
+
+    def _scales(self) -> dict[str, tuple[str, float]]:
+        """For each shock, the variable that it is scaled by and a typical impact on it."""
+        fit, identification = self.fit, self.options["identification"]
+        impacts = fit.linear_irf(self.shock, 0, identification=identification, draws=200).estimate
+        weights = fit._draws.thin(400).map(membership).mean(axis=0)
+        shares = np.average(weights, axis=1, weights=fit.model.included)
+        typical = np.tensordot(shares, impacts.isel(horizon=0).values, axes=1)
+        scales, names = {}, list(fit.model.names)
+        for shock, row in zip(impacts["shock"].values.tolist(), typical, strict=True):
+            most = int(np.abs(row / fit.model.observations.scale).argmax())
+            at = names.index(shock) if shock in names and row[names.index(shock)] else most
+            if isinstance(identification, Signs):  # the sign of any other may differ between draws
+                at = names.index(identification._anchors(names)[shock])
+            elif isinstance(identification, Proxy):
+                at = check.position(identification.variable, names)
+            scales[shock] = (names[at], float(f"{row[at]:.2g}"))
+        return scales
+
+    def _girf(self, shocks: list[str], **options: Any) -> Girf:
+        messages: list[str] = []
+        with holding_warnings(messages):
+            girf = self.fit.girf(shocks, self.horizon, draws=200, **options)
+        for message in messages:
+            if TOO_WIDE not in message:  # the notes under the figures say that
+                warn(message)
+        return girf
+
+    def _simulate_girfs(self) -> dict[str, tuple[str, Girf]]:
+        """Each shock in words, and its responses by regime. It is the same size in them all."""
+        scales, model = self._scales(), self.fit._draws.model
+        together = len(dict(scales.values())) == len(scales)
+        found = {}
+        for shocks in [list(scales)] if together else [[shock] for shock in scales]:
+            parts, options = {}, {"scale": dict(scales[shock] for shock in shocks), **self.options}
+            for place, label in enumerate(model.coords["regime"]):
+                try:
+                    parts[place] = self._girf(shocks, regime=label, **options)
+                except InputError as error:
+                    warn(f"The responses of regime {label} are left out. {error}")
+            for shock in shocks if parts else []:
+                words = "A {} shock that moves {} by {:g} on impact".format(shock, *scales[shock])
+                found[shock] = (words, by_regime(model, parts).sel(shock=[shock]))
+        return found
+
+    def _answer_by_date(self) -> Iterator[Markup]:
+        """With drifting coefficients: each shock at the first, the middle and the last date."""
+        model = self.fit.model
+        dates = model._explained_data.index[[0, model._observation_count // 2, -1]]
+        first, last = pair = str(dates[0]), str(dates[-1])
+        yield _text(f"The tables sum the responses over horizons 0 to {self.horizon}.")
+        for shock, (variable, impact) in self._scales().items():
+            options = dict(self.options, scale={variable: impact}, draws=200, repetitions=500)
+            parts = {
+                str(date): self.fit.girf([shock], self.horizon, dates=[date], **options)
+                for date in dates
+            }
+            words = f"A {shock} shock that moves {variable} by {impact:g} on impact"
+            table = comparison(side_by_side(parts, "regime").sel(shock=shock), model.names, pair)
+            table = table.rename(columns={f"regime {date}": date for date in pair})
+            clear = table.index[(table["lower"] > 0) | (table["upper"] < 0)]
+            found = f"No response clearly differs between {first} and {last}."
+            if len(clear):
+                found = f"Between {first} and {last}, the response differs for {', '.join(clear)}."
+            yield Markup("<p><strong>{}.</strong> {}</p>").format(words, found)
+            yield _table(table)
+            yield _image(replace(side_by_side(parts, "date"), title=words).plot())
+
+    def answer(self) -> Iterator[Markup]:
+        fit, model = self.fit, self.fit.model
+        drifts = drift_of(model) is not None
+        if model.regimes == 1 and not drifts:
+            yield _text(
+                "This model has one regime, so a shock has the same effect in every state."
+                if model.scaling is None
+                else "This model has one regime, so only the volatility changes a shock's effect."
+            )
+            return
+        if fit.method == "NUTS" and not fit.diagnose().ok:
+            yield warning_box("This posterior failed its diagnosis: do not rely on the answer yet.")
+        if drifts:
+            yield from self._answer_by_date()
+            return
+        yield _text(
+            f"Responses are summed over horizons 0 to {self.horizon}, from the dates at which a "
+            "regime's weight exceeds 0.75."
+        )
+        for shock, (words, girf) in self._girfs().items():
+            for pair in combinations(girf.draws["regime"].values.tolist(), 2):
+                table = comparison(girf.sel(shock=shock), model.names, pair)
+                found = verdict(
+                    table, model.observations.scale, pair, ROTATION in girf.draws.coords
+                )
+                yield Markup("<p><strong>{}.</strong> {}</p>").format(words, found)
+                yield _table(table)
+        yield from map(_text, self._summary.notes[-model.regimes :])
+
+    def responses(self) -> Iterator[Markup]:
+        scheme = self.options["identification"] or Recursive(self.fit.model.names)
+        spread = _SPREADS.get(self.fit.method, _HISTORIES)
+        if any(ROTATION in girf.draws.coords for _, girf in self._girfs().values()):
+            spread = "The band shows the identified set at this estimate, not its uncertainty."
+        dates = "all dates"
+        if self.fit.model.regimes > 1:
+            dates = "the dates at which each regime's weight exceeds 0.75"
+        yield _text(f"Responses averaged over {dates}. {spread} Identification: {scheme}.")
+        for words, girf in self._girfs().values():
+            girf = girf.sel(regime=1) if self.fit.model.regimes == 1 else girf
+            yield _image(replace(girf, title=words).plot())
+        notes = (note for _, girf in self._girfs().values() for note in girf.notes)
+        yield from map(_text, dict.fromkeys(notes))
+
+    def multipliers(self) -> Iterator[Markup]:
+        horizons = sorted({0, self.horizon // 4, self.horizon // 2, self.horizon})
+        for _, girf in self._girfs().values():
+            multiplier = girf.multiplier(*self.multiplier or ())
+            yield _image(multiplier.plot())
+            table = multiplier.sel(horizon=horizons).summary().drop(columns="response")
+            yield _table(table.set_index(["shock", "regime", "horizon"]))
+
+    def forecast(self) -> Iterator[Markup]:
+        options = dict(self.options, identification=None)
+        forecast = self.fit.forecast(self.horizon, given=self.given, draws=200, **options)
+        yield _image(forecast.plot())
+        yield from map(_text, forecast.notes)
+
+    def variance_shares(self) -> Iterator[Markup]:
+        gfevd = self._gfevd()
+        yield _image(gfevd.plot())
+        yield from map(_text, gfevd.notes[-1:])
+        horizons = sorted({0, self.horizon // 4, self.horizon})
+        shares = gfevd.estimate.sel(horizon=horizons, response=list(self.fit.model.names))
+        table = shares.transpose("response", "horizon", "shock").to_series()
+        yield _table(table.unstack("shock", sort=False).round(3))
+
+    def residual_checks(self) -> Iterator[Markup]:
+        checks, model = ResidualChecks(self.fit._draws.thin(200)), self.fit.model
+        lags = min(max(12, 2 * model.lags), model._observation_count - 1)
+        yield _image(checks.quantiles().plot(recessions=self.recessions))
+        for squared in (False, True):
+            yield _text(checks.portmanteau(lags, squared))
+            if len(model.names) <= _MOST_GRID:
+                yield _image(checks.correlations(lags, False, squared).plot())
+
+    def provenance(self) -> Iterator[Markup]:
+        seeds = {
+            "seed of the fit": self.fit.random_seed,
+            "seed of this report": self.options["random_seed"],
+        }
+        yield _table(
+            pd.DataFrame({"": {k: str(v) for k, v in (seeds | self.fit.versions).items()}})
+        )

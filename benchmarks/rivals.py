@@ -5,11 +5,9 @@ BSTVAR_TEST_DATA names the folder of the outside data. Times are CPU seconds, af
 
 import argparse
 import os
-import resource
-import sys
 import time
 import timeit
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 import bstvar
+from benchmarks.measuring import peak_gigabytes, timed
 from benchmarks.replications import QUIET
 from bstvar.graph.compiled import LogDensity
 from bstvar.inference.latent import posterior_target
@@ -33,9 +32,7 @@ def _outside(name: str) -> Path:
     return Path(os.environ["BSTVAR_TEST_DATA"]) / name
 
 
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start
+_timed = partial(timed, clock=time.process_time)
 
 
 def _sampled(model: bstvar.STVAR) -> tuple[Any, str]:
@@ -102,8 +99,7 @@ def main() -> None:
     for name in parser.parse_args().only:
         for line in PARTS[name]():
             print(line, flush=True)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        print(f"  (peak so far: {peak / 2 ** (30 if sys.platform == 'darwin' else 20):.2f} GB)")
+        print(f"  (peak so far: {peak_gigabytes():.2f} GB)")
 
 
 if __name__ == "__main__":

@@ -6,11 +6,9 @@ Each part runs in a process of its own, so that its peak memory is its own.
 import argparse
 import multiprocessing
 import os
-import resource
 import subprocess
 import sys
 import tempfile
-import time
 import timeit
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -23,6 +21,7 @@ import xarray as xr
 
 import bstvar
 from benchmarks import peer
+from benchmarks.measuring import peak_gigabytes, timed
 from benchmarks.paper_models import placeholder
 from bstvar.graph.compiled import LogDensity
 from bstvar.model.coordinates import Coordinates
@@ -37,11 +36,6 @@ FIGURE: dict[str, Any] = {
 }
 SMALL = "import bstvar; bstvar.GSTVAR(bstvar.datasets.us_macro(), 1, 2).fit_ml(random_seed=1)"
 Lines = Iterator[str]
-
-
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
 
 
 def paper_model(path: str | None) -> bstvar.GSTVAR:
@@ -195,10 +189,7 @@ PARTS = {
 def _report(name: str, path: str | None) -> None:
     for line in PARTS[name](path):
         print(line, flush=True)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**30 if sys.platform == "darwin" else 2**20
-    )
-    print(f"  ({name}: the process peaked at {peak:.2f} GB)", flush=True)
+    print(f"  ({name}: the process peaked at {peak_gigabytes():.2f} GB)", flush=True)
 
 
 def main() -> None:

@@ -13,7 +13,9 @@ nav:
   - drift.md
   - estimation.md
   - posterior.md
+  - priors.md
   - structural.md
+  - scenarios.md
   - signs.md
   - instruments.md
   - statistical.md

@@ -1,6 +1,6 @@
 """Time and memory of each kind of model on us_macro(), and on its rows repeated ten times.
 
-The work is fixed, so that only the rows differ: a search from 16 starts or, for a model that only
+The work is fixed, so that only the rows differ: a search from 96 starts or, for a model that only
 NUTS fits, one chain of 100 draws after 100 of tuning. Each runs on one core, in its own process.
 """
 
@@ -49,8 +49,8 @@ def measure(name: str, times: int) -> str:
             work = partial(model.sample, 100, tune=100, chains=1, starts=2)
             MODELS[name](rows[:40]).sample(10, tune=10, chains=1, starts=1, **QUIET)  # compiles
         else:
-            work = partial(model.find_MAP, starts=16)
-            model.find_MAP(starts=2, random_seed=1, **QUIET)
+            work = partial(model.find_MAP, starts=96)
+            model.find_MAP(starts=32, random_seed=1, **QUIET)  # compiles
         start = time.process_time()
         work(random_seed=1, **QUIET)
     return (

@@ -21,7 +21,8 @@ STARTS: dict[str, dict[str, Any]] = {
 
 def replication(seed: int) -> dict[str, Any]:
     model = bstvar.GSTVAR(simulate(1, 500, seed))
-    fit = model.sample(500, tune=300, chains=2, starts=24, random_seed=seed, **QUIET)
+    # From 400, tuning has the pilot run of the default.
+    fit = model.sample(500, tune=400, chains=2, starts=24, random_seed=seed, **QUIET)
     return coverage(fit, seed)
 
 

@@ -26,7 +26,7 @@ MODELS: dict[str, Callable[[pd.DataFrame], bstvar.STVAR]] = {
     "GSTVAR": partial(bstvar.GSTVAR, lags=2),
     "average": partial(bstvar.STVAR, lags=2, weights=AVERAGE, trend=True, seasonal=4),
     "independent": partial(
-        bstvar.STVAR, lags=2, weights=bstvar.Logistic("CPI"), errors="independent_student"
+        bstvar.STVAR, lags=2, weights=bstvar.Logistic("RATE"), errors="independent_student"
     ),
     "GARCH": partial(bstvar.GSTVAR, lags=2, volatility=bstvar.GARCH()),
     "MSVAR": partial(bstvar.MSVAR, lags=2),

@@ -76,6 +76,7 @@ def _locate(context: Any, builder: Any, vector: Vector, kinds: Any, args: Any) -
         places.append(context.get_constant(types.intp, 0))
     item = cgutils.get_item_pointer(context, builder, kinds[0], array, places)
     left = builder.sub(cgutils.unpack_tuple(builder, array.shape)[-1], places[-1])
+    left = builder.select(builder.icmp_signed("<", left, left.type(0)), left.type(0), left)
     return builder.bitcast(item, vector.llvm.as_pointer()), left
 
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import linalg, special
 
+from bstvar.kernels.conditional import error_terms, error_terms_gradient
 from bstvar.kernels.partition import partition
 from bstvar.kernels.softmax import softmax
 from bstvar.kernels.stationary import stationary_covariance
@@ -41,3 +42,30 @@ def test_thresholds_are_summed_and_maximized_as_by_enumeration(regimes, least, s
         assert_allclose(
             partition(terms, order, np.zeros((regimes - 1, 14)), [least, maximize])[0], expected
         )
+
+
+@given(st.integers(1, 6), st.integers(1, 50), st.integers(0, 999))
+def test_strips_of_dates_give_numpys_terms_at_any_length(d, dates, seed):
+    rng = np.random.default_rng(seed)
+    roots, errors = rng.standard_normal((3, d, d + 1)), rng.standard_normal((2, d, dates))
+    covariance, weights = roots @ roots.mT, rng.dirichlet(np.ones(3), (2, dates)).mT
+    blend = np.einsum("qmt,mij->qtij", weights, covariance)
+    solved = np.linalg.solve(blend, errors.mT[..., None])[..., 0].mT
+    log_det, distance, factors = error_terms(covariance, weights, errors)
+    assert_allclose(log_det, np.linalg.slogdet(blend)[1], atol=1e-9)
+    assert_allclose(distance, (errors * solved).sum(axis=1), rtol=1e-8)
+    ones = np.ones((2, dates))
+    assert_allclose(
+        error_terms_gradient(covariance, weights, factors, ones, ones)[2], 2 * solved, atol=1e-7
+    )
+
+
+def test_two_negative_variances_do_not_make_a_determinant():
+    assert np.isnan(error_terms(-np.eye(2)[None], np.ones((1, 1, 3)), np.ones((1, 2, 3)))[0]).all()
+
+
+def test_a_row_that_is_too_short_is_not_read_past_its_end():
+    covariance, weights = np.eye(2)[None], np.ones((1, 1, 60))
+    factors = error_terms(covariance, weights, np.ones((1, 2, 60)))[2]
+    d_errors = error_terms_gradient(covariance, weights, factors, *np.ones((2, 1, 7)))[2]
+    assert (d_errors[..., :7] == 2).all() and not d_errors[..., 7:].any()

@@ -29,11 +29,13 @@ def assert_same(fit, local):
     assert fit.solutions.equals(local.solutions)
 
 
+@pytest.mark.slow
 def test_spawned_processes_give_the_local_result(local):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert_same(local.model.fit_ml(starts=96, executor=pool, **QUIET), local)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_result_also_when_a_worker_is_killed(local):
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:

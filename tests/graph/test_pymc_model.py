@@ -78,6 +78,7 @@ def test_the_model_starts_at_its_mode_and_takes_a_users_prior(us):
     assert built.compile_logp(mode="FAST_COMPILE")(start) == pytest.approx(before - 1)
 
 
+@pytest.mark.slow
 def test_the_model_without_kernels_has_the_same_gradient(point):
     models = [point.model.build_model(start=point, kernels=kernels) for kernels in (True, False)]
     ours, plain = (m.compile_dlogp(mode=Mode("py", None))(m.initial_point()) for m in models)

@@ -97,6 +97,7 @@ def test_exports_escape_names(fit, tmp_path):
     assert [float(row["estimate"]) for row in rows] == summary["parameters"]["estimate"].tolist()
 
 
+@pytest.mark.slow
 def test_a_report_is_the_same_with_its_paths_simulated_beside_it(us, tmp_path, monkeypatch):
     """One regime has no history here, so the warnings must land in the same places too."""
     fit = bstvar.GSTVAR(us, 1, 2).fit_ml(**QUIET)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy import ndarray
 
 from bstvar.kernels.jit import helper, inlined, kernel
-from bstvar.kernels.vectors import larger, sqrt, store
-from bstvar.kernels.wide import WIDTH, exp_negative, load, repeat
+from bstvar.kernels.vectors import if_positive, larger, store
+from bstvar.kernels.wide import WIDTH, exp_negative, load, reciprocal_root, repeat
 
 
 @inlined
@@ -47,6 +47,13 @@ def _weigh(forms: ndarray, curved: bool, states: ndarray, path: int, weights: nd
                 index += load(states, (path, i)) * forms[at + i, 0]
         store(weights, (path, m), index)
         top = larger(top, index)
+    if last == 1:  # the larger of two has exp(0), so one exponential serves both
+        index = load(weights, (path, 0))
+        lesser = exp_negative(index - top - top)
+        share = 1.0 / (1.0 + lesser)
+        store(weights, (path, 0), if_positive(index, share, lesser * share))
+        store(weights, (path, 1), if_positive(index, lesser * share, share))
+        return
     total = repeat(0.0)
     for m in range(last + 1):
         weight = exp_negative(load(weights, (path, m)) - top)
@@ -74,7 +81,7 @@ def _errors(
             for c in range(j):
                 entry -= load(factor, (i, c)) * load(factor, (j, c))
             if i == j:
-                reciprocal = 1.0 / sqrt(entry)
+                reciprocal = reciprocal_root(entry)
             entry *= reciprocal
             store(factor, (i, j), entry)
             store(out, i, load(out, i) + entry * shock)

@@ -33,11 +33,6 @@ class Vector(types.Type):
         kind = ir.FloatType() if self.number == types.float32 else ir.DoubleType()
         return ir.VectorType(kind, self.width)
 
-    @property
-    def suffix(self) -> str:
-        """Its name in those of LLVM's own functions."""
-        return f"v{self.width}f{self.number.bitwidth}"
-
 
 @register_model(Vector)
 class _Model(models.PrimitiveModel):
@@ -55,11 +50,6 @@ def _as_vector(context: Any, builder: Any, vector: Vector, kind: Any, value: Any
     if kind == vector:
         return value
     return _spread(builder, context.cast(builder, value, kind, vector.number), vector.width)
-
-
-def _call(builder: Any, name: str, returned: Any, values: list[Any]) -> Any:
-    kind = ir.FunctionType(returned, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
 def _index_type(index: Any) -> Any:
@@ -203,8 +193,18 @@ _define([operator.sub, operator.isub], "fsub")
 _define([operator.mul, operator.imul], "fmul")
 _define([operator.truediv], "fdiv")
 
-sqrt = unary(lambda builder, kind, x: _call(builder, f"llvm.sqrt.{kind.suffix}", x.type, [x]))
 larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@intrinsic
+def if_positive(typing_context: Any, test: Any, then: Any, otherwise: Any) -> Any:
+    """One vector's entries in the lanes where ``test`` is above 0, and else the other's."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zero = ir.Constant(test.llvm, None)
+        return builder.select(builder.fcmp_ordered(">", args[0], zero), args[1], args[2])
+
+    return test(test, then, otherwise), generate
 
 
 @intrinsic

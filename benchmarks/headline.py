@@ -30,7 +30,8 @@ def warm_up(model: bstvar.GSTVAR) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bstvar.BstvarWarning)  # so short a run must fail its checks
         fit = model.sample(20, tune=20, chains=2, starts=4, **RUN)
-        fit.girf("ACI", 2, draws=10, **RUN)
+        with tempfile.TemporaryDirectory() as folder:
+            fit.report(Path(folder) / "report.html", shock="ACI", horizon=2, **RUN)
 
 
 def sampling(model: bstvar.GSTVAR, seeds: int) -> tuple[Any, dict[str, Any]]:

@@ -33,6 +33,7 @@ def test_a_wald_test_of_granger_causality_is_statsmodels(linear):
 
 
 @pytest.mark.parametrize("name", ["threshold", "logit"])
+@pytest.mark.slow
 def test_granger_causality_can_run_through_the_weights_alone(name):
     # y2 has no coefficient in the equation of y1, but it sets the regime, and so the intercept.
     truth = simulated(name, 1500)

@@ -43,6 +43,7 @@ def test_pymc_climbs_from_afar_past_the_wall(us):
     assert climbed(model, built).loglik == pytest.approx(mode.loglik, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_start_that_leads_to_a_degenerate_solution_is_replaced(us):
     model = bstvar.GSTVAR(us, 2, 2)
     ml = model.fit_ml(**QUIET)

@@ -37,6 +37,7 @@ def test_the_likelihood_is_that_of_a_plain_recursion(name):
 
 
 @pytest.mark.parametrize("name", ["gstvar", "threshold"])
+@pytest.mark.slow
 def test_the_gradient_is_that_of_finite_differences(name):
     fit = with_garch(name, 120, exclude=[50])
     target = Target.posterior(fit.model)

@@ -59,6 +59,7 @@ def drifting(rows=14, **settings):
 @pytest.mark.parametrize(
     "make", [lambda: bstvar.STVAR(trending(30), 2, 1, volatility=SV, exclude=[5]), drifting]
 )
+@pytest.mark.slow
 def test_the_gradient_is_that_of_finite_differences(make):
     target, rng = posterior_target(make()), np.random.default_rng(0)
     size = target.coordinates.size

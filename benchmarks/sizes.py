@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 import bstvar
-from benchmarks.measuring import peak_gigabytes
+from benchmarks.measuring import peak_gigabytes, timed
 from benchmarks.replications import QUIET
 from bstvar.inference.latent import posterior_target
 
@@ -51,11 +51,10 @@ def measure(name: str, times: int) -> str:
         else:
             work = partial(model.find_MAP, starts=96)
             model.find_MAP(starts=32, random_seed=1, **QUIET)  # compiles
-        start = time.process_time()
-        work(random_seed=1, **QUIET)
+        seconds = timed(partial(work, random_seed=1, **QUIET), time.process_time)[1]
     return (
         f"{name:12}{len(rows):6} rows: gradient {1e3 * each:6.2f} ms; fit "
-        f"{time.process_time() - start:6.1f} s; peak {peak_gigabytes():.2f} GB"
+        f"{seconds:6.1f} s; peak {peak_gigabytes():.2f} GB"
     )
 
 

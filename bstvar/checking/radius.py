@@ -82,7 +82,7 @@ class _SmoothNorm:
         change = flat.reshape(matrices.shape[1:])
         inverse = np.linalg.inv(change)
         moved = change @ matrices @ inverse
-        squares, right = np.linalg.eigh(moved.mT @ moved)  # twice as fast as the SVD
+        squares, right = np.linalg.eigh(moved.mT @ moved)  # the SVD, with less work
         values = np.sqrt(np.maximum(squares, 1e-300))
         left, self.largest = moved @ right / values[:, None, :], values.max()
         logs = sharpness * np.log(values)

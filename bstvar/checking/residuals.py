@@ -110,11 +110,12 @@ class ResidualChecks:
     def correlations(self, lags: int, standardized: bool, squared: bool) -> Correlations:
         count = self.model._observation_count
         lags = check.integer("lags", lags, 1, count - 1)
-        check.memory(len(self.draws) * lags * len(self.model.names) ** 2, "Use fewer draws.")
-        found = [
-            _covariances((series - series.mean(axis=0)) / series.std(axis=0), lags)
-            for series in self._series(standardized, squared)
-        ]
+        check.memory(len(self.draws) * (lags + 1) * len(self.model.names) ** 2, "Use fewer draws.")
+        with one_blas_thread():
+            found = [
+                _covariances((series - series.mean(axis=0)) / series.std(axis=0), lags)
+                for series in self._series(standardized, squared)
+            ]
         values = stacked(self.draws, np.array(found), _DIMS, lag=np.arange(lags + 1))
         title = f"Auto- and cross-correlations of the {_kind(standardized, squared)}"
         return Correlations(values, title, count)

@@ -24,7 +24,7 @@ def _power_of_two(builder: Any, kind: Vector, value: Any) -> Any:
 
 
 def _reciprocal_root(builder: Any, kind: Vector, value: Any) -> Any:
-    """The processor's estimate and one Newton step: good to 3e-7, and four times as fast."""
+    """1/√x, for which LLVM may use the processor's estimate and one Newton step."""
     signature, name = ir.FunctionType(kind.llvm, [kind.llvm]), f"llvm.sqrt.v{WIDTH}f32"
     function = cgutils.get_or_insert_function(builder.module, signature, name)
     root = builder.call(function, [value], fastmath=_ROUGHLY)

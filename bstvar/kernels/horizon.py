@@ -65,47 +65,61 @@ def _weigh(forms: ndarray, curved: bool, states: ndarray, path: int, weights: nd
 
 
 @inlined
+def _blend(covariance: ndarray, i: int, j: int, weights: ndarray, path: int) -> Any:
+    """An entry of Σ α_m Ω_m, for two regimes or more."""
+    entry = load(weights, (path, 0)) * covariance[0, i, j]
+    entry += load(weights, (path, 1)) * covariance[1, i, j]
+    for m in range(2, len(covariance)):
+        entry += load(weights, (path, m)) * covariance[m, i, j]
+    return entry
+
+
+@inlined
 def _errors(
     covariance: ndarray, weights: ndarray, shocks: ndarray, path: int, factor: ndarray, out: ndarray
 ) -> None:
-    """Write chol(Σ α_m Ω_m) · e to ``out``."""
-    regimes, d, _ = covariance.shape
-    for j in range(d):
-        store(out, j, repeat(0.0))
-    for j in range(d):
-        reciprocal, shock = repeat(0.0), load(shocks, (path, j))
-        for i in range(j, d):
-            entry = load(weights, (path, 0)) * covariance[0, i, j]
-            for m in range(1, regimes):
-                entry += load(weights, (path, m)) * covariance[m, i, j]
+    """Write chol(Σ α_m Ω_m) · e to ``out``. The diagonal of ``factor`` holds reciprocals."""
+    for i in range(len(out)):
+        total, variance = repeat(0.0), _blend(covariance, i, i, weights, path)
+        for j in range(i):
+            entry = _blend(covariance, i, j, weights, path)
             for c in range(j):
                 entry -= load(factor, (i, c)) * load(factor, (j, c))
-            if i == j:
-                reciprocal = reciprocal_root(entry)
-            entry *= reciprocal
+            entry *= load(factor, (j, j))
             store(factor, (i, j), entry)
-            store(out, i, load(out, i) + entry * shock)
+            variance -= entry * entry
+            total += entry * load(shocks, (path, j))
+        reciprocal = reciprocal_root(variance)
+        store(factor, (i, i), reciprocal)
+        store(out, i, total + variance * reciprocal * load(shocks, (path, i)))
+
+
+@inlined
+def _means_and_shift(coef: ndarray, d: int, states: ndarray, path: int, means: ndarray) -> None:
+    """Write each regime's means, and make the state's lags one period older."""
+    rows = coef.shape[1]
+    for i in range(len(coef) - 1, 1, -2):
+        a, b = _two_rows(coef, i, i - 1, rows, states, path)
+        store(means, i, a)
+        store(means, i - 1, b)
+    # The lags move as they are read for the last time, while the processor is busy multiplying.
+    a, b = repeat(coef[0, 0]), repeat(coef[1, 0])
+    for c in range(rows - 1, 0, -1):
+        x = load(states, (path, c))
+        a += x * coef[0, np.uint64(c)]
+        b += x * coef[1, np.uint64(c)]
+        if c + d < rows:
+            store(states, (path, c + d), x)
+    store(means, 0, a)
+    store(means, 1, b)
 
 
 @inlined
 def _advance(
-    coef: ndarray,
-    left: ndarray,
-    weights: ndarray,
-    errors: ndarray,
-    states: ndarray,
-    path: int,
-    means: ndarray,
+    means: ndarray, left: ndarray, weights: ndarray, errors: ndarray, states: ndarray, path: int
 ) -> None:
     """Put y = Σ α_m μ_m + left · errors at the head of the state."""
-    d, rows = len(left), coef.shape[1]
-    for i in range(0, len(coef), 2):
-        other = min(i + 1, len(coef) - 1)
-        a, b = _two_rows(coef, i, other, rows, states, path)
-        store(means, i, a)
-        store(means, other, b)
-    for i in range(rows - 1, d, -1):
-        store(states, (path, i), load(states, (path, i - d)))
+    d = len(left)
     for i in range(d):
         value = load(weights, (path, 0)) * load(means, i)
         for m in range(1, weights.shape[1]):
@@ -222,7 +236,8 @@ def follow_pairs(
                     _weigh(forms, curved, states, path, weights)
                 for path in range(paths):
                     _errors(covariance, weights, shocks, path, factor, errors)
-                    _advance(coef, left, weights, errors, states, path, means)
+                    _means_and_shift(coef, d, states, path, means)
+                    _advance(means, left, weights, errors, states, path)
                 _differences(states, weights, keep, running)
                 _add(running, half, units, step, sums)
                 for i in range(d if step < horizon else 0):

@@ -87,14 +87,14 @@ class _Job(Experiment):
     def __call__(self, task: tuple[int, int, Chosen]) -> tuple[np.ndarray, float]:
         """The moments of a group of one draw's histories, and the share of exploded paths."""
         index, group, chosen = task
-        rng, total, exploded = check.stream(self.seed, 1, index, group), np.zeros(1), 0.0
+        rng, total, exploded = check.stream(self.seed, 1, index, group), np.zeros(0), 0.0
         for done in range(0, self.pairs, self.at_once):
             checkpoint()
             pairs = min(self.at_once, self.pairs - done)
             moments = self._simulate_quickly(index, chosen, pairs, rng)
             if moments is None:
                 moments, exploded = self._simulate_in_groups(index, chosen, pairs, rng)
-            total = total + moments
+            total = total + moments if done else moments
         return total, exploded
 
     def _simulate_quickly(
@@ -275,8 +275,12 @@ def _run(job: _Job, chosen: list[Chosen], workers: Workers) -> Iterator[Response
             moments, shares = zip(*islice(results, len(plan[index])), strict=True)
             exploded += shares
             with np.errstate(over="ignore", invalid="ignore"):
-                mean, squares = np.concatenate(moments, axis=1) / pairs
-                variance = np.maximum(squares - mean**2, 0) / (pairs - 1 if pairs > 1 else np.nan)
+                # In place, since these arrays have megabytes for each draw.
+                mean, variance = both = np.concatenate(moments, axis=1)
+                both /= pairs
+                variance -= mean**2
+                np.maximum(variance, 0, out=variance)
+                variance /= pairs - 1 if pairs > 1 else np.nan
             yield Responses(index, one, mean, variance)
     next(results, None)  # lets the workers shut down
     warn_if_exploded(float(np.mean(exploded)))

@@ -5,6 +5,7 @@ ellipsoidal norm is fitted to the matrices, and branch and bound (Gripenberg 199
 closes what is left.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from bstvar._parallel import checkpoint
 _FEW_PRODUCTS, _MOST_PRODUCTS = 8, 256  # of one length, for the lower bound
 _MOST_FLOATS = 2**23  # in the products that branch and bound holds at once
 _SHARPNESS = (30, 300, 3e3, 3e4, 3e5)
+_SHARED_STEPS = 60
 _SURELY_BELOW_ONE = 1 - 1e-5  # also once the rounding error is added
 
 
@@ -92,42 +94,76 @@ class _SmoothNorm:
         return (logs.max() + np.log(terms.sum())) / sharpness, gradient.ravel()
 
 
-def _fit_norm(matrices: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, float]:
-    """The matrices in coordinates where their norms are small, and the rounding error of that."""
-    identity, shrunk = np.eye(matrices.shape[1]), matrices / (1.02 * bounds.lower + 1e-3)
+def _moved(matrices: np.ndarray, change: np.ndarray) -> np.ndarray:
+    return change @ matrices @ np.linalg.inv(change)
+
+
+def _first_change(matrices: np.ndarray, radius: float) -> np.ndarray:
+    """Coordinates from the sum of the matrices' own Lyapunov functions."""
+    identity, shrunk = np.eye(matrices.shape[1]), matrices / (1.02 * radius + 1e-3)
     gram = sum(linalg.solve_discrete_lyapunov(a.T, identity) for a in shrunk)
     values, vectors = np.linalg.eigh(gram)
-    change = (vectors * np.sqrt(np.maximum(values, 1.0))).T
-    best, slack, norm = matrices, 0.0, _SmoothNorm()
+    return (vectors * np.sqrt(np.maximum(values, 1.0))).T
+
+
+def _better_change(
+    matrices: np.ndarray,
+    sharpness: float,
+    steps: int,
+    budget: Budget,
+    is_enough: Callable[[float], bool],
+) -> np.ndarray:
+    """A change of coordinates that lowers the largest norm, until that ``is_enough``."""
+    identity, norm = np.eye(matrices.shape[1]), _SmoothNorm()
+
+    def stop(_: np.ndarray) -> None:
+        checkpoint()
+        budget.spend(matrices)
+        if budget.seconds <= 0 or is_enough(norm.largest):
+            raise StopIteration
+
+    found = optimize.minimize(
+        norm,
+        identity.ravel(),
+        args=(matrices, sharpness),
+        method="L-BFGS-B",
+        jac=True,
+        callback=stop,
+        options={"maxiter": steps, "ftol": 1e-14, "gtol": 1e-9, "maxcor": 30},
+    )
+    return found.x.reshape(identity.shape)
+
+
+def shared_change(sets: np.ndarray, budget: Budget) -> np.ndarray:
+    """Coordinates that suit several sets (n, M, k, k) at once, and so others that are like them."""
+    matrices = np.concatenate(list(sets))
+    change = _first_change(matrices, _radii(matrices).max())
+    for _ in range(2):
+        moved = _moved(matrices, change)
+        step = _better_change(moved, _SHARPNESS[0], _SHARED_STEPS, budget, lambda norm: norm < 1)
+        change = step @ change
+    return change
+
+
+def _fit_norm(
+    matrices: np.ndarray, bounds: Bounds, guess: np.ndarray | None
+) -> tuple[np.ndarray, float]:
+    """The matrices in coordinates where their norms are small, and the rounding error of that."""
+    changes = [_first_change(matrices, bounds.lower), *([] if guess is None else [guess])]
+    change = min(changes, key=lambda one: _norms(_moved(matrices, one)).max())
+    best, slack = matrices, 0.0
+
+    def is_enough(norm: float) -> bool:
+        return bounds.decide and norm < _SURELY_BELOW_ONE
+
     for sharpness in (*np.repeat(_SHARPNESS, 3), None):
-        moved = change @ matrices @ np.linalg.inv(change)
-        error = 1e-15 * len(identity) * np.linalg.cond(change)
+        moved, error = _moved(matrices, change), 1e-15 * len(change) * np.linalg.cond(change)
         if (upper := _norms(moved).max() * (1 + error)) < bounds.upper:
             bounds.upper, best, slack = upper, moved, error
         if sharpness is None or bounds.done:
             break
-
-        def stop(_: np.ndarray) -> None:
-            bounds.budget.spend(matrices)
-            if bounds.done or (bounds.decide and norm.largest < _SURELY_BELOW_ONE):
-                raise StopIteration
-
-        options = {
-            "maxiter": 40 if sharpness < 1e3 else 150,
-            "ftol": 1e-14,
-            "gtol": 1e-9,
-            "maxcor": 30,
-        }
-        step = optimize.minimize(
-            norm,
-            identity.ravel(),
-            (moved, sharpness),
-            "L-BFGS-B",
-            True,
-            callback=stop,
-            options=options,
-        )
-        change = step.x.reshape(identity.shape) @ change
+        steps = 40 if sharpness < 1e3 else 150
+        change = _better_change(moved, sharpness, steps, bounds.budget, is_enough) @ change
     return best, slack
 
 
@@ -155,13 +191,14 @@ def joint_spectral_radius(
     tolerance: float = 1e-5,
     seconds: float | Budget = 8.0,
     decide: bool = False,
+    guess: np.ndarray | None = None,
 ) -> tuple[float, float]:
     """Lower and upper bounds for matrices (M, k, k), valid however early the work stops.
 
     It stops when they are within ``tolerance``, when the budget is spent or, with ``decide``, as
-    soon as both are on one side of 1.
+    soon as both are on one side of 1. A ``guess`` from `shared_change` may save most of the work.
     """
-    matrices = np.unique(matrices, axis=0)
+    matrices = np.array(list({matrix.tobytes(): matrix for matrix in matrices}.values()))
     lower = float(_radii(matrices).max())
     if len(matrices) == 1:
         return lower, lower
@@ -169,7 +206,7 @@ def joint_spectral_radius(
     bounds = Bounds(lower, _norms(matrices).max(), tolerance, budget, decide)
     _try_products(matrices, bounds, _FEW_PRODUCTS)  # a verdict seldom needs more
     if not bounds.done:
-        fitted = _fit_norm(matrices, bounds)
+        fitted = _fit_norm(matrices, bounds, guess)
         _try_products(matrices, bounds, _MOST_PRODUCTS)
         _branch_and_bound(*fitted, bounds)
     return float(bounds.lower), float(max(bounds.upper, bounds.lower))

@@ -9,7 +9,7 @@ import pandas as pd
 from bstvar._parallel import one_blas_thread
 from bstvar._tables import Table
 from bstvar.checking.mean_square import mean_square_radius
-from bstvar.checking.radius import Budget, joint_spectral_radius
+from bstvar.checking.radius import Budget, joint_spectral_radius, shared_change
 from bstvar.model import units
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.mixing import LARGEST_ROOT, MEAN_SQUARE_RADIUS
@@ -18,6 +18,7 @@ from bstvar.plots.style import Figure
 from bstvar.results import REFIT, Result, stacked
 
 VERIFIED, NOT_VERIFIED, UNDECIDED = "verified", "not verified", "undecided"
+_SHARING_FROM, _SHARING_DRAWS, _SHARING_TIME = 40, 6, 0.1
 
 _MEANING = {
     VERIFIED: "it is below 1, so the process is ergodic stationary",
@@ -32,12 +33,15 @@ _MEAN_SQUARE_MEANING = {
 }
 
 
+def _companions(draw: Draw) -> np.ndarray:
+    return units.companion(draw.regimes.coef[:, :, 1:])
+
+
 def radius_bounds(
-    draw: Draw, tolerance: float, budget: Budget, decide: bool
+    draw: Draw, tolerance: float, budget: Budget, decide: bool, guess: np.ndarray | None = None
 ) -> tuple[float, float]:
     """Bounds on the radius that must be below 1."""
-    companions = units.companion(draw.regimes.coef[:, :, 1:])
-    mixing = draw.model.mixing
+    companions, mixing = _companions(draw), draw.model.mixing
     if mixing.radius == LARGEST_ROOT:
         largest = float(units.root_moduli(draw.regimes.coef).max())
         return largest, largest
@@ -45,7 +49,7 @@ def radius_bounds(
         if mixing.radius == MEAN_SQUARE_RADIUS:
             radius = mean_square_radius(companions, mixing.transition_matrix(draw))
             return radius, radius
-        return joint_spectral_radius(companions, tolerance, budget, decide)
+        return joint_spectral_radius(companions, tolerance, budget, decide, guess)
 
 
 def verdict_of(lower: float, upper: float) -> str:
@@ -162,18 +166,27 @@ def moments_table(moments: dict[str, Result], prob: float) -> Table:
     return table.set_index(["regime", "quantity", "variable"])
 
 
+def _shared_guess(draws: Draws, budget: Budget) -> np.ndarray | None:
+    """A norm fitted to a few of many draws. From it, each draw's own takes a few steps."""
+    model = draws.model
+    is_joint = model.regimes > 1 and model.mixing.radius not in (LARGEST_ROOT, MEAN_SQUARE_RADIUS)
+    if not is_joint or len(draws) < _SHARING_FROM:
+        return None
+    with one_blas_thread():
+        return shared_change(draws.thin(_SHARING_DRAWS).map(_companions), budget)
+
+
 def stationarity(draws: Draws, count: int | None, tolerance: float, seconds: float) -> Stationarity:
     """Bound the radius of up to ``count`` draws, which share the time."""
-    some, left = draws.thin(count), seconds
-    bounds = np.empty((len(some), 2))
+    some, budget = draws.thin(count), Budget(_SHARING_TIME * seconds)
+    guess = _shared_guess(some, budget)
+    bounds, left = np.empty((len(some), 2)), seconds - (_SHARING_TIME * seconds - budget.seconds)
     for index, draw in enumerate(some):
         allowed = min(left, 3 * left / (len(some) - index))  # most draws need less than their share
         budget = Budget(allowed)
-        bounds[index] = radius_bounds(draw, tolerance, budget, decide=len(some) > 1)
+        bounds[index] = radius_bounds(draw, tolerance, budget, len(some) > 1, guess)
         left -= allowed - budget.seconds
-    eigenvalues = some.map(
-        lambda draw: np.linalg.eigvals(units.companion(draw.regimes.coef[:, :, 1:])) + 0j
-    )
+    eigenvalues = np.linalg.eigvals(some.map(_companions)) + 0j
     name = draws.model.mixing.radius
     labelled = stacked(some, bounds, ("radius",), radius=["lower", "upper"])
     moments = regime_moments(draws.thin(1000))

@@ -26,11 +26,15 @@ def membership(draw: Draw) -> np.ndarray:
     return probabilities(draw) if draw.model.mixing.is_chain else draw.weights()
 
 
+def _moves(order: np.ndarray) -> bool:
+    return order.tolist() != list(range(len(order)))
+
+
 def permuted(
     model: Specification, params: Mapping[str, np.ndarray], order: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The parameters with regime ``order[m]`` in place m."""
-    if not model.exchangeable:
+    if not model.exchangeable or (model.impacts is None and not _moves(order)):
         return dict(params)
     moved = {k: v[order] if "regime" in model.dims.get(k, ()) else v for k, v in params.items()}
     moved |= {k: v[..., order] for k, v in moved.items() if "next_regime" in model.dims.get(k, ())}
@@ -59,7 +63,4 @@ def matched(
 ) -> tuple[dict[str, np.ndarray], bool]:
     """Parameters whose weights are (M, T), labelled like a reference, and whether labels moved."""
     order = by_agreement(model, weights, reference)
-    swapped = order.tolist() != list(range(len(order)))
-    if not swapped and model.impacts is None:  # the usual case, and a posterior has many draws
-        return dict(params), False
-    return permuted(model, params, order), swapped
+    return permuted(model, params, order), _moves(order)

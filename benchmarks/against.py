@@ -4,23 +4,34 @@ import argparse
 import io
 import json
 import os
-import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from subprocess import PIPE, CalledProcessError, Popen, check_output
+
+import pandas as pd
 
 ROOT = Path(__file__).parents[1]
 TARGETS = {"sample": 2.5, "posterior girf": 4.0, "figure": 2.2, "report": 4.0}
 """How many times as fast as release 0.1.0 each should be."""
 
 
-def measured(folder: Path, options: list[str]) -> dict[str, float]:
-    """The figures of `benchmarks.headline` for the package in this folder."""
+def measured(folder: Path, options: list[str]) -> Iterator[dict[str, float]]:
+    """The steps of `benchmarks.headline` for the package in this folder, each when asked for."""
     # -P keeps the script's folder off the path, where coverage.py would hide a library.
     command = [sys.executable, "-P", str(ROOT / "benchmarks" / "headline.py"), *options]
     environment = os.environ | {"PYTHONPATH": str(folder)}
-    return json.loads(subprocess.check_output(command, env=environment))
+    with Popen(command, stdin=PIPE, stdout=PIPE, env=environment, text=True) as process:
+        assert process.stdin and process.stdout
+        while True:
+            print(file=process.stdin, flush=True)
+            if not (line := process.stdout.readline()):
+                break
+            yield json.loads(line)
+    if process.returncode:
+        raise CalledProcessError(process.returncode, command)
 
 
 def main() -> None:
@@ -30,19 +41,23 @@ def main() -> None:
     parser.add_argument("--seeds", default="3", help="the runs of sample() to average")
     args = parser.parse_args()
     options = ["--seeds", args.seeds, *(["--data", args.data] if args.data else [])]
-    archive = subprocess.check_output(["git", "archive", args.commit, "bstvar"], cwd=ROOT)
+    archive = check_output(["git", "archive", args.commit, "bstvar"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
-        then = measured(Path(folder), options)
-    now = measured(ROOT, options)
+        # The two take turns, since the speed of a shared machine drifts from minute to minute.
+        turns = list(zip(measured(Path(folder), options), measured(ROOT, options), strict=True))
+    then, now = (pd.DataFrame(steps, dtype=float).mean() for steps in zip(*turns, strict=True))
 
-    print(f"{'':24}{args.commit:>10}{'now':>10}")
-    for name in now:
+    print(f"{'Means of the runs':24}{args.commit:>10}{'now':>10}")
+    for name in now.index:
         line = f"{name:24}{then[name]:10.4g}{now[name]:10.4g}"
         if name in TARGETS:
             line += f" s: {then[name] / now[name]:.1f} times as fast (target {TARGETS[name]})"
-        print(line + " times as fast as one (target 1.8)" * (name == "two cores"))
+        elif name == "two cores":
+            before, after = (times["one core"] / times[name] for times in (then, now))
+            line += f" s: {before:.2f}, now {after:.2f} times as fast as one (target 1.8)"
+        print(line)
 
 
 if __name__ == "__main__":

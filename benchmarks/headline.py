@@ -1,14 +1,16 @@
-"""Time the five things that users wait for longest, and print them as JSON.
+"""Time the five things that users wait for longest.
 
-It uses the public interface alone, so it runs on any release. `benchmarks.against` calls it.
+It uses the public interface alone, so it runs on any release. `benchmarks.against` calls it: each
+line on standard input starts a step, whose figures come back as a line of JSON.
 """
 
 import argparse
 import json
+import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -34,43 +36,37 @@ def warm_up(model: bstvar.GSTVAR) -> None:
             fit.report(Path(folder) / "report.html", shock="ACI", horizon=2, **RUN)
 
 
-def sampling(model: bstvar.GSTVAR, seeds: int) -> tuple[Any, dict[str, Any]]:
-    """The last posterior, and the mean time and the diagnoses of them all."""
-    start = time.perf_counter()
-    fits = [model.sample(random_seed=seed + 1, progressbar=False) for seed in range(seeds)]
-    return fits[-1], {
-        "sample": (time.perf_counter() - start) / seeds,
-        "diagnoses passed": sum(fit.diagnose().ok for fit in fits),
-        "least bulk ESS": min(fit.diagnose().table["value"]["bulk ESS"] for fit in fits),
-    }
-
-
-def two_cores() -> float:
-    """How many times as fast sampling is on two cores as on one."""
+def small_sample(cores: int, seed: int) -> float:
     model = bstvar.GSTVAR(bstvar.datasets.us_macro(), 2, 2)
+    options = RUN | {"cores": cores, "random_seed": seed, "retries": 0}  # retries add unequal work
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", bstvar.BstvarWarning)  # retries would add unequal work
-        one, two = (seconds(partial(model.sample, cores=n, retries=0, **RUN)) for n in (1, 2))
-    return one / two
+        warnings.simplefilter("ignore", bstvar.BstvarWarning)
+        return seconds(partial(model.sample, **options))
 
 
-def measure(data: str | None, seeds: int) -> dict[str, Any]:
+def steps(data: str | None, seeds: int) -> Iterator[dict[str, float]]:
     model = bstvar.GSTVAR(bstvar.datasets.severe_weather(data), 4, 2)
     warm_up(model)
-    posterior, found = sampling(model, seeds)
-    found["two cores"] = two_cores()
+    yield {}
+    for seed in range(1, seeds + 1):
+        start = time.perf_counter()
+        posterior = model.sample(random_seed=seed, progressbar=False)
+        taken, diagnosis = time.perf_counter() - start, posterior.diagnose()
+        least = diagnosis.table["value"]["bulk ESS"]
+        yield {"sample": taken, "share that pass": diagnosis.ok, "least bulk ESS": least}
+        yield {"one core": small_sample(1, seed), "two cores": small_sample(2, seed)}
 
     start = time.perf_counter()
     girf = posterior.girf("ACI", 36, **RESPONSES)
-    found["posterior girf"] = time.perf_counter() - start
-    spread = girf.draws.std("draw")
-    found["median error of a draw"] = float((girf.mcse / spread.where(spread > 1e-9)).median())
+    taken, spread = time.perf_counter() - start, girf.draws.std("draw")
+    error = float((girf.mcse / spread.where(spread > 1e-9)).median())
+    yield {"posterior girf": taken, "median error of a draw": error}
 
     figure = partial(model.fit_ml(**RUN).girf, "ACI", 36, size="data", repetitions=2500)
-    found["figure"] = seconds(partial(figure, **RESPONSES))
+    for _ in range(3):
+        yield {"figure": seconds(partial(figure, **RESPONSES))}
     with tempfile.TemporaryDirectory() as folder:
-        found["report"] = seconds(partial(posterior.report, Path(folder) / "report.html", **RUN))
-    return found
+        yield {"report": seconds(partial(posterior.report, Path(folder) / "report.html", **RUN))}
 
 
 if __name__ == "__main__":
@@ -78,4 +74,5 @@ if __name__ == "__main__":
     parser.add_argument("--data")
     parser.add_argument("--seeds", type=int, default=3)
     args = parser.parse_args()
-    print(json.dumps(measure(args.data, args.seeds)))
+    for _, figures in zip(sys.stdin, steps(args.data, args.seeds), strict=False):
+        print(json.dumps(figures), flush=True)

@@ -5,7 +5,6 @@ ellipsoidal norm is fitted to the matrices, and branch and bound (Gripenberg 199
 closes what is left.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -107,19 +106,15 @@ def _first_change(matrices: np.ndarray, radius: float) -> np.ndarray:
 
 
 def _better_change(
-    matrices: np.ndarray,
-    sharpness: float,
-    steps: int,
-    budget: Budget,
-    is_enough: Callable[[float], bool],
+    matrices: np.ndarray, sharpness: float, steps: int, budget: Budget, goal: float
 ) -> np.ndarray:
-    """A change of coordinates that lowers the largest norm, until that ``is_enough``."""
+    """A change of coordinates that lowers the largest norm, until that is below ``goal``."""
     identity, norm = np.eye(matrices.shape[1]), _SmoothNorm()
 
     def stop(_: np.ndarray) -> None:
         checkpoint()
         budget.spend(matrices)
-        if budget.seconds <= 0 or is_enough(norm.largest):
+        if budget.seconds <= 0 or norm.largest < goal:
             raise StopIteration
 
     found = optimize.minimize(
@@ -140,8 +135,7 @@ def shared_change(sets: np.ndarray, budget: Budget) -> np.ndarray:
     change = _first_change(matrices, _radii(matrices).max())
     for _ in range(2):
         moved = _moved(matrices, change)
-        step = _better_change(moved, _SHARPNESS[0], _SHARED_STEPS, budget, lambda norm: norm < 1)
-        change = step @ change
+        change = _better_change(moved, _SHARPNESS[0], _SHARED_STEPS, budget, 1.0) @ change
     return change
 
 
@@ -152,10 +146,7 @@ def _fit_norm(
     changes = [_first_change(matrices, bounds.lower), *([] if guess is None else [guess])]
     change = min(changes, key=lambda one: _norms(_moved(matrices, one)).max())
     best, slack = matrices, 0.0
-
-    def is_enough(norm: float) -> bool:
-        return bounds.decide and norm < _SURELY_BELOW_ONE
-
+    goal = _SURELY_BELOW_ONE if bounds.decide else 0.0
     for sharpness in (*np.repeat(_SHARPNESS, 3), None):
         moved, error = _moved(matrices, change), 1e-15 * len(change) * np.linalg.cond(change)
         if (upper := _norms(moved).max() * (1 + error)) < bounds.upper:
@@ -163,7 +154,7 @@ def _fit_norm(
         if sharpness is None or bounds.done:
             break
         steps = 40 if sharpness < 1e3 else 150
-        change = _better_change(moved, sharpness, steps, bounds.budget, is_enough) @ change
+        change = _better_change(moved, sharpness, steps, bounds.budget, goal) @ change
     return best, slack
 
 

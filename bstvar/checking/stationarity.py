@@ -178,15 +178,17 @@ def _shared_guess(draws: Draws, budget: Budget) -> np.ndarray | None:
 
 def stationarity(draws: Draws, count: int | None, tolerance: float, seconds: float) -> Stationarity:
     """Bound the radius of up to ``count`` draws, which share the time."""
-    some, budget = draws.thin(count), Budget(_SHARING_TIME * seconds)
+    some, allowed = draws.thin(count), _SHARING_TIME * seconds
+    budget = Budget(allowed)
     guess = _shared_guess(some, budget)
-    bounds, left = np.empty((len(some), 2)), seconds - (_SHARING_TIME * seconds - budget.seconds)
+    left = seconds - (allowed - budget.seconds)
+    bounds = np.empty((len(some), 2))
     for index, draw in enumerate(some):
         allowed = min(left, 3 * left / (len(some) - index))  # most draws need less than their share
         budget = Budget(allowed)
         bounds[index] = radius_bounds(draw, tolerance, budget, len(some) > 1, guess)
         left -= allowed - budget.seconds
-    eigenvalues = np.linalg.eigvals(some.map(_companions)) + 0j
+    eigenvalues = some.map(lambda draw: np.linalg.eigvals(_companions(draw)) + 0j)
     name = draws.model.mixing.radius
     labelled = stacked(some, bounds, ("radius",), radius=["lower", "upper"])
     moments = regime_moments(draws.thin(1000))

@@ -276,8 +276,9 @@ def _run(job: _Job, chosen: list[Chosen], workers: Workers) -> Iterator[Response
             exploded += shares
             with np.errstate(over="ignore", invalid="ignore"):
                 # In place, since these arrays have megabytes for each draw.
-                mean, variance = both = np.concatenate(moments, axis=1)
+                both = np.concatenate(moments, axis=1)
                 both /= pairs
+                mean, variance = both
                 variance -= mean**2
                 np.maximum(variance, 0, out=variance)
                 variance /= pairs - 1 if pairs > 1 else np.nan

@@ -11,8 +11,8 @@ import numpy as np
 import bstvar
 from benchmarks import replications
 from benchmarks.paper_models import simulate
-from bstvar._parallel import Workers
 from bstvar.checking.linearity import _maximum, _one_regime, ratios_of_samples
+from bstvar.support.parallel import Workers
 
 PERIODS = 200
 STARTS = 8  # as in linearity_test

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import bstvar
-from bstvar._parallel import Workers
+from bstvar.support.parallel import Workers
 
 RESULTS = Path(__file__).parent / "results"
 QUIET: dict[str, Any] = {"cores": 1, "progressbar": False}

@@ -20,7 +20,7 @@ from benchmarks.measuring import peak_gigabytes, timed
 from benchmarks.replications import QUIET
 from bstvar.graph.compiled import LogDensity
 from bstvar.inference.latent import posterior_target
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates.free import Coordinates
 
 RUN: dict[str, Any] = {"random_seed": 1, **QUIET}
 # The posterior means of the R package bvarsv 1.1 (Fabian Krüger), with its defaults and p=2.

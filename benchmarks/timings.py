@@ -24,7 +24,7 @@ from benchmarks import peer
 from benchmarks.measuring import peak_gigabytes, timed
 from benchmarks.paper_models import placeholder
 from bstvar.graph.compiled import LogDensity
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates.free import Coordinates
 
 RUN: dict[str, Any] = {"random_seed": 1, "progressbar": False}
 FIGURE: dict[str, Any] = {

@@ -1,6 +1,6 @@
 """``python -m bstvar``."""
 
-from bstvar.cli import main
+from bstvar.cli.commands import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

@@ -3,31 +3,31 @@
 import os
 
 from bstvar.data.files.reader import read_data
-from bstvar.estimators import GMVAR, GSTVAR, STVAR
+from bstvar.estimators.msvar import MSVAR
+from bstvar.estimators.selection import compare, select_order
+from bstvar.estimators.stvar import GMVAR, GSTVAR, STVAR
+from bstvar.estimators.tvpvar import TVPVAR
 from bstvar.fit.bootstrap import BootstrapFit
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit
-from bstvar.markov import MSVAR
-from bstvar.model.averages import MovingAverage
 from bstvar.model.parameters import Parameter
-from bstvar.model.priors import Minnesota
+from bstvar.model.parts.volatility.garch import GARCH
+from bstvar.model.parts.volatility.stochastic import StochasticVolatility
+from bstvar.model.parts.weights.averages import MovingAverage
+from bstvar.model.parts.weights.base import Weights
+from bstvar.model.parts.weights.exogenous import Exogenous, TimeTrend
+from bstvar.model.parts.weights.relative_density import RelativeDensity
+from bstvar.model.parts.weights.smooth import Exponential, Logistic, MultinomialLogit
+from bstvar.model.parts.weights.threshold import Threshold
+from bstvar.model.priors.minnesota import Minnesota
 from bstvar.model.restrictions import Restrictions
-from bstvar.model.volatility.garch import GARCH
-from bstvar.model.volatility.stochastic import StochasticVolatility
-from bstvar.model.weights.base import Weights
-from bstvar.model.weights.exogenous import Exogenous, TimeTrend
-from bstvar.model.weights.relative_density import RelativeDensity
-from bstvar.model.weights.smooth import Exponential, Logistic, MultinomialLogit
-from bstvar.model.weights.threshold import Threshold
 from bstvar.output import archive
-from bstvar.selection import compare, select_order
 from bstvar.structural.identification.base import Identification
 from bstvar.structural.identification.heteroskedastic import Heteroskedastic
 from bstvar.structural.identification.long_run import LongRun
 from bstvar.structural.identification.proxy import Proxy
 from bstvar.structural.identification.recursive import Recursive
 from bstvar.structural.identification.signs import Signs
-from bstvar.tvp import TVPVAR
 
 __all__ = [
     "GARCH",

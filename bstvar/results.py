@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar._tables import Table
 from bstvar.exceptions import warn
 from bstvar.model.draws import Draws, labels
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
+from bstvar.support import checks as check
+from bstvar.support.tables import Table
 
 REFIT = "refit"
 """The coordinate that numbers a bootstrap's draws: 0 is the estimate."""

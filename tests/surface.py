@@ -9,7 +9,7 @@ import inspect
 import json
 
 import bstvar
-from bstvar import _flags
+from bstvar.cli import flags as command_line
 
 
 def arguments(function):
@@ -63,7 +63,9 @@ def returned_objects():
 
 def flags():
     """Each command's flags and positional arguments, with their defaults and choices."""
-    (commands,) = (a for a in _flags.parser()._actions if isinstance(a, argparse._SubParsersAction))
+    (commands,) = (
+        a for a in command_line.parser()._actions if isinstance(a, argparse._SubParsersAction)
+    )
     return {
         name: {
             flag: {"default": str(action.default), "choices": list(action.choices or [])}

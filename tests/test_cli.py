@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import bstvar
-from bstvar.cli import main
+from bstvar.cli.commands import main
 
 
 @pytest.fixture

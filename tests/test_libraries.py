@@ -13,8 +13,8 @@ from statsmodels.datasets import macrodata
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bstvar
-from bstvar import _compat
-from bstvar._parallel import one_blas_thread
+from bstvar.support import compat
+from bstvar.support.parallel import one_blas_thread
 from tests.helpers import QUIET, noise, short_run
 
 
@@ -34,7 +34,7 @@ def run(script, folder):
 
 @pytest.mark.filterwarnings("ignore:Duplicate dimension names")
 def test_arviz_works_on_our_draws_and_the_users_xarray_code_is_as_it_was(linear):
-    assert "ar[1, 1, GDP, CPI]" in _compat.arviz().summary(linear.idata).index
+    assert "ar[1, 1, GDP, CPI]" in compat.arviz().summary(linear.idata).index
     assert linear.idata["posterior"]["ar"].sel(variable="CPI").size == 2 * 1000 * 3
     own = xr.Dataset({"a": (("x", "variable"), [[1, 2]])})
     assert own.to_array().dims == ("variable", "x", "variable")

@@ -17,7 +17,6 @@ LAYERS = [
     "output",
     "fit",
     "estimators",
-    "selection",
 ]
 
 

@@ -13,9 +13,9 @@ from distributed import Client, LocalCluster
 
 import bstvar
 from benchmarks.replications import replicate
-from bstvar._parallel import Workers
 from bstvar.exceptions import warn
-from bstvar.inference import search
+from bstvar.inference.search import multistart as search
+from bstvar.support.parallel import Workers
 from tests.helpers import QUIET
 
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bstvar
-from bstvar import _compat
+from bstvar.support import compat
 from tests.helpers import QUIET, noise, short_run
 
 WEAK = bstvar.Minnesota(tightness=100, mean_sd=100, shock_spread=100, variance_scale=None)
@@ -70,7 +70,7 @@ def test_loo_is_arvizs(autoregressions):
     fit = autoregressions[1][2]
     with pytest.warns(bstvar.BstvarWarning, match="Pareto k exceeds"):
         ours = bstvar.compare([fit, fit], refits=0)["elpd"].iloc[0]
-    theirs = _compat.arviz().loo(fit.idata, reff=1.0)
+    theirs = compat.arviz().loo(fit.idata, reff=1.0)
     assert ours == pytest.approx(
         theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo, abs=1e-6
     )

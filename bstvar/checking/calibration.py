@@ -7,9 +7,6 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from bstvar import _checks as check
-from bstvar._compat import pareto_smooth
-from bstvar._tables import Table
 from bstvar.checking.crossvalidation import MOST_K
 from bstvar.exceptions import warn
 from bstvar.model.draws import Draw, Draws, labels
@@ -17,6 +14,9 @@ from bstvar.plots.calibration import uniformity
 from bstvar.plots.style import Figure
 from bstvar.results import Result
 from bstvar.structural.replicates import one_step
+from bstvar.support import checks as check
+from bstvar.support.compat import pareto_smooth
+from bstvar.support.tables import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from bstvar import _checks as check
-from bstvar._types import Names
 from bstvar.checking.hypotheses import wald_statistic
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.exceptions import InputError
-from bstvar.model.signals import Observed
+from bstvar.model.parts.weights.signals import Observed
 from bstvar.model.specification import Specification
+from bstvar.support import checks as check
+from bstvar.support.types import Names
 
 
 def _places(model: Specification) -> dict[str, np.ndarray]:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from bstvar import _checks as check
-from bstvar._compat import pareto_smooth
-from bstvar._parallel import Workers
 from bstvar.inference.particles import one_step_terms
-from bstvar.inference.posterior import resample
+from bstvar.inference.posterior.sampling import resample
 from bstvar.model.draws import Draws
+from bstvar.support import checks as check
+from bstvar.support.compat import pareto_smooth
+from bstvar.support.parallel import Workers
 
 MOST_K = 0.7
 

@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 from scipy import linalg
 
-from bstvar import _checks as check
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.data.alignment import by_label, only_counts
 from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draws, parameter_position
 from bstvar.model.specification import REGIME_DIMS, Specification
+from bstvar.support import checks as check
 
 
 def _equalities(model: Specification, names: list[str], blocks: list[Any]) -> np.ndarray:

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from bstvar import _checks as check
-from bstvar._parallel import Workers
 from bstvar.checking.outcomes import BootstrapTest, FTest
 from bstvar.exceptions import InputError, warn
-from bstvar.inference.search import Search, search
+from bstvar.inference.search.multistart import Search, search
 from bstvar.inference.target import Target
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws
-from bstvar.model.signals import Observed
+from bstvar.model.parts.weights.signals import Observed
 from bstvar.model.specification import Specification
 from bstvar.structural.resampling import resampled_data
+from bstvar.support import checks as check
+from bstvar.support.parallel import Workers
 
 _MOST_UNSOUND = 0.5
 

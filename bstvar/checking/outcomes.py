@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from bstvar._tables import Table
 from bstvar.model.draws import Draws
 from bstvar.plots.checks import null_distribution
 from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
+from bstvar.support.tables import Table
 
 
 def _labelled(draws: Draws | None, statistics: ArrayLike, p_values: ArrayLike) -> xr.DataArray:

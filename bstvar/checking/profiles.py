@@ -7,17 +7,17 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from bstvar import _checks as check
-from bstvar._parallel import one_blas_thread
 from bstvar.exceptions import InputError
-from bstvar.inference.curvature import jacobian
-from bstvar.inference.profile import grid_profile, smooth_profile
+from bstvar.inference.search.curvature import jacobian
+from bstvar.inference.search.profile import grid_profile, smooth_profile
 from bstvar.inference.target import Target
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws, parameter_position
 from bstvar.plots.checks import profiles
 from bstvar.plots.style import Figure
 from bstvar.results import Result
+from bstvar.support import checks as check
+from bstvar.support.parallel import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False, repr=False)

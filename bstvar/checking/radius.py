@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize
 
-from bstvar._parallel import checkpoint
+from bstvar.support.parallel import checkpoint
 
 _FEW_PRODUCTS, _MOST_PRODUCTS = 8, 256  # of one length, for the lower bound
 _MOST_FLOATS = 2**23  # in the products that branch and bound holds at once

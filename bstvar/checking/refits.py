@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bstvar._parallel import Workers, one_blas_thread
 from bstvar.exceptions import EstimationError, InputError
 from bstvar.inference import labels
-from bstvar.inference.curvature import curvature
-from bstvar.inference.search import ascend_to_edge
+from bstvar.inference.search.curvature import curvature
+from bstvar.inference.search.multistart import ascend_to_edge
 from bstvar.inference.target import Target
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws
 from bstvar.model.specification import Specification
 from bstvar.structural.resampling import resampled_data
+from bstvar.support.parallel import Workers, one_blas_thread
 
 _Params = dict[str, np.ndarray]
 _UNUSABLE = "the sample exploded"

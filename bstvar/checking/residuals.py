@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from bstvar import _checks as check
-from bstvar._parallel import one_blas_thread
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.specification import Specification
 from bstvar.plots.checks import correlogram, residual_panels
 from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
+from bstvar.support import checks as check
+from bstvar.support.parallel import one_blas_thread
 
 _DIMS = ("lag", "equation", "variable")
 

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from bstvar._parallel import one_blas_thread
 from bstvar.checking.hypotheses import require_comparable
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.exceptions import InputError
-from bstvar.inference.curvature import scores
-from bstvar.inference.starts import rough_axes
+from bstvar.inference.search.curvature import scores
+from bstvar.inference.search.starts import rough_axes
 from bstvar.model.admissible import checked_params
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws
-from bstvar.model.regressors import COEF
+from bstvar.model.parts.regressors import COEF
 from bstvar.model.specification import Specification
+from bstvar.support.parallel import one_blas_thread
 
 
 def _embedded(estimate: Draws, wider: Specification) -> dict[str, np.ndarray]:

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bstvar._parallel import one_blas_thread
-from bstvar._tables import Table
 from bstvar.checking.mean_square import mean_square_radius
 from bstvar.checking.radius import Budget, joint_spectral_radius, shared_change
 from bstvar.model import units
@@ -16,6 +14,8 @@ from bstvar.model.mixing import LARGEST_ROOT, MEAN_SQUARE_RADIUS
 from bstvar.plots.checks import unit_circle
 from bstvar.plots.style import Figure
 from bstvar.results import REFIT, Result, stacked
+from bstvar.support.parallel import one_blas_thread
+from bstvar.support.tables import Table
 
 VERIFIED, NOT_VERIFIED, UNDECIDED = "verified", "not verified", "undecided"
 _SHARING_FROM, _SHARING_DRAWS, _SHARING_TIME = 40, 6, 0.1

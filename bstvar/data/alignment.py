@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar._types import Future, Values
 from bstvar.data.timeline import Timeline
 from bstvar.exceptions import InputError
+from bstvar.support import checks as check
+from bstvar.support.types import Future, Values
 
 Axes = Mapping[str, Sequence[Any]]
 """The name and the labels of each axis of an array."""

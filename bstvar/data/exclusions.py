@@ -6,10 +6,10 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from bstvar import _checks as check
-from bstvar._types import Date
 from bstvar.data.timeline import Timeline
 from bstvar.exceptions import InputError
+from bstvar.support import checks as check
+from bstvar.support.types import Date
 
 Exclusions: TypeAlias = Date | Sequence[Date | tuple[Date, Date]] | pd.Index | pd.Series | None
 """Dates, pairs of a first and a last date, or a Series that is True at the dates to leave out."""

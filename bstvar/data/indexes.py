@@ -7,12 +7,12 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from bstvar._types import Date
 from bstvar.data.cells import Cell
 from bstvar.data.dates import is_intraday, read_labels, read_stamps
 from bstvar.data.numbers import to_number
 from bstvar.data.spellings import spell
 from bstvar.exceptions import InputError
+from bstvar.support.types import Date
 
 
 def read_index(index: pd.Index, frequency: str | None = None) -> pd.Index | None:

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bstvar import _checks as check
-from bstvar._types import Values
 from bstvar.data.exclusions import Exclusions, excluded_rows
 from bstvar.data.timeline import Timeline
 from bstvar.exceptions import InputError
+from bstvar.support import checks as check
+from bstvar.support.types import Values
 
 MAX_VARIABLES, MAX_LAGS, MAX_REGIMES = 30, 60, 8
 MAX_ROWS, MAX_PARAMETERS = 1_000_000, 5_000

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bstvar._types import Date
 from bstvar.data.dates import is_intraday, several_a_day
 from bstvar.data.indexes import as_stamps, read_date, read_index
 from bstvar.exceptions import InputError, warn
+from bstvar.support.types import Date
 
 _A_MONDAY = np.datetime64("1970-01-05")
 

@@ -8,9 +8,6 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar._tables import Summary, Table
-from bstvar._types import Future, Name, Names, Recessions, Seed, Values
 from bstvar.checking.calibration import LooPit, loo_pit
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.residuals import (
@@ -34,6 +31,9 @@ from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.observed import observed_draws
+from bstvar.support import checks as check
+from bstvar.support.tables import Summary, Table
+from bstvar.support.types import Future, Name, Names, Recessions, Seed, Values
 
 _TITLES = {
     "ML": "maximum likelihood",

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar._tables import Summary, Table
 from bstvar.exceptions import warn
 from bstvar.fit.base import Fit
 from bstvar.model.draws import Draws
 from bstvar.output.archive import Archive
 from bstvar.results import REFIT
 from bstvar.structural.girf import Simulated
+from bstvar.support import checks as check
+from bstvar.support.tables import Summary, Table
 
 _MOST_FAILED = 0.05
 

@@ -8,9 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar._parallel import Workers
-from bstvar._types import Names, Seed
 from bstvar.checking import hypotheses, profiles
 from bstvar.checking.causality import granger
 from bstvar.checking.outcomes import ChiSquaredTest
@@ -19,9 +16,12 @@ from bstvar.checking.score import score_test
 from bstvar.exceptions import InputError
 from bstvar.fit.base import Fit
 from bstvar.fit.bootstrap import BootstrapFit
-from bstvar.inference.curvature import parameter_covariance
-from bstvar.model.coordinates import Coordinates
+from bstvar.inference.search.curvature import parameter_covariance
+from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.specification import Specification
+from bstvar.support import checks as check
+from bstvar.support.parallel import Workers
+from bstvar.support.types import Names, Seed
 
 
 class Frequentist(Fit):

@@ -1,9 +1,9 @@
 """What a fit says about an identification, before any analysis."""
 
-from bstvar._tables import Table
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
 from bstvar.structural.identification.proxy import Proxy
+from bstvar.support.tables import Table
 
 
 class IdentificationChecks:

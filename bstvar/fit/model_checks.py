@@ -2,15 +2,15 @@
 
 from concurrent.futures import Executor
 
-from bstvar import _checks as check
-from bstvar._parallel import Workers
-from bstvar._types import Seed
 from bstvar.checking import linearity
 from bstvar.checking.outcomes import BootstrapTest, FTest
 from bstvar.checking.residuals import Correlations, partial_autocorrelations
 from bstvar.exceptions import InputError
 from bstvar.model.latent import refuse_latent_states
 from bstvar.model.specification import Specification
+from bstvar.support import checks as check
+from bstvar.support.parallel import Workers
+from bstvar.support.types import Seed
 
 
 class ModelChecks(Specification):

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar._tables import Summary, Table
 from bstvar.checking.stationarity import quick_verdict
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.frequentist import Frequentist
-from bstvar.inference.curvature import flatten
-from bstvar.inference.search import Search, loglik_beyond_edge
-from bstvar.inference.soundness import cautions, singular_regimes
+from bstvar.inference.search.curvature import flatten
+from bstvar.inference.search.multistart import Search, loglik_beyond_edge
+from bstvar.inference.search.soundness import cautions, singular_regimes
 from bstvar.model.draws import Draws
 from bstvar.output.archive import Archive
+from bstvar.support import checks as check
+from bstvar.support.tables import Summary, Table
 
 _COLUMNS = ["loglik", "starts", "sound", "fewest_observations", "largest_root", "reason"]
 

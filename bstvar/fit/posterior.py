@@ -9,24 +9,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar import _compat
-from bstvar._parallel import Workers
-from bstvar._tables import Summary, Table
-from bstvar._types import Names, Seed
 from bstvar.checking.stationarity import Stationarity
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.base import Fit
-from bstvar.inference import diagnosis, nuts
 from bstvar.inference.latent import posterior_target
 from bstvar.inference.particles import one_step_terms, why_not_scored
-from bstvar.inference.posterior import Posterior, sample_posterior
+from bstvar.inference.posterior import diagnosis, nuts
+from bstvar.inference.posterior.sampling import Posterior, sample_posterior
 from bstvar.inference.prior import sample_prior
-from bstvar.inference.search import search
+from bstvar.inference.search.multistart import search
 from bstvar.model.draws import Draw, Draws
-from bstvar.model.drift import drift_of
 from bstvar.model.exogeneity import leaks
 from bstvar.model.latent import has_latent_states, notes_on_states, path_names, without_paths
+from bstvar.model.parts.drift import drift_of
 from bstvar.model.specification import Specification
 from bstvar.output.archive import Archive
 from bstvar.results import Result
@@ -34,6 +29,11 @@ from bstvar.structural import predictive
 from bstvar.structural.coefficients import coefficient_paths
 from bstvar.structural.girf import Girf, side_by_side
 from bstvar.structural.identification.statistical import doubts
+from bstvar.support import checks as check
+from bstvar.support import compat
+from bstvar.support.parallel import Workers
+from bstvar.support.tables import Summary, Table
+from bstvar.support.types import Names, Seed
 
 _STATES = "states"  # the group of a saved file that holds the paths of latent states
 
@@ -88,7 +88,7 @@ class PosteriorFit(Fit):
         if not (self._more or why_not_scored(self.model)):
             terms = self._one_step_terms(self._workers)
             groups["log_likelihood"] = predictive.likelihood_group(draws, terms)
-        return _compat.inference_data(groups | self._more)
+        return compat.inference_data(groups | self._more)
 
     def _one_step_terms(self, workers: Workers) -> np.ndarray:
         """log f(y_t | past), (chains, draws, T). Those that took a filter are kept."""
@@ -172,7 +172,7 @@ class PosteriorFit(Fit):
         """
         seed, workers = check.entropy(random_seed), Workers(cores, progressbar)
         group = predictive.predictive_group(self._draws, paths, seed, workers)
-        _compat.set_group(self.idata, "posterior_predictive", group)
+        compat.set_group(self.idata, "posterior_predictive", group)
         return self.idata
 
     def sample_prior_predictive(
@@ -187,7 +187,7 @@ class PosteriorFit(Fit):
         """Add the groups of `STVAR.sample_prior_predictive` to `idata`, and return `idata`."""
         groups = prior_groups(self.model, draws, paths, random_seed, Workers(cores, progressbar))
         for name, group in groups.items():
-            _compat.set_group(self.idata, name, group)
+            compat.set_group(self.idata, name, group)
         return self.idata
 
     def prior_sensitivity(
@@ -262,7 +262,7 @@ class PosteriorFit(Fit):
 
     def _contents(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         # The user may have changed idata, so the draws that analyses use are saved from the source.
-        groups = _compat.groups(self.idata)
+        groups = compat.groups(self.idata)
         own = {name: (("chain", "draw"), v) for name, v in self._posterior.stats.items()}
         params = without_paths(self._draws).dataset()
         groups["posterior"] = groups.get("posterior", xr.Dataset()).assign(params)

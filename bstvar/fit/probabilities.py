@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from bstvar import _checks as check
 from bstvar.inference.labels import probabilities
 from bstvar.model.draws import Draw, Draws
+from bstvar.support import checks as check
 
 
 def durations(draw: Draw) -> np.ndarray:

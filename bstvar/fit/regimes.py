@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bstvar import _checks as check
-from bstvar._tables import Table
-from bstvar._types import Name
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.probabilities import durations
 from bstvar.inference.labels import membership
 from bstvar.model.draws import Draw, Draws
 from bstvar.results import Result, stacked
+from bstvar.support import checks as check
+from bstvar.support.tables import Table
+from bstvar.support.types import Name
 
 _SURE = 0.9  # the share of the draws in which an order of the regimes should hold
 _NOTABLE = 0.25  # standard deviations by which a regime's mean differs from the sample's

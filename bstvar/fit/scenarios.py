@@ -6,9 +6,6 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar._parallel import Workers
-from bstvar._types import Date, Future, Name, Names, Seed, Values
 from bstvar.data.observations import MAX_ROWS
 from bstvar.exceptions import InputError
 from bstvar.fit.structural import Structural
@@ -16,13 +13,16 @@ from bstvar.structural.conditioning import conditional_paths, conditions
 from bstvar.structural.counterfactual import Counterfactual, counterfactual
 from bstvar.structural.decomposition import Decomposition, historical_decomposition
 from bstvar.structural.forecast import Forecast, Origin, random_paths
-from bstvar.structural.histories import explained_span, given_histories
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.base import Scheme
-from bstvar.structural.intervention import Intervention
 from bstvar.structural.observed import observed
-from bstvar.structural.outside import warn_if_frozen
-from bstvar.structural.responses import MAX_HORIZON
+from bstvar.structural.paths.histories import explained_span, given_histories
+from bstvar.structural.paths.intervention import Intervention
+from bstvar.structural.paths.outside import warn_if_frozen
+from bstvar.structural.paths.responses import MAX_HORIZON
+from bstvar.support import checks as check
+from bstvar.support.parallel import Workers
+from bstvar.support.types import Date, Future, Name, Names, Seed, Values
 
 
 class Scenarios(Structural):

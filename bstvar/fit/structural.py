@@ -5,23 +5,23 @@ from typing import Any, TypeVar
 
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar._parallel import Workers
-from bstvar._types import Dates, Future, Name, Names, Seed, Values
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.instruments import IdentificationChecks
 from bstvar.model.specification import Specification
-from bstvar.structural.channels import Channels
 from bstvar.structural.gfevd import Gfevd, shares
 from bstvar.structural.girf import Girf, Scaling, average, by_regime
-from bstvar.structural.histories import Histories
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.linear import regime_responses
 from bstvar.structural.multiplier import ImpulseResponses
 from bstvar.structural.noise import Noise
-from bstvar.structural.outside import warn_if_frozen
-from bstvar.structural.responses import MAX_HORIZON, Effort, Experiment, simulate_responses
+from bstvar.structural.paths.channels import Channels
+from bstvar.structural.paths.histories import Histories
+from bstvar.structural.paths.outside import warn_if_frozen
+from bstvar.structural.paths.responses import MAX_HORIZON, Effort, Experiment, simulate_responses
+from bstvar.support import checks as check
+from bstvar.support.parallel import Workers
+from bstvar.support.types import Dates, Future, Name, Names, Seed, Values
 
 # For a point fit and for a posterior. Shares of rarely moving weights depend on the number of
 # repetitions, so a GFEVD takes the 2,500 of Lanne and Virolainen whichever histories it uses,

@@ -16,13 +16,13 @@ from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.linker import NumbaLinker
 
-from bstvar._compat import UNUSED_REWRITES
 from bstvar.exceptions import EstimationError
 from bstvar.graph.ops import TensorMath
 from bstvar.graph.program import FAILED, Program, table
 from bstvar.kernels.jit import compiling
-from bstvar.model.coordinates import Coordinates
-from bstvar.model.latent_coordinates import STATES
+from bstvar.model.coordinates.free import Coordinates
+from bstvar.model.coordinates.latent import STATES
+from bstvar.support.compat import UNUSED_REWRITES
 
 
 class _Linker(NumbaLinker):

@@ -9,8 +9,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
-from bstvar._compat import arviz
-from bstvar._types import Tensor
 from bstvar.data.alignment import by_label, label_order
 from bstvar.exceptions import InputError
 from bstvar.graph.ops import TensorMath
@@ -18,6 +16,8 @@ from bstvar.kernels.jit import compiling
 from bstvar.model import likelihood, units
 from bstvar.model.draws import labels
 from bstvar.model.specification import Specification
+from bstvar.support.compat import arviz
+from bstvar.support.types import Tensor
 
 Replicate = Callable[[Mapping[str, np.ndarray], np.random.Generator], np.ndarray]
 """Draws the explained rows, each given the observed past."""

@@ -10,14 +10,14 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from bstvar._compat import with_pullback
-from bstvar._types import Tensor
 from bstvar.graph import linking
 from bstvar.kernels import (
     softmax,
 )
 from bstvar.kernels.jit import KERNELS, Kernel
 from bstvar.model.arithmetic import Math
+from bstvar.support.compat import with_pullback
+from bstvar.support.types import Tensor
 
 
 @with_pullback

@@ -8,9 +8,9 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from bstvar._types import Tensor
 from bstvar.graph.ops import TensorMath
 from bstvar.kernels.coordinates import POOLING_SD
+from bstvar.support.types import Tensor
 
 
 def _gaussian_terms(covariance: Tensor, residual: Tensor) -> tuple[Tensor, Tensor]:

@@ -4,14 +4,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bstvar._compat import arviz
-from bstvar._types import Tensor
 from bstvar.graph.ops import TensorMath
 from bstvar.graph.plain import PlainMath
 from bstvar.kernels.jit import compiling
 from bstvar.model import likelihood, units
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import labels
+from bstvar.support.compat import arviz
+from bstvar.support.types import Tensor
 
 __all__ = ["FREE", "pm", "pymc_model"]
 

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bstvar._parallel import checkpoint, one_blas_thread
-from bstvar.inference.ascent import climb
-from bstvar.inference.starts import from_split, rough_axes
+from bstvar.inference.search.ascent import climb
+from bstvar.inference.search.starts import from_split, rough_axes
 from bstvar.inference.target import Target
+from bstvar.model.coordinates.latent import STATES, LatentCoordinates
 from bstvar.model.draws import Draw
 from bstvar.model.latent import has_latent_states
-from bstvar.model.latent_coordinates import STATES, LatentCoordinates
 from bstvar.model.specification import Specification
+from bstvar.support.parallel import checkpoint, one_blas_thread
 
 _NEWTON_STEPS, _ROUNDS = 10, 4
 

@@ -9,19 +9,19 @@ from functools import partial
 
 import numpy as np
 
-from bstvar import _checks as check
-from bstvar._parallel import Workers, checkpoint
 from bstvar.exceptions import InputError
 from bstvar.kernels.particles import particle_filter
 from bstvar.model import likelihood
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draw, Draws
-from bstvar.model.drift import drift_of
-from bstvar.model.errors import Gaussian, Student
 from bstvar.model.latent import has_latent_states
-from bstvar.model.signals import Densities, Observed
+from bstvar.model.parts.drift import drift_of
+from bstvar.model.parts.errors import Gaussian, Student
+from bstvar.model.parts.volatility.stochastic import CORRELATION, PERSISTENCE, SD
+from bstvar.model.parts.weights.signals import Densities, Observed
 from bstvar.model.specification import Specification
-from bstvar.model.volatility.stochastic import CORRELATION, PERSISTENCE, SD
+from bstvar.support import checks as check
+from bstvar.support.parallel import Workers, checkpoint
 
 _MOST_DRAWS = 400
 _PARTICLES, _KALMAN_PARTICLES = 512, 128

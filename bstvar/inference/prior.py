@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from bstvar import _checks as check
-from bstvar._parallel import Workers, checkpoint, one_blas_thread
 from bstvar.exceptions import InputError, warn
-from bstvar.inference import nuts
-from bstvar.inference.ascent import climb
-from bstvar.inference.curvature import curvature
 from bstvar.inference.latent import posterior_target
-from bstvar.inference.starts import from_split, rough_axes
+from bstvar.inference.posterior import nuts
+from bstvar.inference.search.ascent import climb
+from bstvar.inference.search.curvature import curvature
+from bstvar.inference.search.starts import from_split, rough_axes
 from bstvar.kernels.coordinates import POOLING_SD
 from bstvar.kernels.stationary import variance_below
 from bstvar.model.arithmetic import NUMPY
-from bstvar.model.coordinates import SPREAD, Coordinates
+from bstvar.model.coordinates.free import SPREAD, Coordinates
+from bstvar.model.coordinates.latent import STATES, LatentCoordinates
 from bstvar.model.draws import Draws
 from bstvar.model.latent import has_latent_states
-from bstvar.model.latent_coordinates import STATES, LatentCoordinates
 from bstvar.model.specification import Specification
+from bstvar.support import checks as check
+from bstvar.support.parallel import Workers, checkpoint, one_blas_thread
 
 _BATCH_FLOATS = 2**20
 _MOST_FLOATS = 2e9  # proposed in all: about a minute

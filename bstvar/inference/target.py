@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bstvar.graph.compiled import LogDensity
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from bstvar.kernels.date_vectors import STRIP, load, load_padded, repeat
 from bstvar.kernels.elementary import log_positive
 from bstvar.kernels.jit import inlined, kernel
-from bstvar.kernels.strips import STRIP, load, load_padded, repeat
 from bstvar.kernels.vectors import across, larger, store, store_within
 
 

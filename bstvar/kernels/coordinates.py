@@ -1,6 +1,6 @@
 """From the full vector of coordinates to the regimes' parameters, and the prior on it.
 
-`bstvar.model.coordinates` describes the vector. ``layout`` is (M, d, k, whether the levels are
+`bstvar.model.coordinates.free` describes the vector. ``layout`` is (M, d, k, whether the levels are
 means, whether the AR matrices are pooled).
 """
 

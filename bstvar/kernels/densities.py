@@ -7,9 +7,9 @@ design matrix. Shapes are those of `bstvar.kernels.stationary`.
 import numpy as np
 from numpy import ndarray
 
+from bstvar.kernels.date_vectors import STRIP, load, load_padded, repeat
 from bstvar.kernels.jit import helper, kernel
 from bstvar.kernels.products import FULL, LOWER_RESULT, cross_product, product
-from bstvar.kernels.strips import STRIP, load, load_padded, repeat
 from bstvar.kernels.vectors import store, store_within
 
 

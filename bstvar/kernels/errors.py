@@ -6,9 +6,9 @@ K paths of weights are (K, M, T), and their errors (K, d, T).
 import numpy as np
 from numpy import ndarray
 
+from bstvar.kernels.date_vectors import STRIP, load_padded, repeat
 from bstvar.kernels.jit import kernel
 from bstvar.kernels.products import FULL, cross_product, product
-from bstvar.kernels.strips import STRIP, load_padded, repeat
 from bstvar.kernels.vectors import store_within
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy import ndarray
 
 from bstvar.kernels.jit import helper, inlined, kernel
+from bstvar.kernels.path_vectors import WIDTH, exp_negative, load, reciprocal_root, repeat
 from bstvar.kernels.vectors import if_positive, larger, store
-from bstvar.kernels.wide import WIDTH, exp_negative, load, reciprocal_root, repeat
 
 
 @inlined

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bstvar._types import Values
 from bstvar.data.alignment import by_label
 from bstvar.exceptions import InputError
 from bstvar.model import units
 from bstvar.model.arithmetic import NUMPY
-from bstvar.model.coordinates import SPREAD, Coordinates, side_by_side
-from bstvar.model.impacts import ImpactForm
+from bstvar.model.coordinates.free import SPREAD, Coordinates, side_by_side
+from bstvar.model.parts.impacts import ImpactForm
 from bstvar.model.specification import REGIME_DIMS, Specification
+from bstvar.support.types import Values
 
 
 def _check_covariances(model: Specification, covariance: np.ndarray) -> None:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bstvar._types import Tensor
 from bstvar.kernels import (
     conditional,
     coordinates,
@@ -21,8 +20,9 @@ from bstvar.kernels import (
     stationary,
 )
 from bstvar.kernels.garch import garch_factors
-from bstvar.kernels.markov import hamilton_filter
+from bstvar.kernels.hamilton import hamilton_filter
 from bstvar.kernels.shocks import shock_terms
+from bstvar.support.types import Tensor
 
 
 class Math:

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar._parallel import one_blas_thread
 from bstvar.data.alignment import NUMBERED, label_order
 from bstvar.exceptions import InputError
 from bstvar.model import likelihood, units
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.likelihood import Regimes
 from bstvar.model.specification import Specification, is_by_regime
+from bstvar.support import checks as check
+from bstvar.support.parallel import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False)

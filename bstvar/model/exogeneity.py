@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from bstvar.model.signals import Observed
+from bstvar.model.parts.weights.signals import Observed
 from bstvar.model.specification import Specification
 
 

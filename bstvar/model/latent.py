@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
-from bstvar.model.drift import drift_of
-from bstvar.model.parts import StatePath
+from bstvar.model.parts.drift import drift_of
+from bstvar.model.parts.state import StatePath
 from bstvar.model.specification import Specification
 
 

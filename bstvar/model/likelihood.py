@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
-from bstvar._types import Tensor
 from bstvar.model.arithmetic import Math
-from bstvar.model.independent import IndependentStudent
 from bstvar.model.mixing import Density
-from bstvar.model.regressors import COEF
+from bstvar.model.parts.independent import IndependentStudent
+from bstvar.model.parts.regressors import COEF
 from bstvar.model.specification import Specification
+from bstvar.support.types import Tensor
 
 Data = Mapping[str, Any]
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bstvar._types import Tensor
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import NUMPY, Math
-from bstvar.model.parts import Fitted
+from bstvar.model.parts.state import Fitted
+from bstvar.support.types import Tensor
 
 Density = Callable[[Any], Any]
 """Maps K paths of weights (K, M, T) to the conditional log-densities (K, T)."""

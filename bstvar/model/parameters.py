@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar._types import Tensor
 from bstvar.data.alignment import by_label
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import NUMPY, Math
+from bstvar.support.types import Tensor
 
 _LOG_RANGE = 12.0  # a parameter that runs off to 0 or infinity meets a plateau, not an overflow
 

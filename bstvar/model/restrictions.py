@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bstvar import _checks as check
 from bstvar.exceptions import InputError
+from bstvar.support import checks as check
 
 
 def _equations(given: Any) -> tuple[tuple[Mapping[str, float], float], ...]:

@@ -7,25 +7,25 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from bstvar import _checks as check
-from bstvar._types import Name, Values
 from bstvar.data.exclusions import Exclusions
 from bstvar.data.observations import MAX_LAGS, MAX_REGIMES, Observations, as_frame
 from bstvar.exceptions import InputError, warn
-from bstvar.model import priors
-from bstvar.model.impacts import BlendedImpacts, CommonImpact, ImpactForm, impact_pattern
-from bstvar.model.independent import ERRORS
 from bstvar.model.mixing import Blend
-from bstvar.model.parts import Part
-from bstvar.model.priors import Minnesota
-from bstvar.model.regressors import Exog, Regressors
+from bstvar.model.parts.impacts import BlendedImpacts, CommonImpact, ImpactForm, impact_pattern
+from bstvar.model.parts.independent import ERRORS
+from bstvar.model.parts.regressors import Exog, Regressors
+from bstvar.model.parts.state import Part
+from bstvar.model.parts.volatility.base import Volatility
+from bstvar.model.parts.weights.base import Weights
+from bstvar.model.parts.weights.exogenous import OneRegime
+from bstvar.model.parts.weights.relative_density import RelativeDensity
+from bstvar.model.parts.weights.signals import reach
+from bstvar.model.parts.weights.threshold import Threshold
+from bstvar.model.priors import minnesota
+from bstvar.model.priors.minnesota import Minnesota
 from bstvar.model.restrictions import Restrictions, linear_rows, selection, treats_regimes_alike
-from bstvar.model.signals import reach
-from bstvar.model.volatility.base import Volatility
-from bstvar.model.weights.base import Weights
-from bstvar.model.weights.exogenous import OneRegime
-from bstvar.model.weights.relative_density import RelativeDensity
-from bstvar.model.weights.threshold import Threshold
+from bstvar.support import checks as check
+from bstvar.support.types import Name, Values
 
 REGIME_DIMS = {
     "intercept": ("regime", "equation"),
@@ -82,7 +82,7 @@ class Specification:
         self.exclude = [
             str(date) for date in sample.timeline.index_at(sample.explained[~sample.included])
         ] or None
-        self._bind_regressors(priors.standardized(self.prior, sample))
+        self._bind_regressors(minnesota.standardized(self.prior, sample))
         self.names = sample.names
         self.responses = (*self.names, *(f"weight_{m + 1}" for m in range(self.regimes)))
         if clash := set(self.names) & set(self.responses[len(self.names) :]):
@@ -173,7 +173,7 @@ class Specification:
         sd = (
             2
             * self.prior.shock_spread
-            * np.exp(priors.constants(self.prior, observations)["shock_center"])
+            * np.exp(minnesota.constants(self.prior, observations)["shock_center"])
         )
         if spherical:
             self.impacts = CommonImpact(observations, self.regimes, rules.impact, sd)
@@ -261,7 +261,7 @@ class Specification:
             "not_excluded": sample.included.astype(float),
             "log_units": np.asarray(np.log(sample.scale).sum()),
             "total_log_units": np.asarray(np.log(sample.scale).sum() * self.included.sum()),
-            **priors.constants(self.prior, sample),
+            **minnesota.constants(self.prior, sample),
             **self.transition.constants(self.fixed, maximize=False),
         }
 

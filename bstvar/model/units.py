@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bstvar._types import Tensor
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.likelihood import Regimes
-from bstvar.model.regressors import COEF
+from bstvar.model.parts.regressors import COEF
 from bstvar.model.specification import REGIME_DIMS, Specification
+from bstvar.support.types import Tensor
 
 
 def to_user(model: Specification, regimes: Regimes) -> dict[str, Any]:

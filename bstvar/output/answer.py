@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar._tables import number
 from bstvar.results import Result, spread_of
 from bstvar.structural.girf import Girf
+from bstvar.support.tables import number
 
 PROB = 0.9
 

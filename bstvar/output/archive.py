@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar._atomic import replacing
 from bstvar._version import __version__
 from bstvar.exceptions import InputError
 from bstvar.model.specification import Specification
 from bstvar.output import settings
 from bstvar.output.migrations import migrate
+from bstvar.support.atomic import replacing
 
 FORMAT, FORMAT_VERSION = "bstvar fit", 2
 MAX_BYTES = 8 * 2**30

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from bstvar.model.weights.exogenous import regime_order
+from bstvar.model.parts.weights.exogenous import regime_order
 
 Json = Any
 _TABLES = ("series", "frame")

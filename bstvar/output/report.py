@@ -8,13 +8,13 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from bstvar import _checks as check
-from bstvar._atomic import destination, replacing
-from bstvar._parallel import Workers
 from bstvar.exceptions import InputError, holding_warnings, warn
-from bstvar.model.drift import drift_of
+from bstvar.model.parts.drift import drift_of
 from bstvar.output.sections import Contents, Sections, warning_box
 from bstvar.structural.conditioning import conditions
+from bstvar.support import checks as check
+from bstvar.support.atomic import destination, replacing
+from bstvar.support.parallel import Workers
 
 _WAIT_FOR_PATHS = ("The answer", "Impulse responses", "Multipliers", "Variance decomposition")
 

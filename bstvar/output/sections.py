@@ -14,13 +14,10 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from bstvar import _checks as check
-from bstvar._tables import Summary, table_html
-from bstvar._types import Name, Names, Recessions, Values
 from bstvar.checking.residuals import ResidualChecks
 from bstvar.exceptions import InputError, holding_warnings, warn
 from bstvar.inference.labels import membership
-from bstvar.model.drift import drift_of
+from bstvar.model.parts.drift import drift_of
 from bstvar.output.answer import comparison, verdict
 from bstvar.plots.style import Figure
 from bstvar.results import ROTATION
@@ -29,6 +26,9 @@ from bstvar.structural.identification.proxy import Proxy
 from bstvar.structural.identification.recursive import Recursive
 from bstvar.structural.identification.signs import Signs
 from bstvar.structural.noise import TOO_WIDE
+from bstvar.support import checks as check
+from bstvar.support.tables import Summary, table_html
+from bstvar.support.types import Name, Names, Recessions, Values
 
 _MOST_GRID = 8  # variables, beyond which a grid of correlations is unreadable
 _SPREADS = {"NUTS": "The band is the posterior's.", "bootstrap": "The band is the bootstrap's."}

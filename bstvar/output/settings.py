@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar import _checks as check
 from bstvar.data.timeline import ordinals
 from bstvar.exceptions import InputError
-from bstvar.model.averages import MovingAverage
-from bstvar.model.priors import Minnesota
+from bstvar.model.parts.volatility.base import Volatility
+from bstvar.model.parts.weights.averages import MovingAverage
+from bstvar.model.parts.weights.base import Weights
+from bstvar.model.priors.minnesota import Minnesota
 from bstvar.model.restrictions import Restrictions
-from bstvar.model.volatility.base import Volatility
-from bstvar.model.weights.base import Weights
+from bstvar.support import checks as check
 
 _CLASSES = (Weights, Minnesota, Restrictions, MovingAverage, Volatility)
 

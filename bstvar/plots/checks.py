@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bstvar._types import Recessions
 from bstvar.plots.curves import heading
 from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
+from bstvar.support.types import Recessions
 
 _COLOUR = line_style(0)["color"]
 

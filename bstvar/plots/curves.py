@@ -10,11 +10,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from bstvar import _checks as check
-from bstvar._types import Names, Recessions
 from bstvar.data.alignment import with_numbers
 from bstvar.exceptions import InputError
 from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
+from bstvar.support import checks as check
+from bstvar.support.types import Names, Recessions
 
 _HEADINGS: dict[Hashable, str] = {
     "shock": "{} shock",

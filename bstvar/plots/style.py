@@ -13,9 +13,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bstvar._types import Recessions
 from bstvar.data.indexes import read_date
 from bstvar.exceptions import InputError
+from bstvar.support.types import Recessions
 
 # Okabe and Ito's colours. Each has its own dashes, so that lines also differ in greyscale.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from bstvar.exceptions import InputError
-from bstvar.model.coordinates import side_by_side
+from bstvar.model.coordinates.free import side_by_side
 from bstvar.model.draws import Draw, Draws
-from bstvar.model.drift import in_users_units, term_names
+from bstvar.model.parts.drift import in_users_units, term_names
 from bstvar.results import Result, stacked
 
 

@@ -16,15 +16,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from bstvar import _checks as check
-from bstvar._parallel import Workers, checkpoint
-from bstvar._types import Name, Values
 from bstvar.data.alignment import as_table, path_over
 from bstvar.exceptions import InputError, warn
 from bstvar.model.specification import Specification
 from bstvar.structural.forecast import Origin, start_paths
 from bstvar.structural.identification.structure import Structure
-from bstvar.structural.paths import Paths
+from bstvar.structural.paths.engine import Paths
+from bstvar.support import checks as check
+from bstvar.support.parallel import Workers, checkpoint
+from bstvar.support.types import Name, Values
 
 _PILOTS, _PILOT_PATHS = 3, 32
 _LEAST_PATHS = 64  # for each draw: a weighted mean of fewer is biased

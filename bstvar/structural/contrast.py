@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bstvar import _checks as check
 from bstvar.data.alignment import NUMBERED, with_numbers
 from bstvar.exceptions import InputError
 from bstvar.results import Result, spread_of
+from bstvar.support import checks as check
 
 
 def _by_label_or_number(coordinate: xr.DataArray, chosen: Any) -> Any:

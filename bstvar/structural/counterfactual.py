@@ -10,9 +10,9 @@ from bstvar.plots.style import Figure
 from bstvar.results import Result
 from bstvar.structural.forecast import Noise, Origin, start_paths, unroll
 from bstvar.structural.identification.structure import Structure
-from bstvar.structural.intervention import Intervention
 from bstvar.structural.observed import observed, observed_draws
-from bstvar.structural.paths import warn_if_exploded
+from bstvar.structural.paths.engine import warn_if_exploded
+from bstvar.structural.paths.intervention import Intervention
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar.model.drift import in_users_units
-from bstvar.model.regressors import COEF
+from bstvar.model.parts.drift import in_users_units
+from bstvar.model.parts.regressors import COEF
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import REFIT, Result, stacked
 from bstvar.structural.identification.structure import Structure
+from bstvar.support import checks as check
 
 _BASELINE = ("intercepts", "initial values")
 

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar import _checks as check
-from bstvar._parallel import Workers, checkpoint
-from bstvar._types import Future
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.specification import Specification
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import REFIT, Result, bounds, stacked
 from bstvar.structural.identification.structure import Structure
-from bstvar.structural.intervention import Intervention
-from bstvar.structural.outside import Outside
-from bstvar.structural.paths import History, Paths, warn_if_exploded
+from bstvar.structural.paths.engine import History, Paths, warn_if_exploded
+from bstvar.structural.paths.intervention import Intervention
+from bstvar.structural.paths.outside import Outside
+from bstvar.support import checks as check
+from bstvar.support.parallel import Workers, checkpoint
+from bstvar.support.types import Future
 
 _PATHS_PER_TASK = 4096
 

@@ -11,7 +11,7 @@ from bstvar.plots.style import Figure
 from bstvar.results import Result
 from bstvar.structural.girf import Simulated, sampling_variance
 from bstvar.structural.identification.structure import Structure
-from bstvar.structural.responses import Responses
+from bstvar.structural.paths.responses import Responses
 
 
 def shares(responses: Responses) -> tuple[Responses, np.ndarray, np.ndarray, np.ndarray]:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bstvar import _checks as check
 from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import coordinate, labels
 from bstvar.model.specification import Specification
@@ -16,7 +15,8 @@ from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
 from bstvar.structural.contrast import Contrast, paired, select, two_regimes
 from bstvar.structural.multiplier import ImpulseResponses
-from bstvar.structural.responses import Experiment, Responses
+from bstvar.structural.paths.responses import Experiment, Responses
+from bstvar.support import checks as check
 
 DIMS = ("shock", "horizon", "response")
 Averaged = tuple[Responses, np.ndarray, np.ndarray, np.ndarray]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bstvar import _checks as check
 from bstvar.model.latent import notes_on_states
 from bstvar.results import stacked
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.multiplier import ImpulseResponses
+from bstvar.support import checks as check
 
 
 def regime_responses(

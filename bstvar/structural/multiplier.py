@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bstvar import _checks as check
-from bstvar._types import Name
 from bstvar.exceptions import InputError, warn
 from bstvar.results import Result, spread_of
 from bstvar.structural.contrast import Contrast, paired, select, two_regimes
+from bstvar.support import checks as check
+from bstvar.support.types import Name
 
 _MOST_FLIPPED = 0.05
 

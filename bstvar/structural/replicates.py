@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bstvar._parallel import checkpoint
 from bstvar.model.draws import Draw, Draws
 from bstvar.structural.identification import identify
-from bstvar.structural.outside import Outside
-from bstvar.structural.paths import History, Paths
+from bstvar.structural.paths.engine import History, Paths
+from bstvar.structural.paths.outside import Outside
+from bstvar.support.parallel import checkpoint
 
 
 def one_step(draws: Draws, rng: np.random.Generator) -> np.ndarray:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bstvar import _checks as check
-from bstvar._parallel import one_blas_thread
 from bstvar.model.draws import Draws
 from bstvar.structural.forecast import Noise, Origin, start_paths, unroll
 from bstvar.structural.identification import identify
+from bstvar.support import checks as check
+from bstvar.support.parallel import one_blas_thread
 
 _AT_ONCE = 64
 

@@ -13,7 +13,7 @@ import bstvar
 from bstvar.graph.compiled import LogDensity
 from bstvar.graph.ops import TensorMath
 from bstvar.graph.plain import PlainMath
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draw
 from tests.helpers import FAMILIES, family, noise
 

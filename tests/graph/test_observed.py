@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bstvar
-from bstvar import _compat
+from bstvar.support import compat
 from tests.helpers import PEER_CASES, QUIET, TRUTH, UNCOMPILED, noise, peer_fit, simulated
 
 
@@ -110,14 +110,12 @@ def test_pymc_samples_and_predicts_two_models_and_each_becomes_a_fit():
         options = {"init": "adapt_diag", "nuts_sampler": "pymc", "chains": 1, "cores": 1}
         idata = pm.sample(150, tune=100, initvals=initial, **options, **QUIET)
         pm.compute_log_likelihood(idata, progressbar=False)
-        replicates = _compat.groups(pm.sample_posterior_predictive(idata, **QUIET))
+        replicates = compat.groups(pm.sample_posterior_predictive(idata, **QUIET))
     assert mode["mean"] == pytest.approx(other.data[1:].mean().item(), abs=1e-3)
-    assert (
-        "y_ar[1, 1, 0, 1]" in _compat.arviz().summary(idata, var_names="y_ar", kind="stats").index
-    )
+    assert "y_ar[1, 1, 0, 1]" in compat.arviz().summary(idata, var_names="y_ar", kind="stats").index
     with pytest.warns(bstvar.BstvarWarning, match="Do not rely"):
         fit, second = model.from_idata(idata), other.from_idata(idata)
-    theirs = _compat.groups(idata)["log_likelihood"]
+    theirs = compat.groups(idata)["log_likelihood"]
     assert_allclose(theirs["y"].transpose(..., "time"), fit.idata["log_likelihood"]["y"])
     assert second.params["intercept"].std() == pytest.approx(89**-0.5, rel=0.25)
     expected = model.data[1:] - fit.residuals().mean(["chain", "draw"]).values

@@ -7,7 +7,7 @@ from numba.core.runtime import _nrt_python, rtsys
 import bstvar
 from bstvar.graph.compiled import LogDensity
 from bstvar.graph.program import NOT_FINITE
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates.free import Coordinates
 from tests.helpers import family, noise
 
 

@@ -7,7 +7,7 @@ import pytest
 from pytensor.compile.mode import Mode
 
 import bstvar
-from bstvar import _compat
+from bstvar.support import compat
 from tests.helpers import QUIET, UNCOMPILED, noise, short_run
 
 
@@ -96,12 +96,12 @@ def test_pymcs_own_sampler_agrees_with_nutpie_and_spawns_no_process(posterior, m
 
 
 def test_draws_from_pymc_become_a_fit_with_one_labelling(posterior, tmp_path):
-    groups = _compat.groups(posterior.idata)
+    groups = compat.groups(posterior.idata)
     swapped = groups["posterior"].copy(deep=True)
     for values in swapped.values():
         values.values[3] = values.values[3, :, ::-1].copy()
     with pytest.warns(bstvar.BstvarWarning, match="swapped labels"):
-        fit = posterior.model.from_idata(_compat.inference_data(groups | {"posterior": swapped}))
+        fit = posterior.model.from_idata(compat.inference_data(groups | {"posterior": swapped}))
     assert (fit.params["alpha"] == posterior.params["alpha"]).mean() > 0.99
     fit.save(tmp_path / "fit.nc")
     assert "your own PyMC model" in repr(bstvar.load(tmp_path / "fit.nc").summary())

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import bstvar
-from bstvar.inference import nuts, sampler
-from bstvar.inference.modes import Strata
+from bstvar.inference.posterior import nuts, sampler
+from bstvar.inference.posterior.modes import Strata
 from tests.helpers import QUIET, noise
 
 
@@ -25,7 +25,7 @@ def runs(monkeypatch):
 
 
 def test_a_short_run_is_extended_and_thinned_to_the_draws_asked_for(runs, monkeypatch):
-    monkeypatch.setattr("bstvar.inference.retries._LEAST_FOR_RETRY", 0)
+    monkeypatch.setattr("bstvar.inference.posterior.retries._LEAST_FOR_RETRY", 0)
     with pytest.warns(bstvar.BstvarWarning, match="Raise draws"):
         fit = bstvar.GSTVAR(noise(200, 2), 1, 1).sample(30, tune=150, chains=2, retries=1, **QUIET)
     (_, _, first), (settings, after, later) = runs

@@ -7,14 +7,14 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bstvar
-from bstvar import _compat
-from bstvar._parallel import Workers
-from bstvar.inference import bridge
+from bstvar.inference.posterior import bridge
+from bstvar.support import compat
+from bstvar.support.parallel import Workers
 from tests.helpers import FAMILIES, QUIET, noise, short_run, simulated
 
 
 def test_the_demo_converges_by_arvizs_own_account(posterior):
-    az, groups = _compat.arviz(), _compat.groups(posterior.idata)
+    az, groups = compat.arviz(), compat.groups(posterior.idata)
     assert {"posterior", "sample_stats", "log_likelihood", "observed_data"} <= set(groups)
     assert groups["posterior"]["ar"].dims == (
         "chain",
@@ -127,10 +127,10 @@ def test_rejection_and_nuts_draw_from_the_same_prior(monkeypatch, pooling):
     """The two share no code: NUTS follows the density that the posterior uses."""
     prior = bstvar.Minnesota(own_lag=0.3, correlation=2.0, shock_spread=0.5, pooling=pooling)
     model = bstvar.GSTVAR(noise(40, 3), prior=prior)
-    exact = _compat.groups(model.sample_prior_predictive(2000, **QUIET))["prior"]
+    exact = compat.groups(model.sample_prior_predictive(2000, **QUIET))["prior"]
     monkeypatch.setattr("bstvar.inference.prior._MOST_FLOATS", -1)
     with pytest.warns(bstvar.BstvarWarning, match="not exact"):
-        chain = _compat.groups(model.sample_prior_predictive(2000, **QUIET))["prior"]
+        chain = compat.groups(model.sample_prior_predictive(2000, **QUIET))["prior"]
     for name in exact:
         pairs = zip(
             *(group[name].values.reshape(2000, -1).T for group in (exact, chain)), strict=True
@@ -140,7 +140,7 @@ def test_rejection_and_nuts_draw_from_the_same_prior(monkeypatch, pooling):
 
 def test_predictive_draws_fill_arvizs_groups(posterior):
     posterior.sample_prior_predictive(50, **QUIET)
-    groups = _compat.groups(posterior.sample_posterior_predictive(**QUIET))
+    groups = compat.groups(posterior.sample_posterior_predictive(**QUIET))
     assert groups["prior_predictive"]["y"].dims == ("chain", "draw", "time", "variable")
     replicates, observed = groups["posterior_predictive"]["y"], groups["observed_data"]["y"]
     lower, upper = replicates.quantile([0.05, 0.95], ["chain", "draw"])

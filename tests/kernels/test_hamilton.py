@@ -8,7 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from bstvar.kernels.markov import hamilton_filter, hamilton_filter_gradient, smoothed_probabilities
+from bstvar.kernels.hamilton import (
+    hamilton_filter,
+    hamilton_filter_gradient,
+    smoothed_probabilities,
+)
 
 CASES = st.tuples(st.integers(2, 4), st.integers(1, 5), st.integers(0, 999))
 

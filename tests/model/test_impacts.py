@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import bstvar
-from bstvar._parallel import Workers
 from bstvar.inference import labels
 from bstvar.inference.prior import sample_prior
 from bstvar.inference.target import Target
 from bstvar.model.arithmetic import NUMPY
-from bstvar.model.independent import ERRORS
+from bstvar.model.parts.independent import ERRORS
+from bstvar.support.parallel import Workers
 from tests.helpers import QUIET, TRUTH, noise, peer_fit, reference, short_run
 
 PEER = reference("peer_more")
@@ -189,7 +189,7 @@ def test_gaussian_shocks_are_said_to_be_unidentified():
 
 
 def test_an_impact_matrix_that_is_singular_on_some_date_is_rejected(heavy):
-    from bstvar.inference import soundness
+    from bstvar.inference.search import soundness
 
     # The determinant changes sign between the regimes, and one date falls just where it is zero.
     opposed = np.array([IMPACT[0], IMPACT[0] * [1, -1]])

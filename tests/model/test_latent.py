@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy import linalg, special, stats
 
 import bstvar
-from bstvar._parallel import Workers
 from bstvar.fit.point import PointFit
 from bstvar.inference.latent import posterior_target
 from bstvar.inference.particles import filtered_terms
@@ -16,7 +15,8 @@ from bstvar.inference.prior import sample_prior
 from bstvar.kernels.volatility_path import volatility_path
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draws
-from bstvar.model.volatility.stochastic import path_precision
+from bstvar.model.parts.volatility.stochastic import path_precision
+from bstvar.support.parallel import Workers
 from tests.helpers import noise
 
 SV = bstvar.StochasticVolatility()

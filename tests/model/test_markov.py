@@ -13,9 +13,10 @@ import bstvar
 from bstvar import MSVAR, BstvarWarning, InputError, Restrictions
 from bstvar.checking.mean_square import mean_square_radius
 from bstvar.graph.compiled import LogDensity
-from bstvar.inference import labels, soundness
+from bstvar.inference import labels
+from bstvar.inference.search import soundness
 from bstvar.model import units
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates.free import Coordinates
 from tests.graph.test_graph import assert_equals_plain_graph, assert_gradient_is_right
 from tests.helpers import QUIET, TRUTH, noise, peer_fit, reference, short_run
 

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bstvar
-from bstvar import _compat
 from bstvar.graph.compiled import LogDensity
-from bstvar.model.coordinates import Coordinates
+from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draw, Draws
 from bstvar.output.migrations import migrate
 from bstvar.output.settings import decode, encode
+from bstvar.support import compat
 from tests.helpers import QUIET, noise
 
 SMOOTH = [bstvar.Logistic, bstvar.Exponential, bstvar.MultinomialLogit]
@@ -57,7 +57,7 @@ def test_the_mode_and_every_posterior_draw_keep_the_share():
 @pytest.mark.parametrize("kind", SMOOTH)
 def test_prior_draws_keep_the_share(kind):
     model = rare_regime(kind)
-    prior = _compat.groups(model.sample_prior_predictive(200, **QUIET))["prior"]
+    prior = compat.groups(model.sample_prior_predictive(200, **QUIET))["prior"]
     assert 0.15 < smallest_shares(Draws.from_dataset(model, prior)).min() < 0.2
 
 

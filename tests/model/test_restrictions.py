@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bstvar
-from bstvar import _compat
 from bstvar.checking.linearity import _one_regime
 from bstvar.model.exogeneity import leaks
+from bstvar.support import compat
 from tests.helpers import QUIET, family, noise, short_run
 
 FIRST, SECOND = "ar[1, 1, y1, y1]", "ar[2, 1, y1, y1]"
@@ -16,7 +16,7 @@ def test_prior_draws_are_stable_in_regimes_that_a_linear_restriction_ties():
     rules = bstvar.Restrictions(linear=({FIRST: 1, SECOND: -1}, 0.5))
     prior = bstvar.Minnesota(tightness=1.0)
     model = bstvar.GSTVAR(noise(60, 1), restrictions=rules, prior=prior)
-    ar = _compat.groups(model.sample_prior_predictive(100, **QUIET))["prior"]["ar"]
+    ar = compat.groups(model.sample_prior_predictive(100, **QUIET))["prior"]["ar"]
     assert_allclose(ar.diff("regime"), -0.5)
     assert 0.8 < abs(ar).max() < 1
 

@@ -104,7 +104,7 @@ def test_a_report_is_the_same_with_its_paths_simulated_beside_it(us, tmp_path, m
     fit = fit.model.fix(**{**fit.params, "alpha": [1 - 1e-200, 1e-200]})
     pages = []
     for beside in (False, True):
-        monkeypatch.setattr("bstvar._parallel.Workers._has_every_core", beside)
+        monkeypatch.setattr("bstvar.support.parallel.Workers._has_every_core", beside)
         with pytest.warns(bstvar.BstvarWarning, match="regime 2 are left out"):
             pages.append(fit.report(tmp_path / "r.html", shock=1, horizon=2, **QUIET).read_text())
     assert pages[0] == pages[1]

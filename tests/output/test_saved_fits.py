@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import bstvar
-from bstvar import _compat
+from bstvar.support import compat
 from tests.helpers import FAMILIES, QUIET, short_run, simulated
 
 SAVED = Path(__file__).parents[1] / "saved"
@@ -59,10 +59,10 @@ def test_settings_of_every_shape_reopen(us, tmp_path):
 def test_predictive_groups_are_kept_and_arviz_opens_the_file(us, tmp_path):
     fit = short_run(bstvar.GSTVAR(us.reset_index(drop=True), 1, 1))
     fit.sample_posterior_predictive(**QUIET)
-    loaded = _compat.groups(assert_reopens(fit, tmp_path / "fit.nc").idata)
-    for name, group in _compat.groups(fit.idata).items():
+    loaded = compat.groups(assert_reopens(fit, tmp_path / "fit.nc").idata)
+    for name, group in compat.groups(fit.idata).items():
         xr.testing.assert_equal(group, loaded[name])
-    assert "ar" in _compat.arviz().from_netcdf(tmp_path / "fit.nc")["posterior"]
+    assert "ar" in compat.arviz().from_netcdf(tmp_path / "fit.nc")["posterior"]
 
 
 @pytest.mark.parametrize("writer", ["pymc5", "pymc6"])

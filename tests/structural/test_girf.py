@@ -9,8 +9,8 @@ from scipy import stats
 from statsmodels.tsa.api import VAR
 
 import bstvar
-from bstvar.model.errors import Student
-from bstvar.structural.responses import Effort
+from bstvar.model.parts.errors import Student
+from bstvar.structural.paths.responses import Effort
 from tests.helpers import PEER_CASES, QUIET, family, peer_fit, reference
 
 NAMES = ["GDP", "CPI", "RATE"]

@@ -10,19 +10,19 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bstvar
-from bstvar.kernels.wide import WIDTH
-from bstvar.model.coordinates import Coordinates
-from bstvar.structural import single_precision
+from bstvar.kernels.path_vectors import WIDTH
+from bstvar.model.coordinates.free import Coordinates
 from bstvar.structural.identification import identify
-from bstvar.structural.outside import Outside
-from bstvar.structural.paths import History, Paths
-from bstvar.structural.single_precision import Tiles, normal_slices, response_moments
+from bstvar.structural.paths import single_precision
+from bstvar.structural.paths.engine import History, Paths
+from bstvar.structural.paths.outside import Outside
+from bstvar.structural.paths.single_precision import Tiles, normal_slices, response_moments
 from tests.helpers import QUIET, family, noise, peer_fit, simulated
 
 
 @pytest.fixture(autouse=True)
 def quick_at_any_size(monkeypatch):
-    monkeypatch.setattr("bstvar.structural.responses._QUICK_FROM", 0)
+    monkeypatch.setattr("bstvar.structural.paths.responses._QUICK_FROM", 0)
 
 
 def both_ways(fit, horizon, histories, pairs, order=None):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
-from bstvar.model.drift import drift_of
+from bstvar.model.parts.drift import drift_of
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.identification.long_run import LongRun
 from bstvar.structural.identification.recursive import Recursive

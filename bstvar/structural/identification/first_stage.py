@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bstvar.model.draws import Draw
-from bstvar.structural.identification.usable import Unidentified
+from bstvar.structural.identification.identified_draws import Unidentified
 
 _FEWEST_DATES = 3  # a slope and an intercept, and one more for their errors
 _PASSES = 6

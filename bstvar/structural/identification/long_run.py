@@ -5,13 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bstvar import _checks as check
 from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draws
 from bstvar.structural.identification.base import Scheme
+from bstvar.structural.identification.identified_draws import (
+    Unidentified,
+    typical,
+    usable_structure,
+)
 from bstvar.structural.identification.impact import RegimeImpact
 from bstvar.structural.identification.structure import Structure
-from bstvar.structural.identification.usable import Unidentified, typical, usable_structure
+from bstvar.support import checks as check
 
 _UNIT_ROOT = 1 - 1e-8
 _NEAR_UNIT_ROOT = 0.99

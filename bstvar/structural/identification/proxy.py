@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from bstvar import _checks as check
-from bstvar._tables import Table
-from bstvar._types import Name, Values
 from bstvar.data.alignment import as_table, numbers
 from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draws
 from bstvar.model.specification import Specification
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.identification.first_stage import FirstStage
+from bstvar.structural.identification.identified_draws import typical, usable_structure
 from bstvar.structural.identification.impact import RegimeImpact
 from bstvar.structural.identification.structure import Structure
-from bstvar.structural.identification.usable import typical, usable_structure
+from bstvar.support import checks as check
+from bstvar.support.tables import Table
+from bstvar.support.types import Name, Values
 
 _WEAK = 10.0  # Staiger and Stock's (1997) rule of thumb
 _SEED = 0

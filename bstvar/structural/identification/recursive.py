@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bstvar import _checks as check
 from bstvar.exceptions import InputError
 from bstvar.structural.identification.base import Factors, Identification
+from bstvar.support import checks as check
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from bstvar._parallel import checkpoint
 from bstvar.model.draws import Draw, Draws
 from bstvar.structural.identification.orthogonal import blended, completed, in_turn
 from bstvar.structural.identification.sign_table import Event, SignTable
+from bstvar.support.parallel import checkpoint
 
 _AT_ONCE = 500_000  # numbers in a working array
 _LEAST_CHANCE = 1e-6  # below this, the simulated chance of an event says nothing

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bstvar import _checks as check
 from bstvar.exceptions import InputError
 from bstvar.model.specification import Specification
-from bstvar.structural.histories import explained_span
+from bstvar.structural.paths.histories import explained_span
+from bstvar.support import checks as check
 
 ByShock = dict[str, dict[Any, Any]]
 

@@ -7,9 +7,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bstvar import _checks as check
-from bstvar._parallel import one_blas_thread
-from bstvar._types import Date, Name, Names, Seed
 from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draws
 from bstvar.results import IdentifiedSet
@@ -19,6 +16,9 @@ from bstvar.structural.identification.orthogonal import ZeroImpact
 from bstvar.structural.identification.rotations import Candidates, Search, Stage, resample
 from bstvar.structural.identification.sign_table import SignTable, by_shock, check_signs
 from bstvar.structural.identification.structure import Structure
+from bstvar.support import checks as check
+from bstvar.support.parallel import one_blas_thread
+from bstvar.support.types import Date, Name, Names, Seed
 
 _ROTATIONS_OF_A_DRAW, _ROTATIONS_OF_AN_ESTIMATE = 1_000, 100_000
 _KEPT_OF_A_DRAW, _KEPT_OF_AN_ESTIMATE = 16, 2_000

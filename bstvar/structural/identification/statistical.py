@@ -8,7 +8,7 @@ from scipy import stats
 
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draw, Draws
-from bstvar.model.independent import IndependentStudent
+from bstvar.model.parts.independent import IndependentStudent
 from bstvar.results import Result, stacked
 from bstvar.structural.identification.impact import Impact
 from bstvar.structural.identification.structure import Structure

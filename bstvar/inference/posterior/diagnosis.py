@@ -1,0 +1,192 @@
+"""Whether a posterior sample can be believed, in numbers and in words."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bstvar.inference.posterior.model_faults import Obstacles
+from bstvar.model.draws import Draws
+from bstvar.model.latent import without_paths
+from bstvar.model.parts.volatility.stochastic import LOG_H
+from bstvar.support.compat import convergence
+from bstvar.support.tables import Summary, Table, number
+
+MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, LEAST_BFMI = 1.01, 400, 0.002, 0.3
+MOST_THIN_DRAWS, MOST_SWAPPED, MOST_SHARE_ERROR = 0.25, 0.05, 0.1
+STOPPED = "stopped_early"  # the sampler's statistic that marks the draws of a trial run
+_WATCHED_DATES = 12
+_SIMPLER = "fewer regimes or lags, or a tighter prior"
+_LONGER = f"Raise draws; if that does not help, try {_SIMPLER}."
+
+
+def _watched_states(draws: Draws) -> pd.DataFrame:
+    """log h at evenly spaced dates. Given it and the parameters, drift is drawn exactly."""
+    if LOG_H not in draws.params:
+        return pd.DataFrame(index=range(len(draws)))
+    sample = draws.model.observations
+    rows = np.unique(np.linspace(0, len(sample.explained) - 1, _WATCHED_DATES).astype(int))
+    dates = sample.timeline.labels(sample.explained[rows])
+    names = [f"{LOG_H}[{name}, {date}]" for name in sample.names for date in dates]
+    return pd.DataFrame(draws.params[LOG_H][..., rows].reshape(len(draws), -1), columns=names)
+
+
+def convergence_table(draws: Draws) -> pd.DataFrame:
+    """R-hat and ESS of each parameter, and of some latent states; NaN for what is fixed."""
+    frame = without_paths(draws).frame().join(_watched_states(draws))
+    moving = frame.loc[:, np.ptp(frame, axis=0) > 1e-12 * frame.abs().max()]
+    found = convergence(moving.to_numpy().reshape(*draws.shape, -1))
+    found |= {name: np.floor(found[name]) for name in ("ess_bulk", "ess_tail")}
+    return pd.DataFrame(found, moving.columns).reindex(frame.columns)
+
+
+class Mixing(NamedTuple):
+    """The worst parameter's figures."""
+
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+    divergent: float
+
+    @classmethod
+    def worst(cls, table: pd.DataFrame, diverging: np.ndarray) -> "Mixing":
+        lowest = table.min()
+        return cls(table["r_hat"].max(), lowest["ess_bulk"], lowest["ess_tail"], diverging.mean())
+
+    @property
+    def agrees(self) -> bool:
+        return self.r_hat <= MOST_R_HAT
+
+    @property
+    def is_long_enough(self) -> bool:
+        return min(self.ess_bulk, self.ess_tail) >= LEAST_ESS
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.divergent <= MOST_DIVERGENT
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis(Summary):
+    """The checks of a posterior sample. It prints, and exports like a summary.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each check its ``value``, ``limit``, ``verdict`` and ``advice``.
+    """
+
+    table: Table
+
+    @property
+    def ok(self) -> bool:
+        """Whether every check passed."""
+        return bool((self.table["verdict"] == "ok").all())
+
+
+def _about_modes(modes: pd.DataFrame) -> tuple[float, str]:
+    """How far the modes' shares may be off, and how they were found."""
+    if "laplace_share" not in modes:
+        return 0.0, "No search for other modes was made."
+    sampled = modes["share"].dropna()
+    error = modes["laplace_share"].iloc[len(sampled) :].sum()
+    if len(modes) == 1:
+        return 0.0, "The search found one mode that carries mass."
+    found = f"The draws combine {len(sampled)} modes, with shares "
+    found += ", ".join(f"{share:.0%}" for share in sampled)
+    if modes["bfmi"].count() == 1 and modes["share_se"].count():
+        disputed = "The chains seldom move between them, so compare laplace_share in fit.modes."
+        return error + modes["share_se"].max(), f"{found}. {disputed}"
+    if modes["bfmi"].count() == 1:
+        return error, f"{found}. The chains move between them."
+    error += modes["share_se"].iloc[: len(sampled)].fillna(1.0).max()
+    return error, f"{found}, weighed by bridge sampling. See fit.modes."
+
+
+class _Check(NamedTuple):
+    name: str
+    value: float
+    side: str
+    limit: float
+    advice: str
+
+    @property
+    def passed(self) -> bool:
+        return self.value <= self.limit if self.side == "<=" else self.value >= self.limit
+
+    @property
+    def note(self) -> str:
+        return f"{self.name[0].upper()}{self.name[1:]} is {number(self.value)}. {self.advice}"
+
+    def row(self) -> tuple[float, str, str, str]:
+        verdict, advice = ("ok", "") if self.passed else ("failed", self.advice)
+        return self.value, f"{self.side} {self.limit:g}", verdict, advice
+
+
+def _chain_checks(
+    table: pd.DataFrame, diverging: np.ndarray, modes: pd.DataFrame, obstacles: Obstacles
+) -> list[_Check]:
+    mixing, worst = Mixing.worst(table, diverging), table["r_hat"].fillna(0).idxmax()
+    bfmi = modes["bfmi"][modes["share"] > 0.01].min()
+    disagree = f"The chains disagree, most about {worst}. {_LONGER}"
+    rough = "The sampler cannot enter part of the posterior. Raise target_accept."
+    slow = f"The tails are explored slowly. Try {_SIMPLER}."
+    checks = [
+        _Check("R-hat", mixing.r_hat, "<=", MOST_R_HAT, disagree),
+        _Check("bulk ESS", mixing.ess_bulk, ">=", LEAST_ESS, "Medians are imprecise. Raise draws."),
+        _Check("tail ESS", mixing.ess_tail, ">=", LEAST_ESS, "Bands are imprecise. Raise draws."),
+        _Check("divergent share", mixing.divergent, "<=", MOST_DIVERGENT, rough),
+        _Check("energy (BFMI)", bfmi, ">=", LEAST_BFMI, slow),
+    ]
+    failed = [check for check in checks if not check.passed]
+    if not (failed and obstacles.at_wall):
+        return checks
+    # The cure is given once, after the last of the failures that it explains.
+    if not mixing.is_smooth:
+        checks = [check._replace(advice="") for check in checks]
+    return [
+        check._replace(advice=f"{check.advice} {obstacles.wall_advice()}".strip())
+        if check.name == failed[-1].name
+        else check
+        for check in checks
+    ]
+
+
+def _regime_checks(obstacles: Obstacles, swapped: float, share_error: float) -> list[_Check]:
+    mixed_up = (
+        "The data do not keep the regimes apart. Forecasts and overall responses hold, but "
+        "results by regime do not. Use fewer regimes."
+    )
+    unweighed = f"Competing modes could not be weighed well. {_LONGER}"
+    thin = obstacles.thin.max()
+    return [
+        _Check("draws with a thin regime", thin, "<=", MOST_THIN_DRAWS, obstacles.thin_advice()),
+        _Check("draws with swapped labels", swapped, "<=", MOST_SWAPPED, mixed_up),
+        _Check("error of the modes' shares", share_error, "<=", MOST_SHARE_ERROR, unweighed),
+    ]
+
+
+def diagnose(
+    draws: Draws, table: pd.DataFrame, stats: dict[str, np.ndarray], modes: pd.DataFrame
+) -> Diagnosis:
+    """Judge draws by their `convergence_table`, the sampler's statistics and the modes."""
+    obstacles, (share_error, about_modes) = Obstacles.of(draws), _about_modes(modes)
+    checks = _chain_checks(table, stats["diverging"], modes, obstacles)
+    checks += _regime_checks(obstacles, stats["relabelled"].mean(), share_error)
+    notes = [check.note.strip() for check in checks if not check.passed] or ["All checks passed."]
+    if STOPPED in stats:
+        stopped = (
+            f"Sampling was stopped early, and the fit holds only the {len(draws)} draws of a trial "
+            f"run. {obstacles.wall_advice()} With retries=0 the chains run to the end, slowly."
+        )
+        checks = [check._replace(advice="") for check in checks]
+        checks.insert(0, _Check("stopped early", 1.0, "<=", 0, stopped))
+        notes, about_modes = [stopped], "Only the heaviest mode was tried."
+    rows = {check.name: check.row() for check in checks}
+    result = Table.from_dict(rows, "index", columns=["value", "limit", "verdict", "advice"])
+    result = result.rename_axis("check")
+    if obstacles.thin.max() <= MOST_THIN_DRAWS:  # a thin regime needs the opposite advice
+        notes += obstacles.share_notes()
+    notes.append(about_modes)
+    return Diagnosis("Diagnosis", notes, {"checks": result.drop(columns="advice")}, result)

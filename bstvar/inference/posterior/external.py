@@ -1,0 +1,77 @@
+"""A posterior that the user sampled from a PyMC model of their own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bstvar.exceptions import InputError
+from bstvar.inference import labels
+from bstvar.inference.posterior.diagnosis import convergence_table
+from bstvar.inference.posterior.nuts import energy_fraction
+from bstvar.inference.posterior.sampling import Posterior
+from bstvar.model.admissible import checked_params
+from bstvar.model.draws import Draw, Draws
+from bstvar.model.specification import Specification
+from bstvar.model.units import root_moduli
+from bstvar.support.compat import groups
+
+
+def _observed_as(model: Specification, found: Mapping[str, xr.Dataset]) -> str | None:
+    """The name under which `observe` put this model's data into the PyMC model, if it did."""
+    data = model._explained_data.to_numpy()
+    names = [
+        str(name)
+        for name, values in found.get("observed_data", xr.Dataset()).items()
+        if f"{name}_intercept" in found["posterior"] and np.array_equal(values, data)
+    ]
+    if len(names) > 1:
+        raise InputError(f"These data were observed as {names}. Say which with name=.")
+    return names[0] if names else None
+
+
+def _parameters(model: Specification, posterior: xr.Dataset, name: str | None) -> xr.Dataset:
+    if name is None:
+        return posterior[list(model.dims)]
+    own = posterior[[f"{name}_{parameter}" for parameter in model.dims]]
+    renamed = {f"{name}_{one}": one for one in [*model.dims, *model.coords]}
+    return own.rename({old: new for old, new in renamed.items() if old in own.variables})
+
+
+def adopt(model: Specification, idata: Any, name: str | None = None) -> Posterior:
+    """Its draws, with the regimes labelled like the first chain's."""
+    try:
+        found = groups(idata)
+        given = Draws.from_dataset(
+            model, _parameters(model, found["posterior"], name or _observed_as(model, found))
+        )
+        stats = {
+            stat: found["sample_stats"][stat].transpose("chain", "draw").values
+            for stat in ("diverging", "energy")
+        }
+    except (AttributeError, KeyError) as error:
+        raise InputError(
+            "from_idata needs what pm.sample returns by NUTS, for build_model() or for a model in "
+            f"which this one's observe() was called, with all of {', '.join(model.dims)}. In "
+            "build_model(), a threshold is not among the variables unless it is fixed."
+        ) from error
+    for index in {0, int(given.map(lambda draw: root_moduli(draw.regimes.coef).max()).argmax())}:
+        checked_params(model, given.values(index))
+    weights = given.map(Draw.weights)
+    reference = weights[: given.shape[1]].mean(axis=0)
+    pairs = (
+        labels.matched(model, given.values(i), path, reference) for i, path in enumerate(weights)
+    )
+    values, swapped = zip(*pairs, strict=True)
+    if model.impacts is not None:
+        typical = model.impacts.typical(values[0])
+        values = tuple(model.impacts.labelled(one, model.fixed, typical) for one in values)
+    draws, stats["relabelled"] = (
+        Draws.of(model, values, given.shape),
+        np.reshape(swapped, given.shape),
+    )
+    whole = {"share": 1.0, "bfmi": energy_fraction(stats["energy"])}
+    modes = pd.DataFrame(whole, pd.RangeIndex(1, 2, name="mode"))
+    return Posterior(draws, stats, modes, None, convergence_table(draws))

@@ -1,0 +1,226 @@
+"""One run of NUTS, in coordinates whitened around a mode."""
+
+import logging
+import multiprocessing
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bstvar.graph.nutpie_model import nutpie_model
+from bstvar.graph.ops import TensorMath
+from bstvar.inference.target import Target
+from bstvar.support import checks as check
+from bstvar.support.compat import groups
+from bstvar.support.parallel import Workers, checkpoint, one_blas_thread
+
+# ArviZ's name for each statistic that is kept, and nutpie's.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "lp": "logp",
+    "tree_depth": "depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "acceptance_rate": "mean_tree_accept",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    target_accept: float = 0.95
+    nuts_sampler: str = "nutpie"
+    thin: int = 1
+    max_depth: int = 10
+    """Of nutpie's trees. PyMC keeps its own, which is this default."""
+
+    def __post_init__(self) -> None:
+        check.integer("draws", self.draws, 10)
+        check.integer("tune", self.tune, 10)
+        check.integer("chains", self.chains, 1, 1000)
+        check.number("target_accept", self.target_accept, 0, 1)
+        check.choice("nuts_sampler", self.nuts_sampler, _SAMPLERS)
+
+
+class Run(NamedTuple):
+    theta: np.ndarray
+    """(chains, draws, n)."""
+    stats: dict[str, np.ndarray]
+    """Each (chains, draws)."""
+    bfmi: float = np.nan
+    """The `energy_fraction` before thinning."""
+    states: np.ndarray | None = None
+    """The coordinates of any latent states, (chains, draws, ·)."""
+
+    def followed_by(self, later: "Run", thin: int = 1) -> "Run":
+        """Every ``thin``-th draw of this run and of its continuation."""
+
+        def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            return np.concatenate([first, second], axis=1)[:, thin - 1 :: thin].copy()
+
+        stats = {name: joined(values, later.stats[name]) for name, values in self.stats.items()}
+        states = None
+        if self.states is not None and later.states is not None:
+            states = joined(self.states, later.states)
+        return Run(joined(self.theta, later.theta), stats, min(self.bfmi, later.bfmi), states)
+
+    def where(self, chosen: np.ndarray) -> "Run":
+        """Each chain's first chosen draws, as many as the chain with the fewest has."""
+        assert self.states is None
+        places = np.argsort(~chosen, axis=1, kind="stable")[:, : chosen.sum(axis=1).min()]
+        at = np.arange(len(chosen))[:, None], places
+        return Run(self.theta[at], {k: values[at] for k, values in self.stats.items()}, self.bfmi)
+
+
+def energy_fraction(energy: np.ndarray) -> float:
+    """The Bayesian fraction of missing information (BFMI) of the worst chain."""
+    return float(((np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1)).min())
+
+
+Start = Callable[[int, int], np.ndarray]
+"""A chain's first point, from its number and a seed."""
+
+
+def _nutpie(
+    target: Target,
+    origin: np.ndarray,
+    axes: np.ndarray,
+    start: Start,
+    settings: Settings,
+    seed: int,
+    workers: Workers,
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    import nutpie
+
+    density, draws = target.density.around(origin, axes), settings.draws * settings.thin
+
+    # A sampler for each chain, since nutpie does not say which chain asks for a start.
+    def sample(chain: int) -> dict[str, Any]:
+        sampler = nutpie.sample(
+            nutpie_model(density, partial(start, chain), bar.update),
+            draws=draws,
+            tune=settings.tune,
+            chains=1,
+            cores=1,
+            seed=seed + chain,
+            target_accept=settings.target_accept,
+            maxdepth=settings.max_depth,
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,
+        )
+        try:
+            while True:
+                checkpoint()
+                with suppress(TimeoutError):
+                    return groups(sampler.wait(timeout=0.2))
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
+
+    with workers.bar(settings.chains * (settings.tune + draws), "Sampling") as bar:
+        traces = list(workers.evenly(settings.chains).on_threads(sample, range(settings.chains)))
+
+    def joined(group: str, name: str) -> np.ndarray:
+        return np.concatenate([trace[group][name].values for trace in traces])
+
+    stats = {name: joined("sample_stats", theirs) for name, theirs in _STATISTICS.items()}
+    return joined("posterior", "z"), stats
+
+
+def _pymc(
+    target: Target,
+    origin: np.ndarray,
+    axes: np.ndarray,
+    start: Start,
+    settings: Settings,
+    seed: int,
+    workers: Workers,
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    from bstvar.graph.pymc_model import FREE, pm, pymc_model
+
+    model = pymc_model(target.coordinates, origin, axes)
+    if len((local := target.density.around(origin, axes)).levels) > 1:
+        with model:
+            pm.Potential(
+                "mode", TensorMath().log_membership(model[FREE], local.levels, local.slopes)
+            )
+    # A process that is not forked runs the user's script again, and hangs if it has no main guard.
+    method = multiprocessing.get_start_method(allow_none=True)
+    method = method or multiprocessing.get_all_start_methods()[0]
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        trace: Any = pm.sample(
+            model=model,
+            draws=settings.draws * settings.thin,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=min(workers.threads, settings.chains) if method == "fork" else 1,
+            mp_ctx=method,
+            random_seed=seed,
+            target_accept=settings.target_accept,
+            nuts_sampler="pymc",
+            init="adapt_diag",
+            initvals=[{FREE: start(chain, seed + chain)} for chain in range(settings.chains)],
+            var_names=[FREE],
+            progressbar=workers.progressbar,
+            compute_convergence_checks=False,  # the diagnosis runs them on the parameters
+            compile_kwargs={"mode": "NUMBA"},
+        )
+    finally:
+        logger.setLevel(level)
+    trace = groups(trace)
+    z = trace["posterior"][FREE].values
+    if z.shape[:2] != (settings.chains, settings.draws * settings.thin):
+        raise KeyboardInterrupt  # PyMC swallows it and returns what it has
+    return z, {name: trace["sample_stats"][name].values for name in _STATISTICS}
+
+
+_SAMPLERS = {"nutpie": _nutpie, "pymc": _pymc}
+
+
+def run(
+    target: Target,
+    origin: np.ndarray,
+    axes: np.ndarray,
+    settings: Settings,
+    seed: int,
+    workers: Workers,
+    after: Run | None = None,
+) -> Run:
+    """Sample θ = origin + axes · z. The coordinates of any latent states follow z.
+
+    Chains start about a posterior standard deviation apart, or go on ``after`` those of a run.
+    """
+    size, states = len(origin), target.density.state_count
+    lowest = target.density(origin)[0] - 20 - 2 * len(origin)
+
+    def start(chain: int, chain_seed: int) -> np.ndarray:
+        if after is not None:
+            z = np.linalg.solve(axes, after.theta[chain, -1] - origin)
+            return z if after.states is None else np.r_[z, after.states[chain, -1]]
+        rng = np.random.default_rng(chain_seed)
+        z = rng.normal(0, 0.7, size)
+        z *= target.inside(origin, axes @ z)
+        if target.model.transition.least_share:
+            # Past min_share the density is finite, but so steep that tuning would go astray.
+            while target.density(origin + axes @ z)[0] < lowest:
+                z /= 2
+        return np.r_[z, rng.normal(0, 0.7, states)]
+
+    with one_blas_thread():
+        z, stats = _SAMPLERS[settings.nuts_sampler](
+            target, origin, axes, start, settings, seed, workers
+        )
+        kept = {name: np.asarray(values)[:, :: settings.thin] for name, values in stats.items()}
+        z, bfmi = z[:, :: settings.thin], energy_fraction(stats["energy"])
+        theta = origin + z[..., :size] @ axes.T
+        return Run(theta, kept, bfmi, z[..., size:].copy() if states else None)

@@ -1,0 +1,107 @@
+"""Whether a run is worth starting or repeating. Rules count work, not time, so seeds repeat."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bstvar.inference.posterior import nuts
+from bstvar.inference.posterior.diagnosis import (
+    LEAST_ESS,
+    MOST_R_HAT,
+    MOST_SHARE_ERROR,
+    MOST_SWAPPED,
+    MOST_THIN_DRAWS,
+    Mixing,
+)
+from bstvar.inference.posterior.model_faults import Obstacles
+from bstvar.inference.posterior.modes import Mode
+from bstvar.inference.posterior.sampler import Attempt, Sampler
+from bstvar.model.parts.drift import drift_of
+
+_LEAST_FOR_RETRY = 2000  # draws; whoever asks for fewer wants a quick look
+# A repeated run may cost this much, about five minutes on two cores. A gradient costs its rows
+# times its parameters, plus an overhead.
+_MOST_WORK, _OVERHEAD = 2.5e11, 3e4
+_LONGER, _NEARLY = 3, 1.5
+_COST_OF_SMALLER_STEPS = 2
+
+_PROBES, _LEAST_OUTSIDE = 200, 0.05
+# Gradients for each draw. With no wall in the way, a draw takes about 15.
+_MOST_AT_WALL, _SLOW, _VERY_SLOW = 48, 64, 120
+_INCURABLE = 0.02  # divergent share, at the wall, that smaller steps do not bring within the limit
+
+
+def _is_quick_look(settings: nuts.Settings) -> bool:
+    return settings.chains * settings.draws < _LEAST_FOR_RETRY
+
+
+def trial_settings(sampler: Sampler, mode: Mode) -> nuts.Settings | None:
+    """A short run to make first, if the normal law around the mode reaches unstable regimes."""
+    target, settings = sampler.target, sampler.settings
+    if target.model.allow_unstable or _is_quick_look(settings):
+        return None
+    probes = mode.theta + sampler.rng.standard_normal((_PROBES, len(mode.theta))) @ mode.axes.T
+    if np.mean([target.density(theta)[0] == -np.inf for theta in probes]) < _LEAST_OUTSIDE:
+        return None
+    return nuts.Settings(40, tune=80, chains=2, target_accept=settings.target_accept, max_depth=8)
+
+
+def is_hopeless(trial: nuts.Run, obstacles: Obstacles) -> bool:
+    """Whether the wall of the stable region makes a full run not worth the wait."""
+    steps = trial.stats["n_steps"].mean()
+    diverges = trial.stats["diverging"].mean() > _INCURABLE
+    # Relative-density weights cannot drop the wall, so chains that run smoothly get more patience.
+    patient = obstacles.model.signal.needs_densities and not diverges
+    return bool(obstacles.at_wall and steps > (_VERY_SLOW if patient else _SLOW))
+
+
+def is_model_at_fault(obstacles: Obstacles, swapped: np.ndarray) -> bool:
+    """Whether the regimes fail their checks by more than a better run could change."""
+    return bool(obstacles.thin.max() > 2 * MOST_THIN_DRAWS or swapped.mean() > 3 * MOST_SWAPPED)
+
+
+def _work(sampler: Sampler, attempt: Attempt) -> float:
+    target = sampler.target
+    gradients = sum(run.stats["n_steps"].sum() for run in attempt.runs) * sampler.settings.thin
+    model, per_row = target.model, target.coordinates.size
+    if (drift := drift_of(model)) is not None:
+        per_row += len(model.names) * drift.noise**2 // 3  # the Kalman filter's products
+    return float(gradients) * (model.included.size * per_row + _OVERHEAD)
+
+
+def _is_nearly_enough(mixing: Mixing) -> bool:
+    """Whether chains twice as long should pass. R-hat less 1 falls as the ESS grows."""
+    lacking = LEAST_ESS / max(min(mixing.ess_bulk, mixing.ess_tail), 1)
+    return max(lacking, (mixing.r_hat - 1) / (MOST_R_HAT - 1)) < _NEARLY
+
+
+def more_care(
+    sampler: Sampler, attempt: Attempt, mixing: Mixing, obstacles: Obstacles
+) -> nuts.Settings | None:
+    """Longer chains against poor mixing, and smaller steps against divergences.
+
+    None if the attempt needs no repeat, or is not worth one.
+    """
+    settings = sampler.settings
+    if _is_quick_look(settings):
+        return None
+    weighed = not (attempt.share_errors > MOST_SHARE_ERROR).any()
+    too_short = not (mixing.agrees and mixing.is_long_enough and weighed)
+    # Longer chains that still mix poorly, with a divergence or two, are sticking in a funnel.
+    sticking = too_short and settings.thin > 1 and mixing.divergent > 0
+    careful, cost = settings, 1
+    if too_short:
+        times = 2 if settings.thin == 1 and weighed and _is_nearly_enough(mixing) else _LONGER
+        careful, cost = replace(careful, thin=settings.thin * times), times
+    if sticking or not mixing.is_smooth:
+        careful = replace(careful, target_accept=1 - (1 - settings.target_accept) / 5)
+        cost *= _COST_OF_SMALLER_STEPS
+    if careful == settings or cost * _work(sampler, attempt) > _MOST_WORK:
+        return None
+    if obstacles.at_wall and not mixing.is_smooth:
+        # Where allow_unstable is a quick cure, a slow repeat is not worth the wait.
+        gradients = cost * settings.thin * attempt.combined.stats["n_steps"].mean()
+        has_cure = not sampler.target.model.signal.needs_densities
+        if mixing.divergent > _INCURABLE or (has_cure and gradients > _MOST_AT_WALL):
+            return None
+    return careful

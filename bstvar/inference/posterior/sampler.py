@@ -1,0 +1,245 @@
+"""Two ways to sample several modes: with chains that cross between them, or part by part."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from bstvar.inference import labels
+from bstvar.inference.latent import LatentTarget
+from bstvar.inference.posterior import bridge, nuts
+from bstvar.inference.posterior.modes import Mode, Strata
+from bstvar.inference.target import Target
+from bstvar.model.draws import Draws
+from bstvar.support.parallel import Workers, checkpoint
+
+_CROSSINGS = 8  # entries into a mode, in each chain, from which its share can be trusted
+_LEAST_PART, _FEWEST_DRAWS = 0.25, 10
+_ENOUGH_TO_GO_ON = 200  # draws in each chain: about what a pilot gives
+_TUNE_IN_STAGES = 400  # from this many tuning draws, most go to a pilot that reshapes the axes
+_FINE_TUNING = 0.3  # the share of them that finds the step size, once the axes are good
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """What all runs on one posterior share. Regimes are labelled like ``reference``."""
+
+    target: Target
+    reference: np.ndarray
+    settings: nuts.Settings
+    rng: np.random.Generator
+    workers: Workers
+
+    def _run(
+        self, mode: Mode, part: Target, after: nuts.Run | None = None, **changes: Any
+    ) -> nuts.Run:
+        settings, seed = replace(self.settings, **changes), int(self.rng.integers(2**31))
+        return nuts.run(part, mode.theta, mode.axes, settings, seed, self.workers, after)
+
+    def _fine_tuning(self, part: Target) -> int:
+        """The tuning that chains need once they are in place. Latent states need all of it."""
+        settings = self.settings
+        if settings.tune < _TUNE_IN_STAGES or part.density.state_count:
+            return settings.tune
+        if settings.nuts_sampler != "nutpie":  # PyMC would compile its model again for each stage
+            return settings.tune
+        return round(_FINE_TUNING * settings.tune)
+
+    def _draws(self, share: float) -> int:
+        return max(int(np.ceil(share * self.settings.draws)), _FEWEST_DRAWS)
+
+    def run(self, mode: Mode, part: Target, share: float = 1.0) -> nuts.Run:
+        """New chains, with this share of the draws."""
+        settings, tune, pilot = self.settings, self._fine_tuning(part), None
+        if spare := settings.tune - tune:
+            bolder = min(settings.target_accept, max(1 - 3 * (1 - settings.target_accept), 0.8))
+            lengths = {"tune": spare // 3, "draws": spare - spare // 3, "thin": 1}
+            pilot = self._run(mode, part, None, target_accept=bolder, **lengths)
+            mode = self.reshaped(mode, part, pilot.theta)
+        return self._run(mode, part, pilot, draws=self._draws(share), tune=tune)
+
+    def complete(self, mode: Mode, part: Target, share: float, run: nuts.Run | None) -> nuts.Run:
+        """Chains with at least this share of the draws, which build on those of ``run``."""
+        at_hand = 0 if run is None else run.theta.shape[1]
+        if run is not None and at_hand >= self._draws(share):
+            return run
+        if run is None or at_hand < _ENOUGH_TO_GO_ON:
+            return self.run(mode, part, share)
+        draws, tune = max(self._draws(share) - at_hand, _FEWEST_DRAWS), self._fine_tuning(part)
+        mode = self.reshaped(mode, part, run.theta)
+        return run.followed_by(self._run(mode, part, run, draws=draws, tune=tune))
+
+    def extend(self, mode: Mode, part: Target, run: nuts.Run, times: int) -> nuts.Run:
+        """Chains that go on to so many times their length, thinned to as many draws as before."""
+        lengths = {"draws": (times - 1) * run.theta.shape[1], "thin": self.settings.thin // times}
+        later = self._run(mode, part, run, tune=self._fine_tuning(part), **lengths)
+        return run.followed_by(later, times)
+
+    def weigh(self, modes: list[Mode], parts: list[Target], runs: list[nuts.Run]) -> np.ndarray:
+        """Each part's log-mass and its standard error, (2, parts)."""
+        found = []
+        for mode, part, run in zip(modes, parts, runs, strict=True):
+            density, z = part.density.around(mode.theta, mode.axes), _whitened(mode, run.theta)
+            mass, error = bridge.log_mass(density, z, self.rng, self.workers)
+            found.append((mass + np.linalg.slogdet(mode.axes)[1], error))
+        return np.transpose(found)
+
+    def reshaped(self, mode: Mode, part: Target, theta: np.ndarray) -> Mode:
+        """The mode with axes that fit its draws, which the Hessian at one point may not."""
+        z = _whitened(mode, theta).reshape(-1, len(mode.theta))
+        axes = bridge.normal_fit(part.density.around(mode.theta, mode.axes), z, self.workers)[1]
+        return mode._replace(axes=mode.axes @ axes)
+
+    def labelled(self, run: nuts.Run) -> tuple[Draws, np.ndarray]:
+        """The parameters with their regimes matched to the reference, and which were swapped."""
+        target, shape = self.target, run.theta.shape[:2]
+        stack, swapped = dict[str, np.ndarray](), np.empty(shape, dtype=bool)
+        for place, at in enumerate(np.ndindex(shape)):
+            checkpoint()
+            if isinstance(target, LatentTarget) and run.states is not None:
+                draw = target.draw_with(run.theta[at], run.states[at], self.rng)
+            else:
+                draw = target.draw(run.theta[at], self.rng)
+            params, swapped[at] = labels.matched(
+                target.model, draw.params(), draw.weights(), self.reference
+            )
+            # Filled in place, since paths of latent states can take most of the memory.
+            stack = stack or {k: np.empty((swapped.size, *np.shape(v))) for k, v in params.items()}
+            for name, value in params.items():
+                stack[name][place] = value
+        return Draws(target.model, stack, shape), swapped
+
+
+def _whitened(mode: Mode, theta: np.ndarray) -> np.ndarray:
+    return (theta - mode.theta) @ np.linalg.inv(mode.axes).T
+
+
+class Attempt(NamedTuple):
+    """One sample of the whole posterior, and the runs that it is made of."""
+
+    combined: nuts.Run
+    member: np.ndarray
+    """The mode of each draw, (chains, draws)."""
+    shares: np.ndarray
+    share_errors: np.ndarray
+    modes: list[Mode]
+    runs: list[nuts.Run]
+    """One of the whole posterior, or one for each mode."""
+    targets: list[Target]
+    """What each run sampled."""
+
+    @property
+    def is_in_parts(self) -> bool:
+        return len(self.runs) > 1
+
+    def reshaped_modes(self, sampler: Sampler) -> list[Mode]:
+        """The modes, with axes that fit the draws wherever a run started."""
+        started = zip(self.modes, self.targets, self.runs, strict=False)
+        fitted = [sampler.reshaped(mode, target, run.theta) for mode, target, run in started]
+        return fitted + self.modes[len(fitted) :]
+
+
+def sample_whole(
+    sampler: Sampler, modes: list[Mode], strata: Strata, run: nuts.Run | None = None
+) -> Attempt:
+    """One run from the heaviest mode. It is right only if its chains visit all the modes."""
+    run = run or sampler.run(modes[0], sampler.target)
+    memberships = strata.memberships(run.theta)
+    return Attempt(
+        combined=run,
+        member=memberships.argmax(axis=2),
+        shares=memberships.mean(axis=(0, 1)),
+        share_errors=np.full(len(modes), np.nan),
+        modes=modes,
+        runs=[run],
+        targets=[sampler.target],
+    )
+
+
+def sample_parts(
+    sampler: Sampler, modes: list[Mode], strata: Strata, at_hand: Sequence[nuts.Run | None] = ()
+) -> Attempt:
+    """A run on each mode's part, mixed by the parts' masses. Each may build on one at hand."""
+    parts = [strata.part(sampler.target, k) for k in range(len(modes))]
+    guesses = np.clip(1.5 * softmax([mode.log_mass for mode in modes]), _LEAST_PART, 1.0)
+    at_hand = at_hand or [None] * len(modes)
+    runs = list(map(sampler.complete, modes, parts, guesses, at_hand))
+    masses, errors = sampler.weigh(modes, parts, runs)
+    shares = softmax(masses)
+    runs = list(map(sampler.complete, modes, parts, shares, runs))
+    slopes = np.diag(shares) - np.outer(shares, shares)  # the delta method
+    member = _allot(shares, sampler.settings, sampler.rng)
+    return Attempt(
+        combined=_interleave(runs, member),
+        member=member,
+        shares=shares,
+        share_errors=np.sqrt(slopes**2 @ errors**2),
+        modes=[mode._replace(log_mass=mass) for mode, mass in zip(modes, masses, strict=True)],
+        runs=runs,
+        targets=parts,
+    )
+
+
+def sample_whole_or_parts(
+    sampler: Sampler, modes: list[Mode], strata: Strata, run: nuts.Run | None = None
+) -> Attempt:
+    """The whole posterior at once if the chains cross between its modes, and else its parts."""
+    whole = sample_whole(sampler, modes, strata, run)
+    if len(modes) == 1 or _fewest_entries(whole.member, len(modes)) >= _CROSSINGS:
+        return whole
+    if isinstance(sampler.target, LatentTarget):
+        # No bridge spans hundreds of states, so the shares are as doubtful as they are disputed.
+        disputed = np.abs(whole.shares - softmax([mode.log_mass for mode in modes]))
+        return whole._replace(share_errors=disputed)
+    return sample_parts(sampler, modes, strata, _split(whole.combined, strata, sampler.rng))
+
+
+def _split(run: nuts.Run, strata: Strata, rng: np.random.Generator) -> list[nuts.Run]:
+    """A run on each part, from one on the whole.
+
+    Draws from p(θ) that go to part k with probability w_k(θ) are draws from p(θ)w_k(θ).
+    """
+    below = strata.memberships(run.theta).cumsum(axis=2)[..., :-1]
+    part = (rng.random((*below.shape[:2], 1)) > below).sum(axis=2)
+    return [run.where(part == k) for k in range(len(strata.levels))]
+
+
+def sample_again(
+    sampler: Sampler, attempt: Attempt, before: nuts.Settings, strata: Strata
+) -> Attempt:
+    """Another attempt. If the sampler only wants longer chains than before, they are extended."""
+    modes, runs = attempt.reshaped_modes(sampler), []
+    if sampler.settings.target_accept == before.target_accept:
+        times = sampler.settings.thin // before.thin
+        started = zip(modes, attempt.targets, attempt.runs, strict=False)
+        runs = [sampler.extend(mode, part, run, times) for mode, part, run in started]
+    if attempt.is_in_parts:
+        return sample_parts(sampler, modes, strata, runs)
+    return sample_whole_or_parts(sampler, modes, strata, *runs)
+
+
+def _fewest_entries(member: np.ndarray, count: int) -> int:
+    """How often a chain entered a mode, for the chain and the mode where that was rarest."""
+    before, after = member[:, :-1], member[:, 1:]
+    return min(((before != k) & (after == k)).sum(axis=1).min() for k in range(count))
+
+
+def _allot(shares: np.ndarray, settings: nuts.Settings, rng: np.random.Generator) -> np.ndarray:
+    """The part that each draw comes from: in proportion to the shares, in random order."""
+    evenly = (rng.random((settings.chains, 1)) + np.arange(settings.draws)) / settings.draws
+    return rng.permuted(np.searchsorted(shares.cumsum()[:-1], evenly), axis=1)
+
+
+def _interleave(runs: list[nuts.Run], member: np.ndarray) -> nuts.Run:
+    """Chain c takes its draws of part k, evenly spaced and in order, from chain c of run k."""
+    theta = np.empty((*member.shape, runs[0].theta.shape[2]))
+    stats = {name: np.empty(member.shape, v.dtype) for name, v in runs[0].stats.items()}
+    for k, run in enumerate(runs):
+        for chain, places in enumerate(member == k):
+            taken = np.arange(places.sum()) * run.theta.shape[1] // max(places.sum(), 1)
+            theta[chain, places] = run.theta[chain, taken]
+            for name, values in run.stats.items():
+                stats[name][chain, places] = values[chain, taken]
+    return nuts.Run(theta, stats)

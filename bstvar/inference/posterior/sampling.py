@@ -1,0 +1,131 @@
+"""From modes to a posterior sample: run, check, and run again with more care if need be."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bstvar.inference.latent import LatentTarget, posterior_target
+from bstvar.inference.posterior import nuts
+from bstvar.inference.posterior.diagnosis import STOPPED, Mixing, convergence_table
+from bstvar.inference.posterior.model_faults import Obstacles
+from bstvar.inference.posterior.modes import MOST_MODES, Mode, Strata, find_modes
+from bstvar.inference.posterior.retries import (
+    is_hopeless,
+    is_model_at_fault,
+    more_care,
+    trial_settings,
+)
+from bstvar.inference.posterior.sampler import (
+    Attempt,
+    Sampler,
+    sample_again,
+    sample_whole,
+    sample_whole_or_parts,
+)
+from bstvar.inference.search.multistart import Search
+from bstvar.inference.target import Target
+from bstvar.model.draws import Draws
+from bstvar.support import checks as check
+from bstvar.support.parallel import Workers, one_blas_thread
+
+
+class Posterior(NamedTuple):
+    draws: Draws
+    stats: dict[str, np.ndarray]
+    """Each (chains, draws)."""
+    modes: pd.DataFrame
+    settings: nuts.Settings | None
+    """Those of the run that was kept, or None if the user ran the sampler."""
+    convergence: pd.DataFrame
+
+
+def sample_posterior(
+    found: Search,
+    settings: nuts.Settings,
+    retries: int,
+    seed: int,
+    workers: Workers,
+    reference: np.ndarray | None = None,
+) -> Posterior:
+    """Sample around the modes that a search found. Regimes are labelled like ``reference``."""
+    model = found.target.model
+    if reference is None:
+        reference = Draws.of(model, [found.params(0)])[0].weights()
+    with one_blas_thread():
+        target, every = find_modes(found, reference)
+        sampler = Sampler(target, reference, settings, check.stream(seed, 1), workers)
+        if retries and (
+            trial := _failed_trial(replace(sampler, rng=check.stream(seed, 1, 1)), every)
+        ):
+            return trial
+        modes = every[:MOST_MODES]
+        strata = Strata.between(modes)
+        attempt = sample_whole_or_parts(sampler, modes, strata)
+        posterior = _posterior(sampler, attempt, every)
+        for _ in range(retries):
+            mixing = Mixing.worst(posterior.convergence, posterior.stats["diverging"])
+            obstacles = Obstacles.of(posterior.draws)
+            careful = more_care(sampler, attempt, mixing, obstacles)
+            if careful is None or is_model_at_fault(obstacles, posterior.stats["relabelled"]):
+                break
+            before, sampler = sampler.settings, replace(sampler, settings=careful)
+            attempt = sample_again(sampler, attempt, before, strata)
+            del posterior  # its paths of latent states may be large
+            posterior = _posterior(sampler, attempt, every)
+    return posterior
+
+
+def _failed_trial(sampler: Sampler, modes: list[Mode]) -> Posterior | None:
+    """The draws of a short trial, if it shows that a full run cannot succeed."""
+    settings = trial_settings(sampler, modes[0])
+    if settings is None:
+        return None
+    sampler = replace(sampler, settings=settings)
+    attempt = sample_whole(sampler, modes[:1], Strata.between(modes[:1]))
+    trial = _posterior(sampler, attempt, modes)
+    if not is_hopeless(attempt.combined, Obstacles.of(trial.draws)):
+        return None
+    return trial._replace(stats=trial.stats | {STOPPED: np.ones(trial.draws.shape, dtype=bool)})
+
+
+def _posterior(sampler: Sampler, attempt: Attempt, modes: list[Mode]) -> Posterior:
+    draws, swapped = sampler.labelled(attempt.combined)
+    stats = attempt.combined.stats | {"mode": attempt.member + 1, "relabelled": swapped}
+    table = _table(sampler.target, modes, attempt)
+    return Posterior(draws, stats, table, sampler.settings, convergence_table(draws))
+
+
+def _table(target: Target, modes: list[Mode], attempt: Attempt) -> pd.DataFrame:
+    columns = {
+        "log_posterior": [mode.height for mode in modes],
+        "fewest_observations": [target.draw(m.theta).weights().sum(1).min() for m in modes],
+        "laplace_share": softmax([mode.log_mass for mode in modes]),
+        "share": attempt.shares,
+        "share_se": attempt.share_errors,
+        "bfmi": [run.bfmi for run in attempt.runs],
+    }
+    table = pd.DataFrame({name: pd.Series(values) for name, values in columns.items()})
+    return table.set_axis(pd.RangeIndex(1, len(modes) + 1, name="mode"))
+
+
+def resample(draws: Draws, included: np.ndarray, seed: int, workers: Workers) -> Draws:
+    """A short run with some terms of the likelihood left out, started from draws of one mode.
+
+    To latent states, those dates are missing.
+    """
+    model = draws.model._including(included)
+    target = posterior_target(model)
+    with one_blas_thread():
+        theta = np.array([target.coordinates.theta(draws.values(i)) for i in draws.spaced(1500)])
+        if isinstance(target, LatentTarget):
+            target = target.guided_at(theta.mean(axis=0))
+        heights = [target.density(row)[0] for row in theta[:200]]
+        covariance = np.cov(theta, rowvar=False)
+        axes = np.linalg.cholesky(covariance + np.diag(np.diag(covariance)) * 1e-6)
+        mode = Mode(theta[np.argmax(heights)], axes, 0.0, 0.0)
+        settings = nuts.Settings(draws=500, tune=200, chains=2, target_accept=0.9)
+        sampler = Sampler(target, draws[0].weights(), settings, check.stream(seed), workers)
+        return sampler.labelled(sampler.run(sampler.reshaped(mode, target, theta), target))[0]

@@ -1,0 +1,1 @@
+"""The unconstrained coordinates in which the search and the sampler move."""

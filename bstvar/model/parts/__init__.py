@@ -1,0 +1,1 @@
+"""The parts of which a model is composed: weights, errors, volatility, regressors and drift."""

@@ -1,0 +1,105 @@
+"""GARCH(1, 1), by variable."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bstvar.data.observations import Observations
+from bstvar.exceptions import InputError
+from bstvar.model.arithmetic import NUMPY, Math
+from bstvar.model.parts.state import Fitted, Period
+from bstvar.model.parts.volatility.base import Share, Volatility, VolatilityPart
+from bstvar.support.types import Tensor
+
+_EDGE = 1e-3
+
+
+@dataclass(frozen=True)
+class GARCH(Volatility):
+    """Each variable's variance factor follows a GARCH(1, 1) with mean 1, from h = 1.
+
+    h_it = 1 - a_i - b_i + a_i·u²_i,t-1 / Ω_t-1[i, i] + b_i·h_i,t-1, where a is the parameter
+    ``arch`` and b is ``garch``. Both are at least 0, and their sum is below 1.
+    """
+
+    def _bind(self, observations: Observations) -> VolatilityPart:
+        return _GarchPart(observations)
+
+
+class _Garch(Share):
+    """b is a share of 1 - a, so that a + b stays below 1."""
+
+    def _given(self, math: Math, value: Tensor, earlier: Mapping[str, Tensor]) -> Tensor:
+        return value * (1 - earlier["arch"])
+
+    def _allows(self, math: Math, value: Tensor, others: Mapping[str, Tensor]) -> Tensor:
+        return math.all((value >= 0) & (others["arch"] >= 0) & (value + others["arch"] < 1))
+
+    def _apart_from(self, value: np.ndarray, others: Mapping[str, np.ndarray]) -> np.ndarray:
+        return value / (1 - others["arch"])
+
+
+class _GarchPart(VolatilityPart):
+    """Its state is h."""
+
+    reads_errors = follows_weights = True
+
+    def __init__(self, observations: Observations) -> None:
+        self._names, coords = observations.names, {"variable": observations.names}
+        d = len(self._names)
+        self.parameters = (
+            Share("arch", np.full(d, 0.15), 1.0, coords=coords),
+            _Garch("garch", np.full(d, 0.8), 1.5, coords=coords),
+        )
+
+    def _recursion(
+        self, math: Math, regimes: Any, weights: Tensor, errors: Tensor, news: Tensor
+    ) -> Tensor:
+        diagonal = math.diagonal(regimes.covariance, axis1=1, axis2=2)
+        variances = (weights[:, :, None, :] * diagonal[None, :, :, None]).sum(axis=1)
+        # A date that is left out brings no news, or one outlier would set h for years.
+        squares = news * errors**2 / variances + (1 - news)
+        return math.garch_factors(squares, regimes.auxiliary["arch"], regimes.auxiliary["garch"])
+
+    def factors(
+        self, math: Math, regimes: Any, weights: Tensor, errors: Tensor, data: Mapping[str, Any]
+    ) -> Tensor:
+        return self._recursion(math, regimes, weights, errors, data["not_excluded"])[:, :, :-1]
+
+    def filter(self, draw: Fitted) -> np.ndarray:
+        weights, errors = draw.weights()[None], draw.errors().T[None]
+        return self._recursion(
+            NUMPY, draw.regimes, weights, errors, draw.model.constants["not_excluded"]
+        )[0]
+
+    def start(self, draw: Fitted, rows: np.ndarray) -> np.ndarray:
+        return np.ones((len(self._names), len(rows)))
+
+    def step(self, state: np.ndarray, period: Period) -> np.ndarray:
+        variances = (period.weights[:, None] * period.params["variances"]).sum(axis=0)
+        squares = np.where(period.excluded, 1.0, period.errors**2 / variances)
+        return 1 + period.params["arch"] * (squares - 1) + period.params["garch"] * (state - 1)
+
+    def scales(self, state: np.ndarray) -> np.ndarray:
+        return np.sqrt(state)
+
+    def check(self, params: Mapping[str, np.ndarray]) -> None:
+        if (total := params["arch"] + params["garch"]).max() >= 1:
+            raise InputError(
+                f"arch + garch must be below 1, and is {total.max():g} for "
+                f"{self._names[total.argmax()]!r}."
+            )
+
+    def cautions(self, params: Mapping[str, np.ndarray]) -> list[str]:
+        found = []
+        for name, arch, garch in zip(self._names, params["arch"], params["garch"], strict=True):
+            if arch + garch > 1 - _EDGE:
+                found.append(
+                    f"For {name}, arch + garch is {arch + garch:.4f}: its volatility is nearly "
+                    "integrated, so the level of its variance is poorly determined."
+                )
+            elif arch < _EDGE:
+                found.append(f"For {name}, arch is nearly 0, so garch is not identified.")
+        return found

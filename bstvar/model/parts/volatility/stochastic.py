@@ -1,0 +1,107 @@
+"""Stochastic volatility, by variable."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bstvar.data.observations import Observations
+from bstvar.exceptions import InputError
+from bstvar.model.arithmetic import Math
+from bstvar.model.parameters import Parameter
+from bstvar.model.parts.state import Fitted, Period, StatePath
+from bstvar.model.parts.volatility.base import Share, Volatility, VolatilityPart
+from bstvar.support import checks as check
+from bstvar.support.types import Tensor
+
+PERSISTENCE, SD, LOG_H = "volatility_persistence", "volatility_sd", "log_h"
+CORRELATION = "volatility_correlation"
+_SPREAD = 0.7  # of log σ, and of logit ρ
+
+
+@dataclass(frozen=True, kw_only=True)
+class StochasticVolatility(Volatility):
+    """The logarithm of each variable's variance factor is a stationary AR(1) with mean 0.
+
+    log h_it = φ_i·log h_i,t-1 + σ_i·η_it, where the η_it are standard normal and any two of one
+    date have the correlation ρ. These are the parameters ``volatility_persistence``,
+    ``volatility_sd`` and ``volatility_correlation``. Only `STVAR.sample` fits it.
+
+    Parameters
+    ----------
+    persistence : float
+        The prior median of φ, between 0 and 1. Its logit has a standard deviation of 1.
+    sd : float
+        The prior median of σ. Its logarithm has a standard deviation of 0.7.
+    correlation : float
+        The prior median of ρ, below 1. Its logit has a standard deviation of 0.7. With 0 the
+        volatilities are independent, and there is no such parameter.
+    """
+
+    persistence: float = 0.95
+    sd: float = 0.2
+    correlation: float = 0.5
+
+    def __post_init__(self) -> None:
+        check.number("persistence", self.persistence, 0, 1)
+        check.number("sd", self.sd, 0)
+        if not 0 <= check.number("correlation", self.correlation) < 1:
+            raise InputError(f"correlation must be at least 0 and below 1, not {self.correlation}.")
+
+    def _bind(self, observations: Observations) -> VolatilityPart:
+        return _StochasticPart(self, observations)
+
+
+def path_precision(
+    math: Math, params: Mapping[str, Tensor], identity: Tensor, dates: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The blocks of the prior precision of log h, for `volatility_path`, and half its log|·|.
+
+    The first date has the stationary variances, with the correlation ρ.
+    """
+    phi, sd, rho, d = params[PERSISTENCE], params[SD], params.get(CORRELATION, 0.0), identity.sum()
+    common = 1 + (d - 1) * rho
+    inverse = (identity - rho / common) / ((1 - rho) * sd[:, None] * sd[None, :])
+    start = math.sqrt(1 - phi**2)
+    carried = inverse * phi[:, None] * phi[None, :]
+    first = inverse * start[:, None] * start[None, :]
+    blocks = math.stack([first + carried, inverse + carried, inverse, -inverse * phi[None, :]])
+    each = math.log(sd).sum() + 0.5 * ((d - 1) * math.log(1 - rho) + math.log(common))
+    return blocks, math.log(start).sum() - dates * each
+
+
+class _StochasticPart(VolatilityPart):
+    """Its state is log h."""
+
+    is_latent = True
+
+    def __init__(self, prior: StochasticVolatility, observations: Observations) -> None:
+        coords, self.noise = {"variable": observations.names}, len(observations.names)
+        related = prior.correlation > 0 and self.noise > 1
+        self.parameters = (
+            Share(PERSISTENCE, np.full(self.noise, prior.persistence), 1.0, coords=coords),
+            Parameter(SD, np.full(self.noise, prior.sd), _SPREAD, 0.0, coords),
+            *([Share(CORRELATION, prior.correlation, _SPREAD)] if related else []),
+            StatePath.over(LOG_H, coords, len(observations.explained)),
+        )
+
+    def factors(
+        self, math: Math, regimes: Any, weights: Tensor, errors: Tensor, data: Mapping[str, Any]
+    ) -> Tensor:
+        return math.exp(regimes.auxiliary[LOG_H][None, :, :-1])
+
+    def filter(self, draw: Fitted) -> np.ndarray:
+        return draw.regimes.auxiliary[LOG_H]
+
+    def start(self, draw: Fitted, rows: np.ndarray) -> np.ndarray:
+        return np.zeros((self.noise, len(rows)))
+
+    def step(self, state: np.ndarray, period: Period) -> np.ndarray:
+        # The symmetric root of the correlations stretches the mean apart from the deviations.
+        rho, mean = period.params.get(CORRELATION, 0.0), period.noise.mean(axis=0)
+        news = np.sqrt(1 - rho) * (period.noise - mean) + np.sqrt(1 + (self.noise - 1) * rho) * mean
+        return period.params[PERSISTENCE] * state + period.params[SD] * news
+
+    def scales(self, state: np.ndarray) -> np.ndarray:
+        return np.exp(state / 2)

@@ -1,0 +1,227 @@
+"""The series that weights respond to, in the sample and along simulated paths."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bstvar.data.alignment import as_table
+from bstvar.data.observations import Observations
+from bstvar.exceptions import InputError
+from bstvar.model.arithmetic import Math
+from bstvar.model.mixing import Density
+from bstvar.model.parts.state import Part
+from bstvar.model.parts.weights.averages import AveragePart, MovingAverage, averaged_variable
+from bstvar.support import checks as check
+from bstvar.support.types import Name, Tensor
+
+
+class PathState(Protocol):
+    """What a signal may read from simulated paths. Arrays end in (blocks, lanes)."""
+
+    def lagged(self, variable: int, lag: int) -> np.ndarray: ...
+    def outside(self, row: int) -> np.ndarray: ...
+    def state(self, part: Part) -> np.ndarray: ...
+    def relative_log_density(self) -> np.ndarray: ...
+
+
+class Signal:
+    """What the weights follow. By default it is not observed, and has nothing from outside."""
+
+    needs_densities = False
+    follows_calendar = False
+    """Whether a path's weights depend on its dates."""
+    observed = np.empty((0, 0))
+    """Its values at the explained dates, (series, T)."""
+    parts: Sequence[Part] = ()
+    series: Sequence[pd.Series] = ()
+    """The distinct outside series."""
+    frozen: Sequence[str] = ()
+    """Warnings about those that look as if they should respond to shocks."""
+
+    def in_sample(
+        self, math: Math, regimes: Any, data: Mapping[str, Any], density: Density
+    ) -> Tensor:
+        raise NotImplementedError
+
+    def on_paths(self, paths: PathState) -> np.ndarray:
+        raise NotImplementedError
+
+    def from_design(self) -> np.ndarray | None:
+        """The matrix (series, 1 + k) that turns a design column into the signal, if one does."""
+        return None
+
+    def outside(self, periods: int, ahead: np.ndarray) -> np.ndarray:
+        """The rows that do not respond to shocks, from position 0; NaN where they are not known.
+
+        ``ahead`` continues each of `series` past the end of the data.
+        """
+        return np.empty((0, periods))
+
+
+class Densities(Signal):
+    """The regimes' stationary log-densities of the last p observations, one row a regime."""
+
+    needs_densities = True
+
+    def in_sample(
+        self, math: Math, regimes: Any, data: Mapping[str, Any], density: Density
+    ) -> Tensor:
+        return math.relative_log_density(regimes.mean, regimes.stationary, data["design"])
+
+    def on_paths(self, paths: PathState) -> np.ndarray:
+        return paths.relative_log_density()
+
+
+@dataclass(frozen=True)
+class _Column:
+    variable: int
+    lag: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Series:
+    series: pd.Series
+    lag: int
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """A signal that rises evenly from ``start`` to 1 over the sample, and then stays at 1."""
+
+    start: float
+
+
+Switching = Sequence[tuple[Name | pd.Series | xr.DataArray | MovingAverage | Ramp, int]]
+"""Switching variables, each with its lag."""
+
+
+def reach(switching: Switching) -> int:
+    """The rows before a date that its moving averages need."""
+    averages = [one._reach(lag) for one, lag in switching if isinstance(one, MovingAverage)]
+    return max(averages, default=0)
+
+
+def _same(one: pd.Series, other: pd.Series) -> bool:
+    return one.name == other.name and one.equals(other)
+
+
+class Observed(Signal):
+    """Lagged columns, moving averages, outside series and ramps: a row each, in users' units."""
+
+    def __init__(self, observations: Observations, switching: Switching) -> None:
+        self._observations = observations
+        self.rows = [self._row(variable, lag) for variable, lag in switching]
+        self.parts = [row for row in self.rows if isinstance(row, AveragePart)]
+        self._outside = [row for row in self.rows if isinstance(row, _Series | Ramp)]
+        self.follows_calendar = any(row != Ramp(1.0) for row in self._outside)
+        self.series = []
+        for row in self._outside:
+            if isinstance(row, _Series) and not any(_same(row.series, s) for s in self.series):
+                self.series.append(row.series)
+        self.observed = np.array([self._in_sample(row) for row in self.rows])
+
+    def _row(self, variable: Any, lag: int) -> _Column | AveragePart | _Series | Ramp:
+        observations = self._observations
+        if isinstance(variable, Ramp):
+            return variable
+        if isinstance(variable, MovingAverage):
+            return AveragePart(variable, lag, observations)
+        if isinstance(variable, xr.DataArray):
+            variable = as_table("A switching variable", variable)
+        if isinstance(variable, pd.Series):
+            if not pd.api.types.is_numeric_dtype(variable):
+                raise InputError(f"The outside series {variable.name!r} must hold numbers.")
+            return _Series(variable.copy(), check.integer("The lag of an outside series", lag, 0))
+        if variable is None or isinstance(variable, np.ndarray | list | pd.DataFrame):
+            raise InputError(
+                "A switching variable is a column's name, a MovingAverage or a dated pandas Series."
+            )
+        if check.integer("The switching variable's lag", lag) > observations.lags:
+            raise InputError(
+                f"The switching variable's lag is {lag}, and the model has lags={observations.lags}"
+                f". To reach further back, switch on MovingAverage({variable!r}, window), whose "
+                "window may be 1."
+            )
+        return _Column(check.position(variable, observations.names), lag)
+
+    def _in_sample(self, row: _Column | AveragePart | _Series | Ramp) -> np.ndarray:
+        observations, explained = self._observations, self._observations.explained
+        if isinstance(row, _Column):
+            return observations.values[explained - row.lag, row.variable]
+        if isinstance(row, AveragePart):
+            return row.value(row.filter())[:-1]
+        values = self._at(row, explained)
+        if isinstance(row, _Series) and not np.isfinite(values).all():
+            at = explained[np.argmax(~np.isfinite(values))] - row.lag
+            raise InputError(
+                f"The outside series {row.series.name!r} is missing or infinite at "
+                f"{observations.timeline.labels([at])[0]}. Extend it, or shorten the data."
+            )
+        return values
+
+    def _at(self, row: _Series | Ramp, positions: np.ndarray) -> np.ndarray:
+        observations = self._observations
+        if isinstance(row, Ramp):
+            elapsed = (positions - observations.first + 1) / len(observations.explained)
+            return row.start + (1 - row.start) * np.minimum(elapsed, 1)
+        frame = row.series.to_frame()
+        return observations.timeline.align(frame, positions - row.lag, "outside series")[:, 0]
+
+    def in_sample(
+        self, math: Math, regimes: Any, data: Mapping[str, Any], density: Density
+    ) -> Tensor:
+        return data["signal"]
+
+    def on_paths(self, paths: PathState) -> np.ndarray:
+        outside, rows = iter(range(len(self._outside))), []
+        for row in self.rows:
+            if isinstance(row, _Column):
+                rows.append(paths.lagged(row.variable, row.lag))
+            elif isinstance(row, AveragePart):
+                rows.append(row.value(paths.state(row)))
+            else:
+                rows.append(paths.outside(next(outside)))
+        return np.stack(rows)
+
+    def from_design(self) -> np.ndarray | None:
+        sample = self._observations
+        matrix = np.zeros((len(self.rows), len(sample.design)))
+        for factors, row in zip(matrix, self.rows, strict=True):
+            if not isinstance(row, _Column):
+                return None
+            factors[0] = sample.center[row.variable]
+            factors[1 + (row.lag - 1) * len(sample.names) + row.variable] = sample.scale[
+                row.variable
+            ]
+        return matrix
+
+    def outside(self, periods: int, ahead: np.ndarray) -> np.ndarray:
+        result = np.empty((len(self._outside), periods))
+        for values, row in zip(result, self._outside, strict=True):
+            values[:] = self._at(row, np.arange(periods))
+            if isinstance(row, _Series):
+                later = values[len(self._observations.values) + row.lag :]
+                given = ahead[[_same(row.series, s) for s in self.series].index(True), : len(later)]
+                np.copyto(later, given, where=~np.isnan(given))
+        return result
+
+    def rows_of(self, variables: Sequence[int]) -> list[int]:
+        """The rows that follow any of these variables."""
+        return [n for n, row in enumerate(self.rows) if getattr(row, "variable", None) in variables]
+
+    @cached_property
+    def frozen(self) -> Sequence[str]:  # type: ignore[override]
+        rows, found = np.arange(len(self._observations.values)), []
+        for series in self.series:
+            if name := averaged_variable(self._at(_Series(series, 0), rows), self._observations):
+                found.append(
+                    f"The switching series {series.name!r} is a moving average of {name!r}, but "
+                    "as an outside series it stays frozen and does not respond to shocks. To let "
+                    f"it respond, switch on bstvar.MovingAverage({name!r}, window)."
+                )
+        return found

@@ -1,0 +1,202 @@
+"""Threshold weights. The thresholds have no gradient, so the likelihood runs over their grid."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from bstvar.data.observations import Observations
+from bstvar.exceptions import InputError
+from bstvar.kernels.partition import partition
+from bstvar.model.arithmetic import NUMPY, Math
+from bstvar.model.mixing import Density, by_regime
+from bstvar.model.parameters import Cuts, Parameter
+from bstvar.model.parts.weights.shares import MIN_SHARE
+from bstvar.model.parts.weights.signals import Observed
+from bstvar.model.parts.weights.smooth import OneVariable, spread
+from bstvar.model.parts.weights.transition import Params, Start, Transition
+from bstvar.support import checks as check
+from bstvar.support.types import Tensor
+
+_MOST_PATHS = 48
+_GRID_CELLS = 60_000  # the segments whose least-squares fit is computed for the first start
+
+
+def _least_squares_cuts(sample: Observations, data: Params) -> np.ndarray:
+    """The cuts that maximize the Gaussian likelihood, by dynamic programming over the grid."""
+    allowed, least = data["allowed"], data["partition"][0]
+    rows = np.vstack([sample.design, sample.target])[:, data["order"]]
+    k, periods = len(sample.design), rows.shape[1]
+    inner = np.flatnonzero(np.isfinite(allowed).any(axis=0))
+    most = min(_GRID_CELLS, 2**24 // len(rows) ** 2)
+    most = most if len(allowed) == 1 else int(np.sqrt(2 * _GRID_CELLS))
+    grid = np.r_[0, inner[:: -(-len(inner) // most)], periods]
+    moments = np.cumsum([part @ part.T for part in np.split(rows, grid[:-1], axis=1)], axis=0)
+
+    def fit(start: Any, stop: Any) -> np.ndarray:
+        count = np.maximum(grid[stop] - grid[start], 1)
+        cross = (moments[stop] - moments[start]) / count[:, None, None] + 1e-10 * np.eye(len(rows))
+        log_det = np.linalg.slogdet(cross)[1] - np.linalg.slogdet(cross[:, :k, :k])[1]
+        return np.where(count >= max(least, len(rows)), -0.5 * count * log_det, -np.inf)
+
+    every = np.arange(len(grid))
+    best, previous = fit(0, every) + allowed[0, grid], []
+    for cut in allowed[1:]:
+        options = np.array([best + fit(every, stop) for stop in every])
+        previous.append(options.argmax(axis=1))
+        best = options.max(axis=1) + cut[grid]
+    chosen = [int(np.argmax(best + fit(every, -1)))]
+    for choices in reversed(previous):
+        chosen.insert(0, choices[chosen[0]])
+    return grid[chosen]
+
+
+def _between(data: Params, cuts: np.ndarray, share: Any = 0.5) -> np.ndarray:
+    """Thresholds inside the gaps that these cuts fall in."""
+    ordered = data["signal"][0][data["order"]]
+    return ordered[cuts - 1] + share * (ordered[cuts] - ordered[cuts - 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Threshold(OneVariable):
+    """Regime m holds alone when ``thresholds[m-1] < s <= thresholds[m]``.
+
+    Parameters
+    ----------
+    variable : str or Series
+        The switching variable s, as for `Logistic`.
+    lag : int
+        Its lag.
+    min_share : float
+        The least share of the observations that an estimate leaves in each regime.
+    """
+
+    min_share: float = MIN_SHARE
+
+    def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
+        check.number("min_share", self.min_share, 0, 1)
+        center = spread(signal[0]) * np.arange(regimes - 1)
+        return [Cuts("thresholds", center, coords={"threshold": range(1, regimes)})]
+
+    def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
+        above = math.where(signal[0] > params["thresholds"], 1.0, 0.0)
+        ones = math.ones_like(signal[0])[None]
+        return math.concatenate([ones, above]) - math.concatenate([above, 0 * ones])
+
+    def _bind(self, observations: Observations, regimes: int) -> Transition:
+        signal = Observed(observations, self.switching())
+        return _ThresholdTransition(self, signal, observations, regimes)
+
+
+class _ThresholdTransition(Transition):
+    function: Threshold
+
+    def for_whole_paths(self) -> Transition:
+        return _PathThresholds(self.function, self.signal, self.observations, self.regimes)
+
+    def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
+        signal, regimes = self.signal.observed[0], self.regimes
+        order = np.argsort(signal, kind="stable")
+        allowed = np.full((regimes - 1, len(signal) + 1), -np.inf)
+        if "thresholds" in fixed:
+            cuts = np.searchsorted(signal[order], fixed["thresholds"], side="right")
+            allowed[np.arange(regimes - 1), cuts] = 0.0
+            least, cure = 1, "Fix the thresholds inside the range of the switching variable."
+        else:
+            allowed[:, 1 + np.flatnonzero(np.diff(signal[order]) > 0)] = 0.0
+            least = int(np.ceil(self.function.min_share * len(signal) - 1e-9))
+            cure = "Lower min_share, or use fewer regimes or a variable with fewer ties."
+        options = np.array([least, maximize], dtype=float)
+        if partition(np.zeros((regimes, len(signal))), order, allowed, options)[0][0] == -np.inf:
+            raise InputError(
+                f"No thresholds leave {least} observation(s) in each of {regimes} regimes. {cure}"
+            )
+        return {"order": order, "allowed": allowed, "partition": options}
+
+    def _grid(self, math: Math, density: Density, data: Params) -> tuple[Any, ...]:
+        terms = by_regime(math, density, data["allowed"].shape[0] + 1, data["order"].shape[0])
+        return terms * data["included"], data["order"], data["allowed"], data["partition"]
+
+    def log_likelihood(
+        self, math: Math, pointwise: Callable[[], Tensor], density: Density, data: Params
+    ) -> Tensor:
+        return math.partition(*self._grid(math, density, data))
+
+    def recover(
+        self, density: Density, data: Params, rng: np.random.Generator | None
+    ) -> dict[str, np.ndarray]:
+        terms, order, allowed, (least, _) = self._grid(NUMPY, density, data)
+        hazard = partition(terms, order, allowed, [least, rng is None])[2]
+        dice = 0.5 if rng is None else rng.random(hazard.shape)
+        cuts = [len(order)]
+        for stops in (dice < hazard)[::-1]:
+            cuts.insert(0, np.flatnonzero(stops[: cuts[0] - int(least) + 1])[-1])
+        share = 0.5 if rng is None else rng.random(len(hazard))
+        return {"thresholds": _between(data, np.array(cuts[:-1]), share)}
+
+    def start(
+        self, parameters: Sequence[Parameter], fixed: Params, number: int, rng: np.random.Generator
+    ) -> Start:
+        """Random thresholds, but first those that least squares prefers."""
+        data = {"signal": self.signal.observed, **self.constants(fixed, maximize=False)}
+        data["included"] = np.ones(len(data["order"]))
+        values = self.recover(lambda weights: np.zeros(weights.shape[1:]), data, rng)
+        if number == 0 and (cuts := _least_squares_cuts(self.observations, data)).all():
+            values = {"thresholds": _between(data, cuts)}
+        params = {"thresholds": values["thresholds"][:, None]}
+        return Start(self.weights(NUMPY, params, data["signal"]), values)
+
+
+class _PathThresholds(_ThresholdTransition):
+    """Where terms depend on earlier regimes, each choice of thresholds needs a pass of its own.
+
+    So they are chosen among a few dozen, at evenly spaced quantiles.
+    """
+
+    def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
+        data = super().constants(fixed, maximize) | {"signal": self.signal.observed}
+        if "thresholds" in fixed:
+            choices = fixed["thresholds"][None]
+        else:
+            choices = np.array([_between(data, cuts) for cuts in self._spaced_cuts(data)])
+        paths = [self.weights(NUMPY, {"thresholds": c[:, None]}, data["signal"]) for c in choices]
+        return data | {"choices": choices, "paths": np.array(paths)}
+
+    def _spaced_cuts(self, data: Params) -> list[np.ndarray]:
+        least, count = data["partition"][0], len(data["order"])
+        inner = np.flatnonzero(np.isfinite(data["allowed"][0]))
+        inner = inner[(inner >= least) & (inner <= count - least)]
+        found: list[np.ndarray] = []
+        for size in range(self.regimes - 1, _MOST_PATHS + 1):
+            grid = np.unique(inner[np.linspace(0, len(inner) - 1, size).round().astype(int)])
+            every = map(np.array, combinations(grid, self.regimes - 1))
+            cuts = [cut for cut in every if np.diff(cut, prepend=0, append=count).min() >= least]
+            if len(cuts) > _MOST_PATHS and found:
+                break
+            found = cuts
+        return found
+
+    def log_likelihood(
+        self, math: Math, pointwise: Callable[[], Tensor], density: Density, data: Params
+    ) -> Tensor:
+        totals = (density(data["paths"]) * data["included"]).sum(axis=1)
+        top = totals.max()
+        summed = top + math.log(math.exp(totals - top).sum())
+        return math.where(data["partition"][1] > 0, top, summed)
+
+    def recover(
+        self, density: Density, data: Params, rng: np.random.Generator | None
+    ) -> dict[str, np.ndarray]:
+        totals = (density(data["paths"]) * data["included"]).sum(axis=1)
+        if rng is not None:
+            totals = totals + rng.gumbel(size=len(totals))
+        return {"thresholds": data["choices"][np.argmax(totals)]}
+
+    def start(
+        self, parameters: Sequence[Parameter], fixed: Params, number: int, rng: np.random.Generator
+    ) -> Start:
+        data = self.constants(fixed, maximize=False)
+        chosen = rng.integers(len(data["choices"]))
+        return Start(data["paths"][chosen], {"thresholds": data["choices"][chosen]})

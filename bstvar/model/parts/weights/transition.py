@@ -1,0 +1,106 @@
+"""A weight function bound to the data: all that the rest of the package needs from it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from bstvar.data.observations import Observations
+from bstvar.model.arithmetic import NUMPY, Math
+from bstvar.model.mixing import Density
+from bstvar.model.parameters import Parameter
+from bstvar.model.parts.weights.signals import Densities, Observed
+from bstvar.support.types import Tensor
+
+Params = Mapping[str, Any]
+
+
+class WeightFunction(Protocol):
+    """What `bstvar.Weights` documents."""
+
+    def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]: ...
+    def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor: ...
+
+
+class Start(NamedTuple):
+    """Where a search starts."""
+
+    split: np.ndarray
+    """(M, T): the share of each observation that each regime is first fitted to."""
+    values: dict[str, np.ndarray]
+    """The parameters of the weights and the errors."""
+
+
+class Transition:
+    """The default suits any smooth function of observed series. Built-in weights refine it."""
+
+    least_share = 0.0
+    """The share of the sample that `log_share_factor` keeps in each regime."""
+
+    def __init__(
+        self,
+        function: WeightFunction,
+        signal: Observed | Densities,
+        observations: Observations,
+        regimes: int,
+    ) -> None:
+        self.function, self.signal = function, signal
+        self.observations, self.regimes = observations, regimes
+        self.parameters = tuple(function.parameters(signal.observed, regimes))
+
+    def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
+        return self.function.weights(math, params, signal)
+
+    def logit_forms(self, regimes: Any) -> np.ndarray | None:
+        """Lower triangular Q (M - 1, 1 + k, 1 + k), if x′Q_m x = log α_mt/α_Mt for a design column.
+
+        Responses are simulated faster for such weights.
+        """
+        return None
+
+    def for_whole_paths(self) -> "Transition":
+        """The one to use if a date's term of the likelihood depends on earlier weights."""
+        return self
+
+    def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
+        """Further arrays that `log_likelihood` reads from its data."""
+        return {}
+
+    def log_likelihood(
+        self, math: Math, pointwise: Callable[[], Tensor], density: Density, data: Params
+    ) -> Tensor:
+        """The log-likelihood, with any parameter that has no coordinates taken out."""
+        return (data["included"] * pointwise()).sum()
+
+    def log_share_factor(self, math: Math, weights: Callable[[], Tensor], data: Params) -> Tensor:
+        """What keeps a regime from vanishing: 0 unless its share of the sample is near a bound."""
+        return 0.0
+
+    def prior_factor(self, values: Params) -> float:
+        """That factor of the prior at these parameters: at most 1."""
+        return 1.0
+
+    def recover(
+        self, density: Density, data: Params, rng: np.random.Generator | None
+    ) -> dict[str, np.ndarray]:
+        """The parameters that `log_likelihood` took out: drawn, or the best if rng is None."""
+        return {}
+
+    def start(
+        self, parameters: Sequence[Parameter], fixed: Params, number: int, rng: np.random.Generator
+    ) -> Start:
+        """The start of this number: ``parameters`` are drawn from their prior, unless fixed."""
+        values = {p.name: p.value(rng.standard_normal(p.size)) for p in parameters} | dict(fixed)
+        params = {name: np.asarray(value)[..., None] for name, value in values.items()}
+        return Start(self.weights(NUMPY, params, self.signal.observed), values)
+
+    def permuted(self, params: Params, order: np.ndarray) -> dict[str, np.ndarray]:
+        """Parameters that a reordering of the regimes changes, beyond their axis ``regime``."""
+        return {}
+
+    def cautions(self, weights: np.ndarray) -> list[str]:
+        """Warnings about a maximum likelihood estimate whose weights are (M, T)."""
+        return []
+
+    def check_outside(self, outside: np.ndarray) -> None:
+        """Refuse a path of the outside series (series, periods) that these weights cannot use."""

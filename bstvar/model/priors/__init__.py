@@ -1,0 +1,1 @@
+"""The priors that users choose from."""

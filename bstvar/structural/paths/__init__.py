@@ -1,0 +1,1 @@
+"""Simulated paths: where they start, what hits them, and the engines that run them."""

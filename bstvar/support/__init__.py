@@ -1,0 +1,1 @@
+"""What every layer uses: checks of arguments, safe writing, threads, tables and types."""

@@ -1,9 +1,13 @@
 """How kernels are compiled, cached and called."""
 
+import re
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -48,6 +52,15 @@ def compiling() -> Iterator[None]:
         yield
 
 
+@cache
+def _fingerprint(source: Path) -> str:
+    """A checksum of a file of kernels, and of every file here whose code it takes in."""
+    code = source.read_bytes()
+    imported = sorted(set(re.findall(rb"from bstvar\.kernels\.(\w+) import", code)))
+    theirs = [_fingerprint(Path(__file__).with_name(f"{name.decode()}.py")) for name in imported]
+    return sha256(code + "".join(theirs).encode()).hexdigest()[:12]
+
+
 Pullback = Callable[..., Sequence[Any]]
 """From a ``math`` and a kernel's inputs x, outputs y and their cotangents g, the cotangents of its
 leading inputs. The other inputs are data, and the outputs whose g goes unused are workspaces."""
@@ -87,6 +100,9 @@ class Kernel:
             numba.types.Array(numba.from_dtype(dtype), int(code[1]), "C", readonly=code[0] != "w")
             for code, dtype in zip(self._codes, self._dtypes, strict=True)
         )
+        # numba's cache watches a kernel's own file alone, but names its files after the kernel.
+        source = Path(self.function.__code__.co_filename)
+        self.function.__qualname__ = f"{self.name}_{_fingerprint(source)}"
         jit = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(self.function)
         try:
             jit.enable_caching()

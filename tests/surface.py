@@ -1,6 +1,6 @@
 """The public surface of the package: every name, with its arguments in their order.
 
-``python -m tests.surface > tests/reference/surface_<version>.json`` pins that of a release.
+``python -m tests.surface > tests/reference/surface_<commit>.json`` pins that of a release.
 """
 
 import argparse

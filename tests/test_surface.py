@@ -5,7 +5,6 @@ import pytest
 from tests.helpers import reference
 from tests.surface import surface
 
-RELEASED = reference("surface_0.1.0")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -14,12 +13,17 @@ def today():
     return surface()
 
 
-def test_no_public_name_is_lost(today):
-    assert not RELEASED["calls"].keys() - today["calls"].keys()
+@pytest.fixture(params=["surface_b557ca0", "surface_a66c5f6"])
+def released(request):
+    return reference(request.param)
 
 
-def test_arguments_keep_their_names_defaults_and_order(today):
-    for name, before in RELEASED["calls"].items():
+def test_no_public_name_is_lost(released, today):
+    assert not released["calls"].keys() - today["calls"].keys()
+
+
+def test_arguments_keep_their_names_defaults_and_order(released, today):
+    for name, before in released["calls"].items():
         if before is None:
             continue
         now = today["calls"][name]
@@ -30,8 +34,8 @@ def test_arguments_keep_their_names_defaults_and_order(today):
         assert all(default is not None for _, _, default in added), name
 
 
-def test_flags_keep_their_defaults_and_choices(today):
-    for command, flags in RELEASED["flags"].items():
+def test_flags_keep_their_defaults_and_choices(released, today):
+    for command, flags in released["flags"].items():
         for flag, before in flags.items():
             now = today["flags"][command][flag]
             assert now["default"] == before["default"], flag

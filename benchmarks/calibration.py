@@ -14,6 +14,7 @@ import bstvar
 from benchmarks import replications
 from benchmarks.paper_models import placeholder
 from benchmarks.replications import QUIET
+from bstvar.model.variants import including
 
 PRIOR = bstvar.Minnesota(own_lag=0.4, center=0.0, scale=1.0, shock_spread=0.5)
 PERIODS, RANKED, BINS = 200, 99, 10
@@ -41,7 +42,7 @@ def replication(broken: bool, seed: int) -> dict[str, Any]:
     path = empty.fix(**truth).simulate(PERIODS, initial=[[0, 0]], random_seed=seed, **QUIET)
     model = bstvar.GSTVAR(np.vstack([[0, 0], path.frame()]), prior=PRIOR)
     # The broken likelihood counts each observation twice.
-    fitted = model._including(np.full(PERIODS, 2.0)) if broken else model
+    fitted = including(model, np.full(PERIODS, 2.0)) if broken else model
     fit = fitted.sample(500, tune=300, chains=2, starts=24, random_seed=seed, **QUIET)
     draws = fit.params.stack(sample=("chain", "draw")).isel(sample=np.arange(RANKED) * 10 + 9)
     drawn = pd.DataFrame(

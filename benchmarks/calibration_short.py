@@ -12,6 +12,7 @@ from benchmarks import replications
 from benchmarks.calibration import BINS, RANKED
 from benchmarks.paper_models import placeholder
 from benchmarks.replications import QUIET
+from bstvar.model.variants import including
 
 PERIODS = 100
 Params = dict[str, np.ndarray]
@@ -30,7 +31,7 @@ def ranks_of_truth(
     path = empty.fix(**truth).simulate(PERIODS, initial=[[0, 0]], random_seed=seed, **QUIET)
     model = make(np.vstack([[0, 0], path.frame()]))
     # The broken likelihood counts each observation twice.
-    fitted = model._including(np.full(PERIODS, 2.0)) if broken else model
+    fitted = including(model, np.full(PERIODS, 2.0)) if broken else model
     fit = fitted.sample(
         250, tune=200, chains=2, target_accept=0.9, starts=12, random_seed=seed, **QUIET
     )

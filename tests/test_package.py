@@ -4,8 +4,10 @@ from pathlib import Path
 import bstvar
 from bstvar import _api
 
+ROOT = Path(bstvar.__file__).parent
 LAYERS = [
     "kernels",
+    "support",
     "data",
     "model",
     "graph",
@@ -17,13 +19,13 @@ LAYERS = [
     "output",
     "fit",
     "estimators",
+    "cli",
 ]
 
 
 def test_imports_run_one_way():
-    root = Path(bstvar.__file__).parent
     for rank, layer in enumerate(LAYERS):
-        for path in [*root.glob(f"{layer}/**/*.py"), *root.glob(f"{layer}.py")]:
+        for path in [*ROOT.glob(f"{layer}/**/*.py"), *ROOT.glob(f"{layer}.py")]:
             imported = set(re.findall(r"from bstvar\.(\w+)", path.read_text("utf-8")))
             assert not imported & set(LAYERS[rank + 1 :]), path
             assert layer != "kernels" or imported <= {"kernels"}, path
@@ -31,8 +33,14 @@ def test_imports_run_one_way():
 
 def test_no_module_imports_another_only_for_its_types():
     # That is how two modules come to depend on each other.
-    root = Path(bstvar.__file__).parent
-    assert [p.name for p in root.glob("*/**/*.py") if "TYPE_CHECKING" in p.read_text("utf-8")] == []
+    guarded = re.compile(r"if TYPE_CHECKING:\n(?:    .*\n)*?    from bstvar")
+    assert [p.name for p in ROOT.glob("*/**/*.py") if guarded.search(p.read_text("utf-8"))] == []
+
+
+def test_no_folder_outgrows_one_job():
+    for folder in (path.parent for path in ROOT.glob("**/__init__.py")):
+        files = [p for p in folder.iterdir() if p.is_file()]
+        assert len(files) <= 18 or folder.name in ("kernels", "files"), folder
 
 
 def test_every_public_name_resolves():

@@ -6,7 +6,6 @@ import pandas as pd
 from bstvar.checking.hypotheses import wald_statistic
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.exceptions import InputError
-from bstvar.model.parts.weights.signals import Observed
 from bstvar.model.specification import Specification
 from bstvar.support import checks as check
 from bstvar.support.types import Names
@@ -34,7 +33,7 @@ def granger(
     rows, route = [unit[equations[..., causes].ravel()]], "the lags"
 
     signal = model.signal
-    moved = signal.rows_of(causes) if isinstance(signal, Observed) else [0]
+    moved = signal.rows_of(causes)
     some_terms = "logit_coef" in places and len(moved) < len(signal.observed)
     if moved and some_terms and "logit_coef" not in model.fixed:
         rows.append(unit[places["logit_coef"][:, 1 + np.array(moved)].ravel()])

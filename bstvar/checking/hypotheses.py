@@ -90,7 +90,9 @@ def wald(
     axes = {"restriction": labels} if np.ndim(value) else {}
     gap = rows @ estimate.to_numpy() - by_label("value", value, axes)
     test = wald_statistic(f"Wald test of {title}", rows, gap, covariance)
-    if model._has_estimated_weights and _equate_regimes(model, list(estimate.index), rows):
+    if model.transition.is_estimated(model.fixed) and _equate_regimes(
+        model, list(estimate.index), rows
+    ):
         warn(
             "This is no test of linearity. It takes for granted that the regimes exist: if they do "
             "not, their weights are not identified, and it rejects far too often. Use "
@@ -128,7 +130,7 @@ def require_comparable(narrow: tuple[Specification, int], wide: tuple[Specificat
             "parameters are not identified, so the statistic is not χ². Use "
             "model.linearity_test, information criteria or bstvar.compare."
         )
-    first, second = (model._explained_data for model in (small, large))
+    first, second = (model.observations.counted_frame for model in (small, large))
     if set(first) == set(second):
         second = second[first.columns]
     if first.shape != second.shape or not np.array_equal(first, second):

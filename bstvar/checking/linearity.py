@@ -17,8 +17,8 @@ from bstvar.inference.search.multistart import Search, search
 from bstvar.inference.target import Target
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws
-from bstvar.model.parts.weights.signals import Observed
 from bstvar.model.specification import Specification
+from bstvar.model.variants import rebuilt
 from bstvar.structural.resampling import resampled_data
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
@@ -33,7 +33,7 @@ def _basis(rows: np.ndarray) -> np.ndarray:
 
 def lm_test(model: Specification, order: int) -> FTest:
     """Luukkonen, Saikkonen and Teräsvirta's (1988) test for a system, with Rao's F."""
-    if not isinstance(model.signal, Observed):
+    if not model.signal.is_observed:
         kind = "relative-density weights have" if model.signal.needs_densities else "an MS-VAR has"
         raise InputError(
             f"The LM test needs an observed switching variable, and {kind} none. Use "
@@ -95,7 +95,7 @@ def _one_regime(model: Specification) -> Specification:
         impact={} if model.distribution.is_spherical else model.restrictions.impact,
     )
     prior = replace(model.prior, pooling=False)
-    linear = model._replace({"regimes": 1, "restrictions": rules, "prior": prior})
+    linear = rebuilt(model, regimes=1, restrictions=rules, prior=prior)
     try:
         Coordinates(linear, flat=True)
     except InputError as error:
@@ -129,7 +129,7 @@ def _replicate(
 ) -> float:
     (seed, data), alone = task, Workers(cores=1)
     try:
-        linear, regimes = (model._replace({}, data) for model in models)
+        linear, regimes = (rebuilt(model, data) for model in models)
     except InputError:  # such as a sample that exploded
         return np.nan
     few = 1 if linear.impacts is None else starts  # a rotation of the shocks has local maxima

@@ -14,6 +14,7 @@ from bstvar.inference.target import Target
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws
 from bstvar.model.specification import Specification
+from bstvar.model.variants import rebuilt
 from bstvar.structural.resampling import resampled_data
 from bstvar.support.parallel import Workers, one_blas_thread
 
@@ -33,7 +34,7 @@ class _Refit:
     def __call__(self, data: pd.DataFrame) -> _Params | str:
         """The new estimate, or why there is none."""
         try:
-            model = self.model._replace({}, data)
+            model = rebuilt(self.model, data)
         except InputError:
             return _UNUSABLE
         coordinates = Coordinates(model, self.flat, maximize=True)
@@ -52,7 +53,7 @@ def refit(
     target = Target(Coordinates(model, flat, maximize=True))
     with one_blas_thread():
         axes = curvature(target.coordinates, target.density, target.coordinates.theta(values)).axes
-    job = _Refit(model._replace({"prior": prior}), flat, values, axes)
+    job = _Refit(rebuilt(model, prior=prior), flat, values, axes)
     reference, refits, failures = estimate[0].weights(), [], Counter[str]()
     for found in workers.map(job, list(resampled_data(estimate, count, seed)), "Refitting"):
         if isinstance(found, str):

@@ -108,7 +108,7 @@ class ResidualChecks:
             yield np.where(included[:, None], series, 0.0)
 
     def correlations(self, lags: int, standardized: bool, squared: bool) -> Correlations:
-        count = self.model._observation_count
+        count = self.model.observations.count
         lags = check.integer("lags", lags, 1, count - 1)
         check.memory(len(self.draws) * (lags + 1) * len(self.model.names) ** 2, "Use fewer draws.")
         with one_blas_thread():
@@ -122,7 +122,7 @@ class ResidualChecks:
 
     def portmanteau(self, lags: int, squared: bool) -> ChiSquaredTest:
         """The adjusted statistic of Lütkepohl (2005, eq. 4.4.23)."""
-        model, count = self.model, self.model._observation_count
+        model, count = self.model, self.model.observations.count
         fitted = 0 if squared else model.lags
         lags = check.integer("lags", lags, fitted + 1, count - 1)
         # Under moving volatility, the statistic of the raw residuals is far larger than a χ².

@@ -79,6 +79,9 @@ def first_dependent(rows: np.ndarray) -> tuple[int, np.ndarray] | None:
 class Observations:
     """N rows of d variables. The ``first`` are initial values and the other T are explained.
 
+    It alone says which dates count. Whatever takes a moment, a range or a share of the sample asks
+    it, so that a date which is left out cannot come back in through a prior, a grid or a plot.
+
     All numerical work is done on ``(values - center) / scale``.
     """
 
@@ -90,8 +93,8 @@ class Observations:
     scale: np.ndarray
     first: int
     """The position of the first explained row: p, unless the weights reach further back."""
-    included: np.ndarray
-    """(T,): False at the dates that are left out of the likelihood."""
+    kept: np.ndarray
+    """(N,): False at the rows that the user leaves out."""
     regressors: np.ndarray
     """(q, T): the regressors other than the intercept and the lags, standardized."""
 
@@ -144,7 +147,7 @@ class Observations:
             center,
             scale,
             first,
-            kept[first:],
+            kept,
             np.empty((0, rows - first)),
         )
         sample._refuse_collinearity()
@@ -189,6 +192,43 @@ class Observations:
         """The positions of the T explained rows."""
         return np.arange(self.first, len(self.values))
 
+    @property
+    def included(self) -> np.ndarray:
+        """(T,): whether each explained date has a term in the likelihood."""
+        return self.kept[self.first :]
+
+    @property
+    def count(self) -> int:
+        """The number of those terms."""
+        return int(self.included.sum())
+
+    @property
+    def left_out(self) -> list[str]:
+        """The dates that do not count."""
+        return [str(date) for date in self.timeline.index_at(self.explained[~self.included])]
+
+    @property
+    def counted_frame(self) -> pd.DataFrame:
+        """The rows that have a term in the likelihood."""
+        return self.frame.iloc[self.explained[self.included]]
+
+    def counted(self, series: np.ndarray) -> np.ndarray:
+        """Series over the explained dates (..., T), at those that count."""
+        return series[..., self.included]
+
+    def totals(self, weights: np.ndarray) -> np.ndarray:
+        """The observations that weights (..., T) give to each regime."""
+        return weights @ self.included.astype(float)
+
+    def shares(self, weights: np.ndarray) -> np.ndarray:
+        """The same, as shares of the sample."""
+        return self.totals(weights) / self.count
+
+    @property
+    def deviations(self) -> np.ndarray:
+        """(N, d): the data less their means, and 0 at the rows that are left out."""
+        return (self.values - self.values[self.kept].mean(axis=0)) * self.kept[:, None]
+
     def histories(self, positions: np.ndarray) -> np.ndarray:
         """The p rows before each position, newest first, in the user's units: (n, p, d)."""
         return self.values[positions[:, None] - np.arange(1, self.lags + 1)]
@@ -228,7 +268,7 @@ class Observations:
     def linear_whitener(self) -> np.ndarray:
         """The inverse Cholesky factor of the linear VAR's covariance: a unit-free ruler."""
         residuals = self.linear_residuals
-        covariance = residuals @ residuals.T / self.included.sum()
+        covariance = residuals @ residuals.T / self.count
         if len(self.values) < self.rows_for_least_squares():
             covariance = np.diag(np.diag(covariance))
         return np.linalg.inv(np.linalg.cholesky(covariance))

@@ -1,13 +1,12 @@
 """The Markov-switching VAR."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from bstvar.checking.stationarity import NOT_VERIFIED
 from bstvar.data.exclusions import Exclusions
+from bstvar.estimators.arguments import refusing
 from bstvar.estimators.stvar import STVAR
 from bstvar.exceptions import warn
 from bstvar.fit.point import PointFit
@@ -45,6 +44,12 @@ class MSVAR(STVAR):
 
     mixing = Switching()
 
+    @refusing(
+        own="prior_duration",
+        weights="Its weights are a Markov chain's probabilities. For others, use bstvar.STVAR.",
+        volatility="That would need each date's error, which a hidden regime does not reveal. "
+        "Its regimes have their own covariances; for more, use an STVAR or a GSTVAR.",
+    )
     def __init__(
         self,
         data: Values,
@@ -82,27 +87,6 @@ class MSVAR(STVAR):
         """The arguments that made this model, other than the data."""
         shared = {name: value for name, value in super().settings.items() if name != "weights"}
         return shared | {"prior_duration": self.prior_duration}
-
-    @classmethod
-    def _from_settings(cls, data: Any, settings: Mapping[str, Any]) -> Self:
-        model = object.__new__(cls)
-        MSVAR.__init__(model, data, **settings)
-        return model
-
-    def _bind_restrictions(self) -> None:
-        super()._bind_restrictions()
-        if (matrix := self.fixed.get(TRANSITION)) is None:
-            return
-        # A fixed matrix that treats all regimes alike leaves their labels as open as a free one.
-        moves = matrix[~np.eye(self.regimes, dtype=bool)]
-        if np.ptp(moves) < 1e-12:
-            others = {k: v for k, v in self.restrictions.fixed.items() if k != TRANSITION}
-            loose = self._replace({"restrictions": replace(self.restrictions, fixed=others)})
-            self.exchangeable = loose.exchangeable
-
-    @property
-    def _has_estimated_weights(self) -> bool:
-        return self.regimes > 1  # the filter reads every parameter
 
     @staticmethod
     def _warned(fit: PointFit) -> PointFit:

@@ -16,6 +16,7 @@ from bstvar.exceptions import EstimationError, InputError, warn
 from bstvar.fit.posterior import PosteriorFit
 from bstvar.inference.particles import why_not_scored
 from bstvar.inference.search.soundness import require_rows
+from bstvar.model.variants import from_row
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
 from bstvar.support.tables import Table
@@ -76,7 +77,7 @@ def select_order(
     models = {(m, p): model(frame, p, m, **settings) for m in counts for p in orders}
     if common_sample:
         first = max(one.observations.first for one in models.values())
-        models = {key: one._from_row(first - one.observations.first) for key, one in models.items()}
+        models = {key: from_row(one, first - one.observations.first) for key, one in models.items()}
     for one in models.values():
         require_rows(one)
     workers, rows, fits = Workers(cores, progressbar, executor), dict[Any, Any](), {}
@@ -90,9 +91,9 @@ def select_order(
             if not rows:
                 raise
             break
-        size = {"observations": one._observation_count, "parameters": fit.parameter_count}
+        size = {"observations": one.observations.count, "parameters": fit.parameter_count}
         rows[key] = {
-            "loglik": fit.loglik / one._observation_count,
+            "loglik": fit.loglik / one.observations.count,
             **fit.information_criteria(),
             **size,
         }
@@ -177,7 +178,7 @@ def compare(
     for name, fit in fits.items():
         if reason := why_not_scored(fit.model):
             raise InputError(f"{name!r} cannot be scored. {reason}")
-    frames = [fit.model._explained_data for fit in fits.values()]
+    frames = [fit.model.observations.counted_frame for fit in fits.values()]
     dates = _common_dates(frames)
     if start is not None:
         timeline = next(iter(fits.values())).model.observations.timeline

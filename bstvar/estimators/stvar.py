@@ -9,6 +9,7 @@ import numpy as np
 
 from bstvar.checking.stationarity import NOT_VERIFIED, VERIFIED, quick_verdict
 from bstvar.data.exclusions import Exclusions
+from bstvar.estimators.arguments import refusing
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.model_checks import ModelChecks
 from bstvar.fit.point import PointFit
@@ -19,13 +20,15 @@ from bstvar.inference.search import pymc_start, soundness
 from bstvar.inference.search.multistart import search
 from bstvar.inference.target import Target
 from bstvar.model.admissible import checked_params
+from bstvar.model.binding import specify
 from bstvar.model.coordinates.free import SPREAD, Coordinates
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.exogeneity import leaks
 from bstvar.model.latent import refuse_latent_states
-from bstvar.model.mixing import Mixture
+from bstvar.model.mixing import Blend, Mixture
 from bstvar.model.parts.regressors import Exog
 from bstvar.model.parts.volatility.base import Volatility
+from bstvar.model.parts.weights.base import Weights
 from bstvar.model.priors.minnesota import Minnesota
 from bstvar.model.restrictions import Restrictions
 from bstvar.structural.identification.statistical import doubts
@@ -75,6 +78,45 @@ class STVAR(ModelChecks):
     volatility : GARCH or StochasticVolatility, optional
         Let each variable's volatility move, beyond what the regimes give it.
     """
+
+    mixing = Blend()
+
+    @refusing()
+    def __init__(
+        self,
+        data: Values,
+        lags: int = 1,
+        regimes: int = 2,
+        *,
+        weights: Weights | None = None,
+        errors: str = "gaussian",
+        prior: Minnesota | None = None,
+        restrictions: Restrictions | None = None,
+        allow_unstable: bool = False,
+        exog: Exog = None,
+        trend: bool = False,
+        seasonal: bool | int = False,
+        exclude: Exclusions = None,
+        volatility: Volatility | None = None,
+    ) -> None:
+        bound = specify(
+            data,
+            lags=lags,
+            regimes=regimes,
+            weights=weights,
+            errors=errors,
+            prior=prior,
+            restrictions=restrictions,
+            allow_unstable=allow_unstable,
+            exog=exog,
+            trend=trend,
+            seasonal=seasonal,
+            exclude=exclude,
+            volatility=volatility,
+            drift=None,
+            mixing=self.mixing,
+        )
+        super().__init__(**vars(bound))
 
     def fit_ml(
         self,
@@ -313,9 +355,10 @@ class STVAR(ModelChecks):
 class GSTVAR(STVAR):
     """The Gaussian STVAR of Lanne and Virolainen (2025): `STVAR` with relative-density weights."""
 
+    @refusing(weights="Its weights are the relative densities. For others, use bstvar.STVAR.")
     def __init__(
         self,
-        data: Any,
+        data: Values,
         lags: int = 1,
         regimes: int = 2,
         *,
@@ -327,6 +370,7 @@ class GSTVAR(STVAR):
         seasonal: bool | int = False,
         exclude: Exclusions = None,
         volatility: Volatility | None = None,
+        allow_unstable: bool = False,
     ) -> None:
         super().__init__(
             data,
@@ -335,6 +379,7 @@ class GSTVAR(STVAR):
             errors=errors,
             prior=prior,
             restrictions=restrictions,
+            allow_unstable=allow_unstable,
             exog=exog,
             trend=trend,
             seasonal=seasonal,

@@ -1,25 +1,27 @@
 """The VAR with drifting coefficients and stochastic volatility."""
 
-from collections.abc import Mapping
-from typing import Any, Self
-
-import numpy as np
+from typing import Any
 
 from bstvar.data.exclusions import Exclusions
+from bstvar.estimators.arguments import refusing
 from bstvar.estimators.stvar import STVAR
 from bstvar.exceptions import InputError
-from bstvar.model.parts.drift import DriftPart
+from bstvar.model.binding import specify
 from bstvar.model.parts.regressors import Exog
-from bstvar.model.parts.state import Part
-from bstvar.model.parts.volatility.base import Volatility
 from bstvar.model.parts.volatility.stochastic import StochasticVolatility
-from bstvar.model.priors import minnesota
 from bstvar.model.priors.minnesota import Minnesota
-from bstvar.model.restrictions import Restrictions, selection
+from bstvar.model.restrictions import Restrictions
+from bstvar.model.specification import Specification
 from bstvar.support import checks as check
 from bstvar.support.types import Values
 
-_FIXED_SETTINGS = ("regimes", "weights", "errors", "allow_unstable")
+_NO_REGIMES = "Its coefficients drift in place of switching. For regimes, use bstvar.STVAR."
+_SETTLED = {
+    "regimes": _NO_REGIMES,
+    "weights": _NO_REGIMES,
+    "errors": "Its errors are normal, and their stochastic volatility gives them fat tails.",
+    "allow_unstable": "Nothing keeps the coefficients of a date stable, so leave it out.",
+}
 
 
 class TVPVAR(STVAR):
@@ -46,6 +48,7 @@ class TVPVAR(STVAR):
         which draws the volatilities toward moving together, as Primiceri's (2005) prior does.
     """
 
+    @refusing(own="drift", **_SETTLED)
     def __init__(
         self,
         data: Values,
@@ -60,15 +63,16 @@ class TVPVAR(STVAR):
         exclude: Exclusions = None,
         volatility: StochasticVolatility | None = None,
     ) -> None:
-        self.drift = check.number("drift", drift, 0)
         if not isinstance(volatility, StochasticVolatility | None):
             raise InputError(
                 f"A TVPVAR's volatility is bstvar.StochasticVolatility(...), not {volatility!r}."
             )
-        super().__init__(
+        bound = specify(
             data,
-            lags,
-            1,
+            lags=lags,
+            regimes=1,
+            weights=None,
+            errors="gaussian",
             prior=prior,
             restrictions=restrictions,
             allow_unstable=True,
@@ -77,39 +81,12 @@ class TVPVAR(STVAR):
             seasonal=seasonal,
             exclude=exclude,
             volatility=volatility or StochasticVolatility(correlation=0.98),
+            drift=check.number("drift", drift, 0),
+            mixing=self.mixing,
         )
-
-    def _bind_volatility(self, volatility: Volatility | None) -> None:
-        super()._bind_volatility(volatility)
-        rules, names = self.restrictions, list(self.names)
-        if rules.zero_intercept or rules.common or rules.linear:
-            raise InputError(
-                "A TVPVAR has one regime, and coefficients that drift. Of Restrictions it takes "
-                "only zero_ar and fixed."
-            )
-        axes = {"regime": [1], "lag": range(1, self.lags + 1), "equation": names, "variable": names}
-        zero = np.hstack(list(selection(rules.zero_ar, axes)[0]))
-        prior = minnesota.constants(self.prior, self.observations)
-        ar_sd, ones = np.where(zero, 0.0, prior["ar_sd"]), np.ones(len(names))
-        relative = np.column_stack([ones, ar_sd / self.prior.tightness])
-        first_sd = np.column_stack([self.prior.mean_sd * ones, ar_sd])
-        typical = self.drift * np.exp(prior["shock_center"])[:, None] * relative
-        self._drifting = DriftPart(self.observations, typical, first_sd)
-
-    def _own_parts(self) -> list[Part]:
-        return [*super()._own_parts(), self._drifting]
+        Specification.__init__(self, **vars(bound))
 
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments that made this model, other than the data."""
-        shared = {k: v for k, v in super().settings.items() if k not in _FIXED_SETTINGS}
-        return shared | {"drift": self.drift}
-
-    @classmethod
-    def _from_settings(cls, data: Any, settings: Mapping[str, Any]) -> Self:
-        model = object.__new__(cls)
-        TVPVAR.__init__(model, data, **settings)
-        return model
-
-    def __repr__(self) -> str:
-        return super().__repr__().replace("regimes=1", f"drift={self.drift:g}", 1)
+        return {k: v for k, v in super().settings.items() if k not in _SETTLED}

@@ -21,9 +21,11 @@ from bstvar.exceptions import InputError
 from bstvar.fit.probabilities import RegimeProbabilities
 from bstvar.fit.regimes import assigned_names, describe
 from bstvar.fit.scenarios import Scenarios
+from bstvar.model import naming
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.exogeneity import leaks
-from bstvar.model.specification import Specification, is_by_regime
+from bstvar.model.naming import is_by_regime
+from bstvar.model.specification import Specification
 from bstvar.output import archive, report
 from bstvar.output.sections import Contents
 from bstvar.plots.curves import Curves, curve_grid
@@ -61,8 +63,8 @@ class Fit(Scenarios, RegimeProbabilities):
     def __init__(self, draws: Draws, method: str, random_seed: int | None) -> None:
         self._draws, self.method, self.random_seed = draws, method, random_seed
         self.model: Any = draws.model
-        if draws.model._regime_names or draws.model.impacts:
-            self.model = draws.model._unlabelled()  # a new estimate may have another order
+        if naming.regime_names(draws.model) or draws.model.impacts:
+            self.model = naming.unlabelled(draws.model)  # a new estimate may have another order
         self.versions = archive.versions()
 
     @property
@@ -186,7 +188,7 @@ class Fit(Scenarios, RegimeProbabilities):
             decreasing mean under each regime's weights. By default they go by number.
         """
         return self._relabelled(
-            self._draws.model._with_regime_labels(assigned_names(self._draws, names, by))
+            naming.with_regime_labels(self._draws.model, assigned_names(self._draws, names, by))
         )
 
     def name_shocks(self, names: Sequence[str]) -> Self:
@@ -203,7 +205,7 @@ class Fit(Scenarios, RegimeProbabilities):
             or len(given) != len(set(given))
         ):
             raise InputError(f"Give {len(form.shock_names)} different names, not {names!r}.")
-        return self._relabelled(self._draws.model._with_shock_names(given))
+        return self._relabelled(naming.with_shock_names(self._draws.model, given))
 
     def _relabelled(self, model: Specification) -> Self:
         fit = self._reopened(self._archive(model))

@@ -54,7 +54,7 @@ class Frequentist(Fit):
 
     def information_criteria(self) -> pd.Series:
         """AIC, HQIC and BIC, divided by the number of explained observations."""
-        count = self.model._observation_count
+        count = self.model.observations.count
         penalties = {"aic": 2, "hqic": 2 * np.log(np.log(count)), "bic": np.log(count)}
         return (pd.Series(penalties) * self.parameter_count - 2 * self.loglik) / count
 

@@ -156,7 +156,7 @@ class PointFit(Frequentist):
     def _notes(self, prob: float) -> list[str]:
         criteria = ", ".join(f"{k.upper()} {v:.4f}" for k, v in self.information_criteria().items())
         notes = [
-            f"Log-likelihood {self.loglik:.4f}, with {self.model._observation_count} "
+            f"Log-likelihood {self.loglik:.4f}, with {self.model.observations.count} "
             f"observations and {self.parameter_count} parameters. Per observation: {criteria}.",
             f"Stationarity: {self._verdict}.",
         ]

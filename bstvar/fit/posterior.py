@@ -18,11 +18,18 @@ from bstvar.inference.posterior import diagnosis, nuts
 from bstvar.inference.posterior.sampling import Posterior, sample_posterior
 from bstvar.inference.prior import sample_prior
 from bstvar.inference.search.multistart import search
+from bstvar.model import naming
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.exogeneity import leaks
-from bstvar.model.latent import has_latent_states, notes_on_states, path_names, without_paths
-from bstvar.model.parts.drift import drift_of
+from bstvar.model.latent import (
+    coefficients_move,
+    has_latent_states,
+    notes_on_states,
+    path_names,
+    without_paths,
+)
 from bstvar.model.specification import Specification
+from bstvar.model.variants import rebuilt
 from bstvar.output.archive import Archive
 from bstvar.results import Result
 from bstvar.structural import predictive
@@ -120,7 +127,9 @@ class PosteriorFit(Fit):
             raise KeyboardInterrupt
         found.require_sound()
         if model.impacts is not None and model.impacts.reference is None:
-            found = replace(found, target=posterior_target(model._labelled_like(found.params(0))))
+            found = replace(
+                found, target=posterior_target(naming.labelled_like(model, found.params(0)))
+            )
         posterior = sample_posterior(found, settings, retries, seed, workers, reference)
         return cls(posterior, seed, workers=workers)._warned()
 
@@ -149,7 +158,7 @@ class PosteriorFit(Fit):
     def stationarity(
         self, *, tolerance: float = 1e-5, time_limit: float = 8.0, draws: int | None = 200
     ) -> Stationarity:
-        if drift_of(self.model) is not None:
+        if coefficients_move(self.model):
             raise InputError(
                 "A TVPVAR is not stationary, for its coefficients follow random walks. "
                 "fit.summary() has the largest root at their means, and fit.coefficients() their "
@@ -211,12 +220,12 @@ class PosteriorFit(Fit):
         reference = self._draws.thin(200).map(Draw.weights).mean(axis=0)
         means = {k: v.mean(axis=0) for k, v in without_paths(self._draws).params.items()}
         for level in sorted(set(levels) - set(girfs)):
-            model = self.model._replace({"prior": replace(prior, tightness=level)})
-            model = model._labelled_like(means)
+            model = rebuilt(self.model, prior=replace(prior, tightness=level))
+            model = naming.labelled_like(model, means)
             fit = self._sample(model, settings, None, 1, seed, workers, reference)
-            if names := self._draws.model._regime_names:
+            if names := naming.regime_names(self._draws.model):
                 fit = fit.name_regimes(names)
-            if names := self._draws.model._shock_names:
+            if names := naming.shock_names(self._draws.model):
                 fit = fit.name_shocks(names)
             girfs[level] = fit.girf(shock, horizon, **options)
         return side_by_side(dict(sorted(girfs.items())), "tightness")

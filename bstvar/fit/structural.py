@@ -7,6 +7,7 @@ import xarray as xr
 
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.instruments import IdentificationChecks
+from bstvar.model import naming
 from bstvar.model.specification import Specification
 from bstvar.structural.gfevd import Gfevd, shares
 from bstvar.structural.girf import Girf, Scaling, average, by_regime
@@ -39,7 +40,7 @@ def _by_regime(model: Specification, regime: Names | None, compute: Callable[[An
     regimes = check.listed(regime)
     if regimes == [regime] and not isinstance(regime, list):
         return compute(regime)
-    places = [model._regime_position(one) for one in regimes]
+    places = [naming.regime_position(model, one) for one in regimes]
     if not places or len(set(places)) < len(places):
         raise InputError(f"Name at least one regime, and each only once; got {regime!r}.")
     return by_regime(model, {place: compute(place + 1) for place in places})

@@ -11,14 +11,10 @@ import numpy as np
 
 from bstvar.exceptions import InputError
 from bstvar.kernels.particles import particle_filter
-from bstvar.model import likelihood
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.latent import has_latent_states
-from bstvar.model.parts.drift import drift_of
-from bstvar.model.parts.errors import Gaussian, Student
 from bstvar.model.parts.volatility.stochastic import CORRELATION, PERSISTENCE, SD
-from bstvar.model.parts.weights.signals import Densities, Observed
 from bstvar.model.specification import Specification
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, checkpoint
@@ -31,9 +27,9 @@ def why_not_scored(model: Specification) -> str:
     """The reason if a model's latent states cannot be integrated out, and else ""."""
     if not has_latent_states(model):
         return ""
-    if not isinstance(model.signal, Observed | Densities):
+    if model.signal.reads_errors:
         cause = "regimes that are inferred from the same errors"
-    elif type(model.distribution) not in (Gaussian, Student):
+    elif not model.distribution.is_spherical:
         cause = f"{model.distribution.label} errors"
     else:
         return ""
@@ -49,7 +45,7 @@ def filtered_terms(
     """log f(y_t | past) in the user's units, (T,), with the latent states integrated out."""
     model, regimes, data = draw.model, draw.regimes, draw.model.constants
     own, steps, (d, periods) = regimes.auxiliary, np.empty(0), data["target"].shape
-    if (drift := drift_of(model)) is not None:
+    if (drift := model.drifting) is not None:
         regimes = regimes._replace(coef=drift.first_coefficients(draw))
         steps = drift.variances(NUMPY, own, drift.constants)
     # A blend of the regimes is a mixture of one part.
@@ -57,7 +53,7 @@ def filtered_terms(
     if not model.mixing.recovers_shocks:
         order = np.argsort(-weights[:, 0], axis=1)
         weights, shares = np.eye(model.regimes)[order], np.take_along_axis(weights[:, 0], order, 1)
-    coef, design = likelihood.regression(model, NUMPY, regimes, data)
+    coef, design = model.regressors.regression(NUMPY, regimes, data)
     errors = data["target"].T[:, None] - weights @ (coef @ design).transpose(2, 0, 1)
     correlation = own.get(CORRELATION, 0.0)
     news = np.outer(own[SD], own[SD]) * (correlation + (1 - correlation) * np.eye(d))

@@ -16,6 +16,7 @@ from bstvar.model.coordinates.latent import STATES, LatentCoordinates
 from bstvar.model.draws import Draws
 from bstvar.model.latent import has_latent_states
 from bstvar.model.specification import Specification
+from bstvar.model.variants import including
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, checkpoint, one_blas_thread
 
@@ -164,7 +165,7 @@ def _params(
 
 def sample_prior(model: Specification, count: int, seed: int, workers: Workers) -> Draws:
     """``count`` draws, as one chain."""
-    silent = model._including(np.zeros_like(model.included))
+    silent = including(model, np.zeros_like(model.included))
     latent, rng = has_latent_states(model), check.stream(seed, 3)
     coordinates = LatentCoordinates(silent) if latent else Coordinates(silent, flat=False)
     size = len(coordinates.free) + sum(np.size(p.center) for p in model.auxiliary_parameters)

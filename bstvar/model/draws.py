@@ -12,10 +12,11 @@ import xarray as xr
 
 from bstvar.data.alignment import NUMBERED, label_order
 from bstvar.exceptions import InputError
-from bstvar.model import likelihood, units
+from bstvar.model import likelihood, naming, units
 from bstvar.model.arithmetic import NUMPY
-from bstvar.model.likelihood import Regimes
-from bstvar.model.specification import Specification, is_by_regime
+from bstvar.model.naming import is_by_regime
+from bstvar.model.parameters import Regimes
+from bstvar.model.specification import Specification
 from bstvar.support import checks as check
 from bstvar.support.parallel import one_blas_thread
 
@@ -67,9 +68,11 @@ class Draw:
     def drift(self) -> np.ndarray | None:
         """What is added to every regime's coefficients at each date, (d, 1 + dp, T), if any."""
         drifts = (
-            part.drift(part.filter(self)[:, :-1]) for part in self.model.parts if part.is_latent
+            part.drift(part.filter(self)[:, :-1])
+            for part in self.model.parts
+            if part.moves_coefficients
         )
-        return next((drift for drift in drifts if drift is not None), None)
+        return next(drifts, None)
 
     def errors(self) -> np.ndarray:
         """y_t less its conditional mean, (T, d)."""
@@ -230,7 +233,7 @@ def parameter_names(model: Specification) -> list[str]:
 
 def parameter_position(model: Specification, name: str) -> int:
     """The place of such a name, which may give its regime by name or by number."""
-    numbered = parameter_names(model._with_regime_labels(range(1, model.regimes + 1)))
+    numbered = parameter_names(naming.with_regime_labels(model, range(1, model.regimes + 1)))
     if name in numbered:
         return numbered.index(name)
     return check.position(name, parameter_names(model), "parameter")
@@ -238,11 +241,12 @@ def parameter_position(model: Specification, name: str) -> int:
 
 def coordinate(model: Specification, dim: str, values: Any) -> Any:
     """A coordinate for xarray. One that holds regimes' names also says what their numbers are."""
-    if dim == "shock" and model._shock_names:
-        return xr.Variable(dim, values, {NUMBERED: model._shock_names})
-    if model._regime_names is None or not (is_by_regime(dim) or dim == "response"):
+    if dim == "shock" and (shocks := naming.shock_names(model)):
+        return xr.Variable(dim, values, {NUMBERED: shocks})
+    regimes = naming.regime_names(model)
+    if regimes is None or not (is_by_regime(dim) or dim == "response"):
         return values
-    numbered = model.responses[len(model.names) :] if dim == "response" else model._regime_names
+    numbered = model.responses[len(model.names) :] if dim == "response" else regimes
     return xr.Variable(dim, values, {NUMBERED: list(numbered)})
 
 

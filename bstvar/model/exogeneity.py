@@ -3,14 +3,13 @@
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from bstvar.model.parts.weights.signals import Observed
 from bstvar.model.specification import Specification
 
 
 def _moves_weights(model: Specification) -> np.ndarray:
     """Whether the weights respond to each variable, (d,). A Markov chain responds to none."""
     signal, d = model.signal, len(model.names)
-    if model.regimes > 1 and isinstance(signal, Observed):
+    if model.regimes > 1 and signal.is_observed:
         return np.array([bool(signal.rows_of([j])) for j in range(d)])
     return np.full(d, signal.needs_densities)
 

@@ -1,34 +1,13 @@
 """The model's equations, for arrays and for PyTensor graphs alike. All is in standardized units."""
 
-from collections.abc import Mapping
 from functools import cache
-from typing import Any, NamedTuple
 
 from bstvar.model.arithmetic import Math
 from bstvar.model.mixing import Density
+from bstvar.model.parameters import Data, Regimes
 from bstvar.model.parts.independent import IndependentStudent
-from bstvar.model.parts.regressors import COEF
 from bstvar.model.specification import Specification
 from bstvar.support.types import Tensor
-
-Data = Mapping[str, Any]
-
-
-class Regimes(NamedTuple):
-    """One value of all parameters."""
-
-    coef: Tensor
-    """(M, d, 1 + dp): the intercept, then the AR matrices side by side."""
-    covariance: Tensor
-    """(M, d, d)."""
-    auxiliary: dict[str, Tensor]
-    """The parameters of the weights and the errors, in the user's units."""
-    mean: Tensor = None
-    """(M, d), where the weights need it."""
-    stationary: Tensor = None
-    """(M, dp, dp), where regimes must be stable."""
-    wall: Tensor = 0.0
-    """-inf if a regime that must be stable is not, and otherwise 0."""
 
 
 def transition_weights(model: Specification, math: Math, regimes: Regimes, data: Data) -> Tensor:
@@ -38,17 +17,6 @@ def transition_weights(model: Specification, math: Math, regimes: Regimes, data:
         math, regimes, data, conditional_density(model, math, regimes, data)
     )
     return model.transition.weights(math, params, signal)
-
-
-def regression(
-    model: Specification, math: Math, regimes: Regimes, data: Data
-) -> tuple[Tensor, Tensor]:
-    """Each regime's coefficients (M, d, n) on all that explains y_t, and those rows (n, T)."""
-    if not len(model.regressors):
-        return regimes.coef, data["design"]
-    common = regimes.auxiliary[COEF] * data["regressor_units"]
-    repeated = math.ones((regimes.coef.shape[0], 1, 1)) * common[None]
-    return math.concatenate([regimes.coef, repeated], axis=2), data["regression"]
 
 
 def impact_matrices(model: Specification, math: Math, params: Data, data: Data) -> Tensor:
@@ -61,7 +29,7 @@ def conditional_density(model: Specification, math: Math, regimes: Regimes, data
     """log f(y_t | past) as a function of the weights that blend the regimes."""
 
     def density(weights: Tensor) -> Tensor:
-        (coef, design), target = regression(model, math, regimes, data), data["target"]
+        (coef, design), target = model.regressors.regression(math, regimes, data), data["target"]
         distribution, d = model.distribution, target.shape[0]
         errors, log_scale = math.blended_errors(coef, weights, design, target), 0.0
         if model.scaling is not None:

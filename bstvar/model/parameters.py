@@ -1,8 +1,8 @@
-"""The parameters of weights and errors, and their unconstrained coordinates."""
+"""A model's parameters, and the unconstrained coordinates of those of its parts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,26 @@ from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.support.types import Tensor
 
 _LOG_RANGE = 12.0  # a parameter that runs off to 0 or infinity meets a plateau, not an overflow
+
+Data = Mapping[str, Tensor]
+"""The arrays that the equations read: a model's ``constants``, or the inputs of its graph."""
+
+
+class Regimes(NamedTuple):
+    """One value of all parameters."""
+
+    coef: Tensor
+    """(M, d, 1 + dp): the intercept, then the AR matrices side by side."""
+    covariance: Tensor
+    """(M, d, d)."""
+    auxiliary: dict[str, Tensor]
+    """The parameters of the weights and the errors, in the user's units."""
+    mean: Tensor = None
+    """(M, d), where the weights need it."""
+    stationary: Tensor = None
+    """(M, dp, dp), where regimes must be stable."""
+    wall: Tensor = 0.0
+    """-inf if a regime that must be stable is not, and otherwise 0."""
 
 
 @dataclass(frozen=True, eq=False)

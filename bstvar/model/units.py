@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bstvar.model.arithmetic import NUMPY, Math
-from bstvar.model.likelihood import Regimes
+from bstvar.model.parameters import Regimes
 from bstvar.model.parts.regressors import COEF
 from bstvar.model.specification import REGIME_DIMS, Specification
 from bstvar.support.types import Tensor

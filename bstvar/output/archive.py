@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
+from inspect import signature
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ import xarray as xr
 
 from bstvar._version import __version__
 from bstvar.exceptions import InputError
+from bstvar.model import naming
 from bstvar.model.specification import Specification
 from bstvar.output import settings
 from bstvar.output.migrations import migrate
@@ -81,8 +83,8 @@ def write(path: str | os.PathLike[str], saved: Archive) -> None:
         "model": settings.class_name(family),
         "settings": settings.encode(model.settings),
         "index": settings.encode_index(frame.index),
-        "regime_names": model._regime_names,
-        "shock_names": model._shock_names,
+        "regime_names": naming.regime_names(model),
+        "shock_names": naming.shock_names(model),
         "fit": saved.attributes,
     }
     data = xr.Dataset(
@@ -136,11 +138,15 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Archive]:
             data.values, settings.decode_index(description["index"]), data["variable"].values
         )
         family = settings.find_class(description["model"], Specification)
-        model = family._from_settings(frame, settings.decode(description["settings"]))
+        given = settings.decode(description["settings"])
+        # A GSTVAR's settings name its weights, which its class implies.
+        model = family(
+            frame, **{k: v for k, v in given.items() if k in signature(family).parameters}
+        )
         if names := description.get("regime_names"):
-            model = model._with_regime_labels(names)
+            model = naming.with_regime_labels(model, names)
         if names := description.get("shock_names"):
-            model = model._with_shock_names(names)
+            model = naming.with_shock_names(model, names)
         yield Archive(model, description["fit"], groups)
     except InputError:
         raise

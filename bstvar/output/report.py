@@ -9,7 +9,7 @@ import jinja2
 from markupsafe import Markup
 
 from bstvar.exceptions import InputError, holding_warnings, warn
-from bstvar.model.parts.drift import drift_of
+from bstvar.model.latent import coefficients_move
 from bstvar.output.sections import Contents, Sections, warning_box
 from bstvar.structural.conditioning import conditions
 from bstvar.support import checks as check
@@ -44,7 +44,7 @@ def _titled(parts: Sections) -> dict[str, Callable[[], Iterator[Markup]]]:
         "Estimates": parts.estimates,
         "Weights": parts.weights,
         "Volatility": None if model.scaling is None else parts.volatility,
-        "Coefficients": None if drift_of(model) is None else parts.coefficients,
+        "Coefficients": parts.coefficients if coefficients_move(model) else None,
         "Impulse responses": parts.responses,
         "Multipliers": None if parts.multiplier is None else parts.multipliers,
         "Conditional forecast": None if parts.given is None else parts.forecast,

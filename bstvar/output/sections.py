@@ -17,7 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from bstvar.checking.residuals import ResidualChecks
 from bstvar.exceptions import InputError, holding_warnings, warn
 from bstvar.inference.labels import membership
-from bstvar.model.parts.drift import drift_of
+from bstvar.model.latent import coefficients_move
 from bstvar.output.answer import comparison, verdict
 from bstvar.plots.style import Figure
 from bstvar.results import ROTATION
@@ -99,7 +99,7 @@ class Sections:
 
     def diagnosis(self) -> Iterator[Markup]:
         yield Markup(self.fit._checks()._repr_html_())
-        if drift_of(self.fit.model) is None:
+        if not coefficients_move(self.fit.model):
             yield _text(self.fit.stationarity(tolerance=1e-4, time_limit=5))
 
     def estimates(self) -> Iterator[Markup]:
@@ -161,7 +161,7 @@ class Sections:
     def _answer_by_date(self) -> Iterator[Markup]:
         """With drifting coefficients: each shock at the first, the middle and the last date."""
         model = self.fit.model
-        dates = model._explained_data.index[[0, model._observation_count // 2, -1]]
+        dates = model.observations.counted_frame.index[[0, model.observations.count // 2, -1]]
         first, last = pair = str(dates[0]), str(dates[-1])
         yield _text(f"The tables sum the responses over horizons 0 to {self.horizon}.")
         for shock, (variable, impact) in self._scales().items():
@@ -183,7 +183,7 @@ class Sections:
 
     def answer(self) -> Iterator[Markup]:
         fit, model = self.fit, self.fit.model
-        drifts = drift_of(model) is not None
+        drifts = coefficients_move(model)
         if model.regimes == 1 and not drifts:
             yield _text(
                 "This model has one regime, so a shock has the same effect in every state."
@@ -250,7 +250,7 @@ class Sections:
 
     def residual_checks(self) -> Iterator[Markup]:
         checks, model = ResidualChecks(self.fit._draws.thin(200)), self.fit.model
-        lags = min(max(12, 2 * model.lags), model._observation_count - 1)
+        lags = min(max(12, 2 * model.lags), model.observations.count - 1)
         yield _image(checks.quantiles().plot(recessions=self.recessions))
         for squared in (False, True):
             yield _text(checks.portmanteau(lags, squared))

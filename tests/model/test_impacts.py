@@ -12,6 +12,7 @@ from bstvar.inference.prior import sample_prior
 from bstvar.inference.target import Target
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.parts.independent import ERRORS
+from bstvar.model.variants import rebuilt
 from bstvar.support.parallel import Workers
 from tests.helpers import QUIET, TRUTH, noise, peer_fit, reference, short_run
 
@@ -161,7 +162,7 @@ def test_prior_draws_weigh_the_variances_that_the_impacts_imply(make):
 
     def sample(**prior):
         model = make(pd.DataFrame(data))
-        model = model._replace({"prior": bstvar.Minnesota(shock_spread=0.5, **prior)})
+        model = rebuilt(model, prior=bstvar.Minnesota(shock_spread=0.5, **prior))
         drawn = sample_prior(model, count, 1, Workers()).params
         variances = drawn["covariance"] / model.observations.scale**2 / (1 - drawn["ar"][:, 0] ** 2)
         return variances.reshape(count, 2)

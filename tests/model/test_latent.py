@@ -99,7 +99,7 @@ def test_the_kalman_filter_and_the_drawn_paths_are_those_of_one_large_normal_law
     mean, start, walk, loadings, errors = stacked_system(model, regimes)
     loadings, y = loadings[seen], model.observations.target.T.ravel()[seen]
     total = loadings @ (start + walk) @ loadings.T + errors[np.ix_(seen, seen)]
-    found = coordinates.drift.log_likelihood(model, NUMPY, regimes, coordinates.data)
+    found = coordinates.drift.log_likelihood(NUMPY, regimes, coordinates.data)
     expected = stats.multivariate_normal.logpdf(y, loadings @ mean, total)
     assert found == pytest.approx(expected - model.constants["total_log_units"], abs=1e-8)
 

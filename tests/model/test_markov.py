@@ -17,6 +17,7 @@ from bstvar.inference import labels
 from bstvar.inference.search import soundness
 from bstvar.model import units
 from bstvar.model.coordinates.free import Coordinates
+from bstvar.model.variants import including
 from tests.graph.test_graph import assert_equals_plain_graph, assert_gradient_is_right
 from tests.helpers import QUIET, TRUTH, noise, peer_fit, reference, short_run
 
@@ -107,7 +108,7 @@ def test_a_left_out_date_tells_the_filter_nothing(data):
 
 def test_cross_validation_drops_one_term_and_leaves_the_others(truth):
     included = 1.0 * (np.arange(399) != 100)
-    coordinates = Coordinates(truth.model._including(included), flat=True)
+    coordinates = Coordinates(including(truth.model, included), flat=True)
     value = LogDensity.of(coordinates)(coordinates.theta(truth._draws.values(0)))[0]
     assert value == pytest.approx(truth._draws[0].pointwise() @ included, abs=1e-8)
 

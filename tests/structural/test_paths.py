@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR
 
 import bstvar
+from bstvar.model.variants import rebuilt
 from tests.helpers import PEER_CASES, QUIET, peer_fit
 
 NAMES = ["GDP", "CPI", "RATE"]
@@ -48,7 +49,7 @@ def test_one_step_bands_cover_ninety_percent(name):
     fit = peer_fit(name)
     path, covered = fit.simulate(280, burn=50, **QUIET).frame(), []
     for end in range(40, 280):
-        past = fit.model._replace({}, path.iloc[:end]).fix(**fit.params)
+        past = rebuilt(fit.model, path.iloc[:end]).fix(**fit.params)
         band = past.forecast(1, paths=1000, **QUIET).interval(0.9).values[0, :3]
         covered += list((band[:, 0] < path.iloc[end]) & (path.iloc[end] < band[:, 1]))
     assert np.mean(covered) == pytest.approx(0.9, abs=0.04)

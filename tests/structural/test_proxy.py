@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import bstvar
 from bstvar.fit.bootstrap import BootstrapFit
 from bstvar.model.draws import Draws
+from bstvar.model.variants import including
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.proxy import Proxy
 from tests.helpers import FAMILIES, QUIET, TRUTH, family, noise, simulated
@@ -98,7 +99,7 @@ def test_the_instruments_units_sign_and_order_do_not_matter(halves, power, sign,
 
 def test_left_out_dates_do_not_count(halves):
     fit, news = halves
-    model = fit.model._including(np.arange(1, 400) != 50)
+    model = including(fit.model, np.arange(1, 400) != 50)
     without = Draws.of(model, [fit._draws.values(0)])
     assert_allclose(
         columns(without, Proxy(news.mask(news.index == 50, 1e3), "r")),

@@ -21,7 +21,7 @@ from bstvar.support.compat import groups
 
 def _observed_as(model: Specification, found: Mapping[str, xr.Dataset]) -> str | None:
     """The name under which `observe` put this model's data into the PyMC model, if it did."""
-    data = model._explained_data.to_numpy()
+    data = model.observations.counted_frame.to_numpy()
     names = [
         str(name)
         for name, values in found.get("observed_data", xr.Dataset()).items()

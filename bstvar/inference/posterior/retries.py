@@ -16,7 +16,6 @@ from bstvar.inference.posterior.diagnosis import (
 from bstvar.inference.posterior.model_faults import Obstacles
 from bstvar.inference.posterior.modes import Mode
 from bstvar.inference.posterior.sampler import Attempt, Sampler
-from bstvar.model.parts.drift import drift_of
 
 _LEAST_FOR_RETRY = 2000  # draws; whoever asks for fewer wants a quick look
 # A repeated run may cost this much, about five minutes on two cores. A gradient costs its rows
@@ -64,7 +63,7 @@ def _work(sampler: Sampler, attempt: Attempt) -> float:
     target = sampler.target
     gradients = sum(run.stats["n_steps"].sum() for run in attempt.runs) * sampler.settings.thin
     model, per_row = target.model, target.coordinates.size
-    if (drift := drift_of(model)) is not None:
+    if (drift := model.drifting) is not None:
         per_row += len(model.names) * drift.noise**2 // 3  # the Kalman filter's products
     return float(gradients) * (model.included.size * per_row + _OVERHEAD)
 

@@ -28,6 +28,7 @@ from bstvar.inference.posterior.sampler import (
 from bstvar.inference.search.multistart import Search
 from bstvar.inference.target import Target
 from bstvar.model.draws import Draws
+from bstvar.model.variants import including
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, one_blas_thread
 
@@ -116,7 +117,7 @@ def resample(draws: Draws, included: np.ndarray, seed: int, workers: Workers) ->
 
     To latent states, those dates are missing.
     """
-    model = draws.model._including(included)
+    model = including(draws.model, included)
     target = posterior_target(model)
     with one_blas_thread():
         theta = np.array([target.coordinates.theta(draws.values(i)) for i in draws.spaced(1500)])

@@ -18,6 +18,7 @@ from bstvar.inference.target import Target
 from bstvar.model import units
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draw, Draws
+from bstvar.model.variants import rebuilt
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, one_blas_thread
 
@@ -86,7 +87,7 @@ def ascend_to_edge(target: Target, theta: np.ndarray, axes: np.ndarray) -> Solut
 
 def loglik_beyond_edge(estimate: Draws) -> float | None:
     """The maximum that a constrained estimate leads to once regimes may be unstable, if sound."""
-    target = Target(Coordinates(estimate.model._replace({"allow_unstable": True}), flat=True))
+    target = Target(Coordinates(rebuilt(estimate.model, allow_unstable=True), flat=True))
     theta = target.coordinates.theta(estimate.values(0))
     with one_blas_thread():
         end = ascend(target, theta, rough_axes(target.coordinates, theta, estimate[0].weights()))

@@ -13,6 +13,7 @@ from bstvar.inference.search.starts import from_split, rough_axes
 from bstvar.inference.target import Target
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws
+from bstvar.model.variants import rebuilt
 
 
 def smooth_profile(
@@ -64,7 +65,7 @@ def grid_profile(draws: Draws, name: str, index: int, points: int, flat: bool) -
         fixed = model.fixed | {
             name: np.where(np.arange(len(edges) - 2) == index, cut, values[name])
         }
-        held = model._replace({"restrictions": replace(model.restrictions, fixed=fixed)})
+        held = rebuilt(model, restrictions=replace(model.restrictions, fixed=fixed))
         target = Target(Coordinates(held, flat, maximize=True))
         split = Draws.of(held, [values | fixed])[0].weights()
         theta = from_split(

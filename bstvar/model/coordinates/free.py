@@ -15,8 +15,7 @@ from bstvar.kernels.coordinates import POOLING_SD
 from bstvar.model import likelihood, units
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.draws import Draw
-from bstvar.model.likelihood import Data, Regimes
-from bstvar.model.parameters import Parameter
+from bstvar.model.parameters import Data, Parameter, Regimes
 from bstvar.model.specification import Specification
 from bstvar.support.types import Tensor
 

@@ -17,10 +17,9 @@ from bstvar.kernels.volatility_path import volatility_path
 from bstvar.model import likelihood
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.coordinates.free import Coordinates
-from bstvar.model.likelihood import Data, Regimes
-from bstvar.model.parts.drift import DRIFT, drift_of
+from bstvar.model.parameters import Data, Regimes
+from bstvar.model.parts.drift import DRIFT
 from bstvar.model.parts.volatility.stochastic import LOG_H, path_precision
-from bstvar.model.parts.weights.signals import Densities, Observed
 from bstvar.model.specification import Specification
 from bstvar.support.types import Tensor
 
@@ -31,7 +30,7 @@ class LatentCoordinates(Coordinates):
     """At first the states are 0 and the guide is silent, which suits draws from the prior."""
 
     def __init__(self, model: Specification) -> None:
-        self.drift = drift_of(model)
+        self.drift = model.drifting
         super().__init__(model, flat=False)
         d, periods = model.observations.target.shape
         self.data |= {STATES: np.zeros((d, periods + 1)), "identity": np.eye(d)}
@@ -58,9 +57,7 @@ class LatentCoordinates(Coordinates):
     def _log_variances(self, math: Math, regimes: Regimes, data: Data) -> Tensor:
         """log Ω_t[i, i], (d, T or 1). The data speak of its sum with log h."""
         model, variances = self.model, math.diagonal(regimes.covariance, axis1=1, axis2=2)
-        known = isinstance(model.signal, Observed | Densities) and all(
-            p.size for p in model.transition.parameters
-        )
+        known = not model.signal.reads_errors and all(p.size for p in model.transition.parameters)
         if model.regimes == 1 or not known:
             return math.log(variances).mean(axis=0)[:, None]
         weights = likelihood.transition_weights(model, math, regimes, data)
@@ -85,7 +82,7 @@ class LatentCoordinates(Coordinates):
         if self.drift is None:
             total += likelihood.log_likelihood(self.model, math, regimes, data)
         else:
-            total += self.drift.log_likelihood(self.model, math, regimes, data)
+            total += self.drift.log_likelihood(math, regimes, data)
         return total + self.log_prior(math, full, regimes, data)
 
     def better_guide(self, theta: np.ndarray, slopes: np.ndarray) -> dict[str, np.ndarray]:
@@ -111,7 +108,7 @@ class LatentCoordinates(Coordinates):
         if self.drift is None:
             return regimes
         if rng is not None:
-            return self.drift.drawn(self.model, regimes, self.data, rng)
+            return self.drift.drawn(regimes, self.data, rng)
         return regimes._replace(
             auxiliary=regimes.auxiliary | {DRIFT: self.drift.parameters[-1].center}
         )

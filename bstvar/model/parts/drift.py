@@ -11,13 +11,11 @@ import numpy as np
 
 from bstvar.data.observations import Observations
 from bstvar.kernels.kalman import kalman_filter, kalman_smoother
-from bstvar.model import likelihood
 from bstvar.model.arithmetic import NUMPY, Math
-from bstvar.model.likelihood import Data, Regimes
-from bstvar.model.parameters import Parameter
+from bstvar.model.parameters import Data, Parameter, Regimes
+from bstvar.model.parts.regressors import Regressors
 from bstvar.model.parts.state import Fitted, Part, Period, StatePath
 from bstvar.model.parts.volatility.stochastic import LOG_H
-from bstvar.model.specification import Specification
 from bstvar.support.types import Tensor
 
 DRIFT, DRIFT_SD = "drift", "drift_sd"
@@ -45,11 +43,16 @@ class DriftPart(Part):
     steps is the one at the data's centre.
     """
 
-    is_latent = True
+    is_latent = moves_coefficients = True
+    note = (
+        "The coefficients are at their means over the sample; fit.coefficients() has each "
+        "date's, and fit.girf(dates=...) its responses."
+    )
+    typical = "the coefficients' means over the sample"
+    exact_rival = "an STVAR with TimeTrend() weights, whose coefficients change smoothly"
 
-    def __init__(
-        self, observations: Observations, typical: np.ndarray, first_sd: np.ndarray
-    ) -> None:
+    def __init__(self, regressors: Regressors, typical: np.ndarray, first_sd: np.ndarray) -> None:
+        self._regressors, observations = regressors, regressors.observations
         scale, terms = observations.scale, term_names(observations)
         units = np.outer(scale, 1 / np.r_[1.0, np.tile(scale, observations.lags)]).ravel()
         names = np.array([f"{name}: {term}" for name in observations.names for term in terms])
@@ -85,9 +88,9 @@ class DriftPart(Part):
         """Those of the standardized coefficients' steps, (d·(1 + dp),)."""
         return math.affine(params[DRIFT_SD], data["no_drift"], data["drift_units"]) ** 2
 
-    def _system(self, model: Specification, math: Math, center: Regimes, data: Data) -> list[Any]:
+    def _system(self, math: Math, center: Regimes, data: Data) -> list[Any]:
         """The arguments of `kalman_filter`."""
-        coef, design = likelihood.regression(model, math, center, data)
+        coef, design = self._regressors.regression(math, center, data)
         errors = math.blended_errors(coef, data["signal"][None], design, data["target"])
         return [
             math.only(errors),
@@ -99,18 +102,14 @@ class DriftPart(Part):
             data["included"],
         ]
 
-    def log_likelihood(
-        self, model: Specification, math: Math, center: Regimes, data: Data
-    ) -> Tensor:
+    def log_likelihood(self, math: Math, center: Regimes, data: Data) -> Tensor:
         """Given log h, with the coefficients integrated out. ``center`` holds their prior mean."""
-        total = math.call(kalman_filter, *self._system(model, math, center, data))[0]
+        total = math.call(kalman_filter, *self._system(math, center, data))[0]
         return math.only(total) - data["total_log_units"]
 
-    def drawn(
-        self, model: Specification, center: Regimes, data: Data, rng: np.random.Generator
-    ) -> Regimes:
+    def drawn(self, center: Regimes, data: Data, rng: np.random.Generator) -> Regimes:
         """Draw the coefficients' paths, by Durbin and Koopman's (2002) simulation smoother."""
-        errors, *system = self._system(model, NUMPY, center, data)
+        errors, *system = self._system(NUMPY, center, data)
         covariance, scales, steps, initial, design, included = system
         variances = np.column_stack([initial, np.outer(steps, np.ones(len(included)))])
         moves = np.sqrt(variances) * rng.standard_normal(variances.shape)
@@ -126,7 +125,3 @@ class DriftPart(Part):
     def first_coefficients(self, draw: Fitted) -> np.ndarray:
         """Those of the first explained date, (1, d, 1 + dp)."""
         return draw.regimes.coef + self.drift(self.filter(draw)[:, 0])
-
-
-def drift_of(model: Specification) -> DriftPart | None:
-    return next((part for part in model.parts if isinstance(part, DriftPart)), None)

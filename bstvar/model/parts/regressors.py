@@ -11,9 +11,10 @@ from bstvar.data.alignment import as_table, numbers
 from bstvar.data.observations import Observations, first_dependent
 from bstvar.data.timeline import ordinals
 from bstvar.exceptions import InputError
-from bstvar.model.parameters import Parameter
+from bstvar.model.arithmetic import Math
+from bstvar.model.parameters import Data, Parameter, Regimes
 from bstvar.support import checks as check
-from bstvar.support.types import Name, Values
+from bstvar.support.types import Name, Tensor, Values
 
 COEF = "exog_coef"
 Exog = Values | Mapping[Name, Values] | None
@@ -98,7 +99,7 @@ class Regressors:
                 f"Regressor {self.names[row]!r} does not cover the sample: it has no value at "
                 f"{date}. Extend it (a dummy with zeros), or shorten the data."
             )
-        used = values[:, observations.included]
+        used = observations.counted(values)
         self.mean, self.scale = used.mean(axis=1), used.std(axis=1)
         for row in np.flatnonzero(self.scale <= 1e-13 * np.abs(self.mean))[:1]:
             raise InputError(
@@ -146,9 +147,9 @@ class Regressors:
         own = [repr(name) for name in self.names]
         names = ["the intercept", *lags, *own, *map(repr, observations.names)]
         rows = np.vstack([observations.design, observations.regressors, observations.target])
-        if len(rows) > observations.included.sum():  # more series than dates: look at these alone
+        if len(rows) > observations.count:  # more series than dates: look at these alone
             names, rows = [names[0], *own], np.vstack([rows[:1], observations.regressors])
-        rows = rows[:, observations.included]
+        rows = observations.counted(rows)
         if len(self) and len(rows) <= rows.shape[1] and (found := first_dependent(rows)):
             at, coef = found
             others = dict.fromkeys(names[i] for i in np.flatnonzero(np.abs(coef) > 1e-6))
@@ -169,6 +170,14 @@ class Regressors:
     def units(self) -> np.ndarray:
         """What turns ``exog_coef`` (d, q) into coefficients on standardized data and regressors."""
         return np.outer(1 / self.observations.scale, self.scale)
+
+    def regression(self, math: Math, regimes: Regimes, data: Data) -> tuple[Tensor, Tensor]:
+        """Each regime's coefficients (M, d, n) on all that explains y_t, and those rows (n, T)."""
+        if not len(self):
+            return regimes.coef, data["design"]
+        common = regimes.auxiliary[COEF] * data["regressor_units"]
+        repeated = math.ones((regimes.coef.shape[0], 1, 1)) * common[None]
+        return math.concatenate([regimes.coef, repeated], axis=2), data["regression"]
 
     def effect(self, params: Mapping[str, np.ndarray]) -> np.ndarray:
         """What the regressors add to the standardized data, (d, T)."""

@@ -76,6 +76,14 @@ class Part:
     reads_errors: ClassVar[bool] = False
     is_latent: ClassVar[bool] = False
     """Whether the state moves by itself. A counterfactual history then keeps its actual path."""
+    moves_coefficients: ClassVar[bool] = False
+    """Whether it has a `drift`, so that responses differ by date, not by regime."""
+    typical: ClassVar[str] = ""
+    """In words, the state that the parameters alone stand for, if it changes any response."""
+    note: ClassVar[str] = ""
+    """What a reader of the parameters should know of it."""
+    exact_rival: ClassVar[str] = ""
+    """For a latent state, the nearest model whose likelihood has a closed form."""
 
     def filter(self, draw: Fitted) -> np.ndarray:
         """The state at each explained date and at the one after the last, (k, T + 1)."""

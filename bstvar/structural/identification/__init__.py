@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
-from bstvar.model.parts.drift import drift_of
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.identification.long_run import LongRun
 from bstvar.structural.identification.recursive import Recursive
@@ -29,10 +28,10 @@ def identify(draws: Draws, scheme: Scheme | None = None, count: int | None = Non
         )
     structure = (Recursive() if scheme is None else scheme)._identify(draws, count)
     looks_ahead = isinstance(scheme, LongRun) or (isinstance(scheme, Signs) and scheme._horizon)
-    if draws.model.scaling is None or not looks_ahead:
+    where = " and ".join(part.typical for part in draws.model.parts if part.typical)
+    if not (where and looks_ahead):
         return structure
-    where = "at the typical volatility (h = 1)"
-    if drift_of(draws.model) is not None:
-        where += " and the coefficients' means over the sample"
-    note = f"Restrictions beyond the impact hold {where}, as in linear_irf, and not at each date."
+    note = (
+        f"Restrictions beyond the impact hold at {where}, as in linear_irf, and not at each date."
+    )
     return replace(structure, notes=(*structure.notes, note))

@@ -11,6 +11,7 @@ import numpy as np
 
 from bstvar.data.alignment import as_table, numbers
 from bstvar.exceptions import InputError
+from bstvar.model import naming
 from bstvar.model.coordinates.free import side_by_side
 from bstvar.model.draws import Draw
 from bstvar.model.restrictions import selection
@@ -132,5 +133,7 @@ class Channels:
 def _with_regime_numbers(model: Specification, selector: Mapping[str, Any]) -> Mapping[str, Any]:
     if "regime" not in selector:
         return selector
-    numbered = [model._regime_position(regime) + 1 for regime in check.listed(selector["regime"])]
+    numbered = [
+        naming.regime_position(model, regime) + 1 for regime in check.listed(selector["regime"])
+    ]
     return {**selector, "regime": numbered}

@@ -13,7 +13,7 @@ from bstvar.model.draws import Draw
 from bstvar.model.parts.regressors import COEF
 from bstvar.model.parts.state import Part, Period
 from bstvar.structural.identification.impact import Impact
-from bstvar.structural.paths.outside import Outside
+from bstvar.structural.paths.outside import Outside, follows_calendar
 
 _LANES = 504  # paths in a block: long loops, within the second-level cache
 _NONE = np.empty((0, 0, 0))
@@ -91,7 +91,7 @@ class Paths:
         )
         self.shape = blocks, lanes = histories.shape[2:]
         self._recent, self._outside = list(histories), outside
-        self._position = history.position if model._follows_calendar or replay else 0
+        self._position = history.position if follows_calendar(model) or replay else 0
         self._states = dict(zip(model.parts, history.states, strict=True))
         self._replay, self._replayed = (
             replay,

@@ -10,12 +10,12 @@ import xarray as xr
 from bstvar.data.alignment import as_table
 from bstvar.data.indexes import read_index
 from bstvar.exceptions import InputError, warn
-from bstvar.model import units
+from bstvar.model import naming, units
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
 from bstvar.structural.identification.impact import Impact
 from bstvar.structural.paths.engine import History
-from bstvar.structural.paths.outside import Outside
+from bstvar.structural.paths.outside import Outside, follows_calendar
 from bstvar.support import checks as check
 from bstvar.support.types import Date, Dates, Future, Name, Values
 
@@ -95,7 +95,7 @@ def given_histories(
                 f"{name} needs {model.observations.first} row(s), oldest first, of the "
                 f"{len(model.names)} variable(s), or a stack of such; got shape {rows.shape}."
             )
-        if position is None or not model._follows_calendar:
+        if position is None or not follows_calendar(model):
             position = default
         elif position < model.observations.first:
             raise InputError(
@@ -161,7 +161,7 @@ class Histories:
         future: Future,
     ) -> "Histories":
         sample, end = model.observations, len(model.observations.values)
-        number = None if regime is None else model._regime_position(regime) + 1
+        number = None if regime is None else naming.regime_position(model, regime) + 1
         if count is not None:
             count = check.integer("history_count", count)
         if isinstance(size, str):

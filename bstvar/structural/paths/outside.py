@@ -69,3 +69,8 @@ class Outside(NamedTuple):
 def warn_if_frozen(model: Specification) -> None:
     for message in model.signal.frozen:
         warn(message)
+
+
+def follows_calendar(model: Specification) -> bool:
+    """Whether a simulated path depends on the dates at which it runs."""
+    return model.signal.follows_calendar or len(model.regressors) > 0

@@ -38,6 +38,7 @@ class Share(Parameter):
 class VolatilityPart(Part):
     """A volatility process bound to the data."""
 
+    typical = "the typical volatility (h = 1)"
     follows_weights: ClassVar[bool] = False
     """Whether h_t depends on the regimes of earlier dates, so that a date's term does too."""
 

@@ -75,6 +75,8 @@ class _StochasticPart(VolatilityPart):
     """Its state is log h."""
 
     is_latent = True
+    note = "Errors have their typical size, at h = 1; fit.volatility() has each date's."
+    exact_rival = "volatility=bstvar.GARCH(), whose likelihood is exact"
 
     def __init__(self, prior: StochasticVolatility, observations: Observations) -> None:
         coords, self.noise = {"variable": observations.names}, len(observations.names)

@@ -118,6 +118,8 @@ class _Chain(Part):
 class _Predicted(Signal):
     """P(s_t = m | y_t-1, y_t-2, ...), one row a regime."""
 
+    reads_errors = True
+
     def __init__(self) -> None:
         self.parts = [_Chain()]
 
@@ -170,12 +172,17 @@ class MarkovChain(Weights):
 
 class _MarkovTransition(Transition):
     def __init__(self, chain: MarkovChain, observations: Observations, regimes: int) -> None:
-        super().__init__(chain, _Predicted(), observations, regimes)  # type: ignore[arg-type]
+        super().__init__(chain, _Predicted(), observations, regimes)
         self._counts = chain.counts(regimes)
         self._by_densities = RelativeDensity()._bind(observations, regimes)
 
     def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
         return {"transition_counts": self._counts}
+
+    def treats_regimes_alike(self, fixed: Params) -> bool:
+        if TRANSITION not in fixed:
+            return True
+        return bool(np.ptp(fixed[TRANSITION][~np.eye(self.regimes, dtype=bool)]) < 1e-12)
 
     def start(
         self, parameters: Sequence[Parameter], fixed: Params, number: int, rng: np.random.Generator

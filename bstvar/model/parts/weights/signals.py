@@ -33,6 +33,10 @@ class Signal:
     """What the weights follow. By default it is not observed, and has nothing from outside."""
 
     needs_densities = False
+    is_observed = False
+    """Whether it is data, the same under any parameters."""
+    reads_errors = False
+    """Whether it is inferred from the errors of earlier dates."""
     follows_calendar = False
     """Whether a path's weights depend on its dates."""
     observed = np.empty((0, 0))
@@ -50,6 +54,10 @@ class Signal:
 
     def on_paths(self, paths: PathState) -> np.ndarray:
         raise NotImplementedError
+
+    def rows_of(self, variables: Sequence[int]) -> list[int]:
+        """The rows that follow any of these variables. One that is not observed follows all."""
+        return [0]
 
     def from_design(self) -> np.ndarray | None:
         """The matrix (series, 1 + k) that turns a design column into the signal, if one does."""
@@ -112,6 +120,8 @@ def _same(one: pd.Series, other: pd.Series) -> bool:
 
 class Observed(Signal):
     """Lagged columns, moving averages, outside series and ramps: a row each, in users' units."""
+
+    is_observed = True
 
     def __init__(self, observations: Observations, switching: Switching) -> None:
         self._observations = observations
@@ -211,7 +221,6 @@ class Observed(Signal):
         return result
 
     def rows_of(self, variables: Sequence[int]) -> list[int]:
-        """The rows that follow any of these variables."""
         return [n for n, row in enumerate(self.rows) if getattr(row, "variable", None) in variables]
 
     @cached_property

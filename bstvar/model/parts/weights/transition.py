@@ -9,7 +9,7 @@ from bstvar.data.observations import Observations
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.mixing import Density
 from bstvar.model.parameters import Parameter
-from bstvar.model.parts.weights.signals import Densities, Observed
+from bstvar.model.parts.weights.signals import Signal
 from bstvar.support.types import Tensor
 
 Params = Mapping[str, Any]
@@ -40,7 +40,7 @@ class Transition:
     def __init__(
         self,
         function: WeightFunction,
-        signal: Observed | Densities,
+        signal: Signal,
         observations: Observations,
         regimes: int,
     ) -> None:
@@ -57,6 +57,19 @@ class Transition:
         Responses are simulated faster for such weights.
         """
         return None
+
+    def is_estimated(self, fixed: Params) -> bool:
+        """Whether the weights depend on parameters that are not fixed."""
+        return not self.signal.is_observed or any(p.name not in fixed for p in self.parameters)
+
+    def treats_regimes_alike(self, fixed: Params) -> bool:
+        """Whether the fixed parameters leave the regimes' labels as open as free ones would."""
+        # Logits are differences from the last regime's, which are zero.
+        return not any(
+            fixed[p.name].any() if "logit_regime" in p.coords else np.ptp(fixed[p.name])
+            for p in self.parameters
+            if p.name in fixed
+        )
 
     def for_whole_paths(self) -> "Transition":
         """The one to use if a date's term of the likelihood depends on earlier weights."""

@@ -1,0 +1,30 @@
+"""The same model with something changed. Each variant keeps the class of the original."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from bstvar.model.binding import specify, term_constants
+from bstvar.model.specification import Choices, Model, changed
+from bstvar.support.types import Values
+
+
+def rebuilt(model: Model, data: Values | None = None, **changes: object) -> Model:
+    """The model with other data or other `Choices`, bound and checked anew."""
+    given = {field.name: getattr(model, field.name) for field in fields(Choices)} | changes
+    return changed(model, **vars(specify(model.data if data is None else data, **given)))
+
+
+def from_row(model: Model, row: int) -> Model:
+    """The model without the rows before this one."""
+    timeline, outside = model.observations.timeline, model.regressors.outside
+    exog = None if model.exog is None else outside.set_axis(timeline.index_at(outside.index))
+    exclude = ~model.observations.kept[row:]
+    return rebuilt(model, model.data.iloc[row:], exog=exog, exclude=exclude)
+
+
+def including(model: Model, factors: np.ndarray) -> Model:
+    """The same model and prior, with each term of the likelihood multiplied by a factor."""
+    included = model.included * factors
+    constants = {**model.constants, **term_constants(model.observations, included)}
+    return changed(model, included=included, constants=constants)

@@ -32,7 +32,7 @@ from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
 from bstvar.structural.identification.base import Scheme
-from bstvar.structural.observed import observed_draws
+from bstvar.structural.scenarios.observed import observed_draws
 from bstvar.support import checks as check
 from bstvar.support.tables import Summary, Table
 from bstvar.support.types import Future, Name, Names, Recessions, Seed, Values

@@ -9,17 +9,17 @@ import xarray as xr
 from bstvar.data.observations import MAX_ROWS
 from bstvar.exceptions import InputError
 from bstvar.fit.structural import Structural
-from bstvar.structural.conditioning import conditional_paths, conditions
-from bstvar.structural.counterfactual import Counterfactual, counterfactual
-from bstvar.structural.decomposition import Decomposition, historical_decomposition
-from bstvar.structural.forecast import Forecast, Origin, random_paths
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.base import Scheme
-from bstvar.structural.observed import observed
 from bstvar.structural.paths.histories import explained_span, given_histories
 from bstvar.structural.paths.intervention import Intervention
 from bstvar.structural.paths.outside import warn_if_frozen
 from bstvar.structural.paths.responses import MAX_HORIZON
+from bstvar.structural.scenarios.conditioning import conditional_paths, conditions
+from bstvar.structural.scenarios.counterfactual import Counterfactual, counterfactual
+from bstvar.structural.scenarios.decomposition import Decomposition, historical_decomposition
+from bstvar.structural.scenarios.forecast import Forecast, Origin, random_paths
+from bstvar.structural.scenarios.observed import observed
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
 from bstvar.support.types import Date, Future, Name, Names, Seed, Values

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from bstvar.exceptions import InputError, holding_warnings, warn
 from bstvar.model.latent import coefficients_move
 from bstvar.output.sections import Contents, Sections, warning_box
-from bstvar.structural.conditioning import conditions
+from bstvar.structural.scenarios.conditioning import conditions
 from bstvar.support import checks as check
 from bstvar.support.atomic import destination, replacing
 from bstvar.support.parallel import Workers

@@ -6,9 +6,9 @@ import xarray as xr
 from bstvar.inference.particles import scored_draws
 from bstvar.model.draws import Draws, labels
 from bstvar.model.specification import Specification
-from bstvar.structural.forecast import Origin, random_paths
 from bstvar.structural.identification import identify
 from bstvar.structural.replicates import one_step
+from bstvar.structural.scenarios.forecast import Origin, random_paths
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
 

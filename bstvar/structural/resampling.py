@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bstvar.model.draws import Draws
-from bstvar.structural.forecast import Noise, Origin, start_paths, unroll
 from bstvar.structural.identification import identify
+from bstvar.structural.scenarios.forecast import Noise, Origin, start_paths, unroll
 from bstvar.support import checks as check
 from bstvar.support.parallel import one_blas_thread
 

@@ -19,9 +19,9 @@ from scipy.special import softmax
 from bstvar.data.alignment import as_table, path_over
 from bstvar.exceptions import InputError, warn
 from bstvar.model.specification import Specification
-from bstvar.structural.forecast import Origin, start_paths
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths.engine import Paths
+from bstvar.structural.scenarios.forecast import Origin, start_paths
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, checkpoint
 from bstvar.support.types import Name, Values

@@ -8,11 +8,11 @@ import xarray as xr
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result
-from bstvar.structural.forecast import Noise, Origin, start_paths, unroll
 from bstvar.structural.identification.structure import Structure
-from bstvar.structural.observed import observed, observed_draws
 from bstvar.structural.paths.engine import warn_if_exploded
 from bstvar.structural.paths.intervention import Intervention
+from bstvar.structural.scenarios.forecast import Noise, Origin, start_paths, unroll
+from bstvar.structural.scenarios.observed import observed, observed_draws
 
 
 @dataclass(frozen=True, eq=False, repr=False)

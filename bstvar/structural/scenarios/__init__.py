@@ -1,0 +1,1 @@
+"""Forecasts, counterfactual histories and historical decompositions."""

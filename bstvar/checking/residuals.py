@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import stats
 
 from bstvar.checking.outcomes import ChiSquaredTest
+from bstvar.exceptions import InputError
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.specification import Specification
 from bstvar.plots.checks import correlogram, residual_panels
@@ -29,9 +30,26 @@ def residuals(draw: Draw, standardized: bool) -> np.ndarray:
         return errors * scale
     if not draw.model.distribution.is_spherical:
         return draw.identified_shocks()
+    return _whitened(errors, covariance, scale)
+
+
+def unit_free_residuals(draw: Draw) -> np.ndarray:
+    """R_t^(-1/2) times the residuals over their standard deviations, (T, d).
+
+    The symmetric root of Ω_t mixes the variables in proportions that depend on their units, and a
+    Cholesky factor in their order. That of the correlations R_t depends on neither.
+    """
+    if not draw.model.distribution.is_spherical:
+        return draw.identified_shocks()
+    errors, covariance = draw.innovations()
+    return _whitened(errors, covariance, np.diagonal(covariance, axis1=1, axis2=2) ** -0.5)
+
+
+def _whitened(errors: np.ndarray, covariance: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """The errors times ``scale``, whitened by the symmetric root of their covariance."""
     # With Ω = BB′ and B = USV′, the root is USU′. This stays accurate when units differ widely.
     factor = np.linalg.cholesky(covariance)
-    left, _, right = np.linalg.svd(scale[:, None] * factor)
+    left, _, right = np.linalg.svd(scale[..., None] * factor)
     return (left @ right @ np.linalg.solve(factor, errors[..., None]))[..., 0]
 
 
@@ -58,9 +76,10 @@ def partial_autocorrelations(model: Specification, lags: int) -> Correlations:
 
     Each entry is scaled to a standard error of 1/√T under the shorter VAR, so one bound serves all.
     """
-    values, d = model.observations.values, len(model.names)
-    lags = check.integer("lags", lags, 1, max(min((len(values) - 1) // (d + 1), 2000 // d), 1))
-    moments = _covariances((values - values.mean(axis=0)) / values.std(axis=0), lags)
+    deviations, d = model.observations.deviations, len(model.names)
+    count = int(model.observations.kept.sum())
+    lags = check.integer("lags", lags, 1, max(min((count - 1) // (d + 1), 2000 // d), 1))
+    moments = _covariances(deviations / deviations.std(axis=0), lags)
     toeplitz = np.block(
         [[moments[j - i] if j >= i else moments[i - j].T for j in range(lags)] for i in range(lags)]
     )
@@ -72,7 +91,7 @@ def partial_autocorrelations(model: Specification, lags: int) -> Correlations:
         last.append(coef[:, -d:] / np.sqrt(np.outer(np.diag(forward), np.diag(inverse)[-d:])))
         forward = moments[0] - coef @ right[:n]
     array = xr.DataArray([last], labels(model, _DIMS, lag=np.arange(1, lags + 1)), ("draw", *_DIMS))
-    return Correlations(array, "Partial autocorrelations of the data", len(values))
+    return Correlations(array, "Partial autocorrelations of the data", count)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,8 +113,9 @@ class ResidualChecks:
 
     def __init__(self, draws: Draws) -> None:
         self.draws, self.model = draws, draws.model
+        raw = partial(residuals, standardized=False)
         self._residuals = cache(
-            lambda standardized: draws.map(partial(residuals, standardized=standardized))
+            lambda standardized: draws.map(unit_free_residuals if standardized else raw)
         )
 
     def _series(self, standardized: bool, squared: bool) -> Iterator[np.ndarray]:
@@ -128,10 +148,18 @@ class ResidualChecks:
         # Under moving volatility, the statistic of the raw residuals is far larger than a χ².
         standardized = model.scaling is not None
 
-        def statistic(series: np.ndarray) -> Any:
+        included = model.observations.included
+        pairs = np.array([(included[h:] & included[:-h]).sum() for h in range(1, lags + 1)])
+        if not pairs.all():
+            raise InputError(
+                f"No two dates that count lie {pairs.argmin() + 1} period(s) apart, so there is no "
+                "correlation at that lag to test. Test fewer lags, or leave out fewer dates."
+            )
+
+        def statistic(series: np.ndarray) -> float:
             white = np.linalg.qr(series)[0] * np.sqrt(len(series))
             squares = (_covariances(white, lags)[1:] ** 2).sum(axis=(1, 2))
-            return count**2 * (squares / (count - np.arange(1, lags + 1))).sum()
+            return float(count**2 * (squares / pairs).sum())
 
         with one_blas_thread():
             statistics = np.array([statistic(one) for one in self._series(standardized, squared)])
@@ -146,6 +174,7 @@ class ResidualChecks:
             [distribution.on_one_scale(draw.regimes.auxiliary, own) for draw, own in pairs]
         )
         included = values[:, self.model.observations.included]
+        values[:, ~self.model.observations.included] = np.nan
         levels = (np.arange(included.shape[1]) + 0.5) / included.shape[1]
         typical = {name: np.median(value, axis=0) for name, value in draws.params.items()}
         expected = distribution.quantile(typical, levels)

@@ -13,7 +13,7 @@ from bstvar.model.draws import Draw, Draws
 from bstvar.model.mixing import LARGEST_ROOT, MEAN_SQUARE_RADIUS
 from bstvar.plots.checks import unit_circle
 from bstvar.plots.style import Figure
-from bstvar.results import REFIT, Result, stacked
+from bstvar.results import REFIT, Result, spread_of, stacked
 from bstvar.support.parallel import one_blas_thread
 from bstvar.support.tables import Table
 
@@ -73,13 +73,32 @@ def regime_moments(draws: Draws) -> dict[str, Result]:
 
     mean, sd, roots = np.split(draws.map(moments), [d, 2 * d], axis=2)
     order = np.arange(1, roots.shape[2] + 1)
+    moduli = Result(stacked(draws, roots, ("regime", "root"), root=order), "Moduli of the roots")
+    # The few stable draws of a regime that is unstable at the estimate say nothing about it.
+    unstable = moduli.estimate.values[:, 0] >= 1
+    mean[:, unstable] = sd[:, unstable] = np.nan
+    notes, dims = _notes_on_moments(moduli, unstable), ("regime", "variable")
+    if len(model.regressors) and model.signal.needs_densities:
+        notes += ("The stationary means are those that the weights use: at regressors of zero.",)
     return {
-        "mean": Result(stacked(draws, mean, ("regime", "variable")), "Regime means"),
-        "sd": Result(stacked(draws, sd, ("regime", "variable")), "Regime standard deviations"),
-        "roots": Result(
-            stacked(draws, roots, ("regime", "root"), root=order), "Moduli of the roots"
-        ),
+        "mean": Result(stacked(draws, mean, dims), "Regime means", notes=notes),
+        "sd": Result(stacked(draws, sd, dims), "Regime standard deviations", notes=notes),
+        "roots": moduli,
     }
+
+
+def _notes_on_moments(moduli: Result, unstable: np.ndarray) -> tuple[str, ...]:
+    """Which regimes have no stationary moments, or have them in only some of the draws."""
+    shares = (spread_of(moduli.draws).isel(root=0) >= 1).mean("draw").to_series()
+    notes = []
+    for (label, share), has_none in zip(shares.items(), unstable, strict=True):
+        how_often = f" in {100 * share:.3g}% of the draws" if moduli._has_band else ""
+        opening = f"Regime {label} has a root of 1 or more{how_often}"
+        if has_none:
+            notes.append(f"{opening}, so it has no stationary mean or standard deviation.")
+        elif share:
+            notes.append(f"{opening}. Its stationary moments are those of the other draws.")
+    return tuple(notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,8 +114,9 @@ class Stationarity(Result):
     Attributes
     ----------
     mean, sd, roots : Result
-        Each regime's stationary means and standard deviations (NaN if it is unstable), and the
-        moduli of its roots, largest first.
+        Each regime's stationary means and standard deviations, and the moduli of its roots,
+        largest first. The moments are NaN in an unstable draw, and in all draws if the estimate
+        of the largest root is 1 or more; their ``notes`` say so.
     """
 
     mean: Result

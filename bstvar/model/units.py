@@ -1,9 +1,9 @@
 """Parameters in the user's units, and their standardized form."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.parameters import Regimes
@@ -12,7 +12,7 @@ from bstvar.model.specification import REGIME_DIMS, Specification
 from bstvar.support.types import Tensor
 
 
-def to_user(model: Specification, regimes: Regimes) -> dict[str, Any]:
+def to_user(model: Specification, regimes: Regimes) -> dict[str, Tensor]:
     """Named parameters in the user's units, from arrays or from tensors."""
     center, scale = model.observations.center, model.observations.scale
     d = len(scale)
@@ -40,15 +40,32 @@ def standardized(model: Specification, math: Math, params: Mapping[str, Tensor])
     )
 
 
-def from_user(model: Specification, params: Mapping[str, Any]) -> Regimes:
+def from_user(model: Specification, params: Mapping[str, ArrayLike]) -> Regimes:
     """The same for arrays, with the stationary moments where the model needs them."""
     regimes = standardized(model, NUMPY, {name: np.asarray(v) for name, v in params.items()})
     needed = model.signal.needs_densities or model.levels_are_means
-    return with_moments(model, regimes) if needed else regimes
+    return _with_own_moments(model, regimes) if needed else regimes
 
 
 def with_moments(model: Specification, regimes: Regimes) -> Regimes:
-    """Add each regime's mean and stationary covariance: NaN for an unstable regime."""
+    """Each regime as a linear VAR of its own, with its mean and stationary covariance.
+
+    Both are NaN for an unstable regime. The intercepts take in the regressors at their sample
+    means, unless the weights are relative densities, which define a regime at regressors of zero.
+    """
+    if len(model.regressors) and not model.signal.needs_densities:
+        effect = model.observations.counted(model.regressors.effect(regimes.auxiliary))
+        coef = regimes.coef.copy()
+        coef[:, :, 0] += effect.mean(axis=1)
+        regimes = regimes._replace(coef=coef)
+    regimes = _with_own_moments(model, regimes)
+    return regimes._replace(
+        mean=np.where(np.isnan(regimes.stationary[:, 0, :1]), np.nan, regimes.mean)
+    )
+
+
+def _with_own_moments(model: Specification, regimes: Regimes) -> Regimes:
+    """The moments that the coordinates and the weights read: at the regressors' centre."""
     stationary, wall = NUMPY.stationary_covariance(regimes.coef, regimes.covariance)
     defined = (wall == 0) | (model.allow_unstable and model.levels_are_means)
     mean = np.where(defined[:, None], NUMPY.regime_mean(regimes.coef), np.nan)

@@ -166,13 +166,11 @@ class Fit(Scenarios, RegimeProbabilities):
         ``prob`` is the mass of a posterior's intervals.
         """
         prob, (described, tables) = check.number("prob", prob, 0, 1), describe(self._draws)
-        tables["moments"] = moments_table(regime_moments(self._draws.thin(1000)), prob)
+        moments = regime_moments(self._draws.thin(1000))
+        tables["moments"] = moments_table(moments, prob)
         tables["parameters"] = self._parameter_table(prob)
-        return Summary(
-            self._title,
-            [repr(self.model), *self._notes(prob), *described, *leaks(self.model)],
-            tables,
-        )
+        notes = [repr(self.model), *self._notes(prob), *moments["mean"].notes, *described]
+        return Summary(self._title, [*notes, *leaks(self.model)], tables)
 
     def name_regimes(
         self, names: Sequence[str] | Mapping[int, str], by: Name | None = None
@@ -185,7 +183,8 @@ class Fit(Scenarios, RegimeProbabilities):
             One for each regime.
         by : str, optional
             ``"variance"`` gives them out by decreasing |Ω_m|, and a variable's name by its
-            decreasing mean under each regime's weights. By default they go by number.
+            decreasing mean under each regime's weights. For a series that trends, such as log GDP,
+            that is the mean of its yearly changes. By default they go by number.
         """
         return self._relabelled(
             naming.with_regime_labels(self._draws.model, assigned_names(self._draws, names, by))

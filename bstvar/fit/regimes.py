@@ -1,10 +1,12 @@
 """What the regimes are: their description in numbers and in words, and their names."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.probabilities import durations
 from bstvar.inference.labels import membership
@@ -14,17 +16,45 @@ from bstvar.support import checks as check
 from bstvar.support.tables import Table
 from bstvar.support.types import Name
 
+_YEAR = {"Q": 4, "M": 12}
 _SURE = 0.9  # the share of the draws in which an order of the regimes should hold
 _NOTABLE = 0.25  # standard deviations by which a regime's mean differs from the sample's
 
 
-def sample_means(draw: Draw) -> np.ndarray:
-    """The data's means under each regime's weights, (M, d)."""
-    observations, weights = draw.model.observations, membership(draw) * draw.model.included
-    total = weights.sum(axis=1, keepdims=True)
-    return (
-        weights @ observations.values[observations.explained] / np.where(total > 0, total, np.nan)
-    )
+def _kept_values(observations: Observations) -> pd.DataFrame:
+    """The data by position, and NaN at the rows that are left out."""
+    return pd.DataFrame(np.where(observations.kept[:, None], observations.values, np.nan))
+
+
+def trending(observations: Observations) -> np.ndarray:
+    """Whether each series trends, so that its level tells little more than early from late, (d,).
+
+    A straight line explains nearly all of such a series, or most of it while its mean change is
+    three standard errors from zero. A persistent rate may drift for decades, but does neither.
+    """
+    values = _kept_values(observations)
+    explained, changes = values.corrwith(values.index.to_series()) ** 2, values.diff()
+    drifts = changes.mean().abs() > 3 * changes.sem()
+    return ((explained > 0.9) | ((explained > 0.7) & drifts)).to_numpy()
+
+
+def _span(observations: Observations) -> int:
+    """The periods over which a change is taken: a year's, since one month's is mostly noise."""
+    timeline = observations.timeline
+    year = _YEAR.get((timeline.frequency or "").partition("-")[0], 1) // timeline.step
+    return year if 1 < year < observations.count / 4 else 1
+
+
+def _telling_series(observations: Observations, trends: np.ndarray) -> np.ndarray:
+    """The data, with changes in place of the ``trends``, (T, d). NaN where they do not count."""
+    values = _kept_values(observations)
+    return np.where(trends, values.diff(_span(observations)), values)[observations.explained]
+
+
+def _means(weights: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """The means (..., M, d) of series (T, d) under weights (..., M, T), where they are not NaN."""
+    total = weights @ np.isfinite(series)
+    return weights @ np.nan_to_num(series) / np.where(total > 0, total, np.nan)
 
 
 def _log_volumes(draw: Draw) -> np.ndarray:
@@ -36,8 +66,9 @@ def _typical(draws: Draws, values: np.ndarray, *dims: str) -> np.ndarray:
 
 
 def describe(draws: Draws) -> tuple[list[str], dict[str, Table]]:
-    """A sentence on each regime, and the tables behind them."""
+    """The regimes in words, and the tables behind them."""
     model, draws = draws.model, draws.thin(400)
+    observations, trends = model.observations, trending(model.observations)
     weights = draws.map(membership) * model.included
     counts = {"observations": weights.sum(axis=2), "dates above 0.75": (weights > 0.75).sum(axis=2)}
     own = slice(1) if draws.starts_with_estimate else slice(None)
@@ -49,30 +80,40 @@ def describe(draws: Draws) -> tuple[list[str], dict[str, Table]]:
         sizes["expected duration"] = lengths = _typical(draws, draws.map(durations))
         spells = [f", in spells of {length:,.1f} periods on average" for length in lengths]
 
-    means = _typical(draws, draws.map(sample_means), "variable")
+    values, series = (_telling_series(observations, own) for own in (trends & False, trends))
+    means, telling = (_typical(draws, _means(weights, own), "variable") for own in (values, series))
     variances = draws.map(lambda draw: np.diagonal(draw.regimes.covariance, axis1=1, axis2=2))
     sds = _typical(draws, np.sqrt(variances) * model.observations.scale, "variable")
     rows = pd.MultiIndex.from_product([index, model.names], names=["regime", "variable"])
     levels = Table({"mean in the sample": means.ravel(), "sd of the errors": sds.ravel()}, rows)
+    change = "yearly change" if _span(observations) > 1 else "one-period change"
+    if trends.any():
+        levels[f"mean {change}"] = np.where(trends, telling, np.nan).ravel()
     tables = {"regimes": sizes, "means and volatility": levels}
     if model.regimes == 1:
         return [], tables
 
     shares = sizes["share"].to_numpy()
     ratios = np.exp(np.log(sds / np.sqrt(shares @ sds**2)).mean(axis=1))
-    explained = model.observations.values[model.observations.explained][model.included > 0]
+    subjects = np.where(trends, [f"the {change} in {name}" for name in model.names], model.names)
     notes = [
         f"Regime {label} holds {shares[m]:.0%} of the sample{spells[m]}. "
-        f"{_levels_in_words(model.names, means[m], explained)} "
+        f"{_means_in_words(subjects.tolist(), telling[m], series)} "
         f"Its errors are {ratios[m]:.2g} times as volatile as the sample's."
         for m, label in enumerate(index)
     ]
+    if trends.any():
+        notes.insert(
+            0,
+            f"A series that trends is described by its {change}, since its level only tells "
+            f"early from late: {', '.join(compress(model.names, trends))}.",
+        )
     return notes, tables
 
 
-def _levels_in_words(names: Sequence[str], means: np.ndarray, data: np.ndarray) -> str:
-    overall = data.mean(axis=0)
-    gaps = (means - overall) / data.std(axis=0)
+def _means_in_words(names: Sequence[str], means: np.ndarray, series: np.ndarray) -> str:
+    overall, spread = np.nanmean(series, axis=0), np.nanstd(series, axis=0)
+    gaps = (means - overall) / np.where(spread > 0, spread, np.inf)
     notable = [i for i in np.argsort(-np.abs(gaps))[:4] if abs(gaps[i]) > _NOTABLE]
     parts = [
         f"{names[i]} is {'high' if gaps[i] > 0 else 'low'} "
@@ -108,7 +149,8 @@ def assigned_names(
     if by == "variance" and by not in model.names:
         scores = draws.map(_log_volumes)
     else:
-        scores = draws.map(sample_means)[..., check.position(by, model.names)]
+        series = _telling_series(model.observations, trending(model.observations))
+        scores = _means(draws.map(membership), series)[..., check.position(by, model.names)]
     typical = _typical(draws, scores)
     order = np.argsort(-typical, kind="stable")
     if not (np.diff(typical[order]) < -1e-9 * np.abs(typical).max()).all():

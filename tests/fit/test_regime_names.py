@@ -6,7 +6,7 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import bstvar
-from tests.helpers import QUIET, peer_fit
+from tests.helpers import QUIET, TRUTH, noise, peer_fit
 
 BRIEF = {"horizon": 2, "repetitions": 4, "draws": 20, **QUIET}
 
@@ -104,3 +104,20 @@ def test_an_unknown_regime_is_refused(point, named):
         named.girf(regime="Calm")
     with pytest.raises(bstvar.InputError, match="only once"):
         named.girf(regime=[1, named.params["regime"].values[0]])
+
+
+def test_a_trending_series_goes_by_its_changes_and_a_persistent_rate_by_its_level(us):
+    slump = (np.arange(len(us)) > 150) & (np.arange(len(us)) % 20 < 10)  # late, so output is high
+    growth = np.where(slump, -0.5, 1.0) + 0.3 * noise(len(us), 1)[:, 0]
+    data = us[["RATE"]].assign(output=growth.cumsum())
+    weights = bstvar.Exogenous(np.column_stack([slump, ~slump]).astype(float))
+    fit = bstvar.STVAR(data, 1, weights=weights).fix(**TRUTH)
+    summary, change = fit.summary(), data["output"].diff(4)[slump].mean()
+    table = summary["means and volatility"]
+    assert table["mean in the sample"].xs("output", level="variable").idxmax() == 1
+    assert_allclose(table["mean yearly change"].loc[1], [np.nan, change])
+    assert f"the yearly change in output is low ({change:.3g} against" in summary.notes[-2]
+    assert "RATE is low" in summary.notes[-2] and "change in RATE" not in summary.notes[-2]
+    assert summary.notes[-3].endswith("early from late: output.")
+    named = fit.name_regimes(["boom", "slump"], by="output")
+    assert named.params["regime"].values.tolist() == ["slump", "boom"]

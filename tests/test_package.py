@@ -6,8 +6,8 @@ from bstvar import _api
 
 ROOT = Path(bstvar.__file__).parent
 LAYERS = [
-    "kernels",
     "support",
+    "kernels",
     "data",
     "model",
     "graph",
@@ -28,7 +28,7 @@ def test_imports_run_one_way():
         for path in [*ROOT.glob(f"{layer}/**/*.py"), *ROOT.glob(f"{layer}.py")]:
             imported = set(re.findall(r"from bstvar\.(\w+)", path.read_text("utf-8")))
             assert not imported & set(LAYERS[rank + 1 :]), path
-            assert layer != "kernels" or imported <= {"kernels"}, path
+            assert layer != "kernels" or imported <= {"kernels", "support"}, path
 
 
 def test_no_module_imports_another_only_for_its_types():

@@ -5,11 +5,10 @@ K paths of weights are (K, M, T), and their errors (K, d, T). Each strip of date
 and L⁻¹u_t in the last column.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy import ndarray
 
+from bstvar.kernels.codegen import Lanes
 from bstvar.kernels.date_vectors import STRIP, load, load_padded, repeat
 from bstvar.kernels.elementary import log_positive
 from bstvar.kernels.jit import inlined, kernel
@@ -17,7 +16,7 @@ from bstvar.kernels.vectors import across, larger, store, store_within
 
 
 @inlined
-def _factorize(covariance: ndarray, shares: ndarray, factors: ndarray, at: int) -> Any:
+def _factorize(covariance: ndarray, shares: ndarray, factors: ndarray, at: int) -> Lanes:
     """Fill the first d columns of ``factors[at]``. Returns |Ω_t|, or 0 unless it is definite."""
     regimes, d, _ = covariance.shape
     determinant = repeat(1.0)

@@ -3,12 +3,12 @@
 The C library's are called one number at a time.
 """
 
-from typing import Any
-
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from bstvar.kernels.codegen import Context, Signature, Typed, Values
 from bstvar.kernels.jit import helper
 
 _LOG_2 = 0.6931471805599453
@@ -16,11 +16,13 @@ _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 @intrinsic
-def _reinterpret(typing_context: Any, value: Any) -> Any:
+def _reinterpret(typing_context: object, value: types.Type) -> Typed:
     """The same 64 bits, as an integer if they were a float and the reverse."""
     kind = types.int64 if isinstance(value, types.Float) else types.float64
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         return builder.bitcast(args[0], context.get_value_type(kind))
 
     return kind(value), generate

@@ -4,11 +4,10 @@ This is `advance` and `difference_moments` in one pass and in single precision, 
 are a softmax of quadratic forms. A *state* is a column of the design matrix for each of 32 paths.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy import ndarray
 
+from bstvar.kernels.codegen import Lanes
 from bstvar.kernels.jit import helper, inlined, kernel
 from bstvar.kernels.path_vectors import WIDTH, exp_negative, load, reciprocal_root, repeat
 from bstvar.kernels.vectors import if_positive, larger, store
@@ -17,7 +16,7 @@ from bstvar.kernels.vectors import if_positive, larger, store
 @inlined
 def _two_rows(
     matrix: ndarray, first: int, second: int, columns: int, states: ndarray, path: int
-) -> tuple[Any, Any]:
+) -> tuple[Lanes, Lanes]:
     """Two rows of the matrix times a state. One row alone would leave the processor waiting."""
     a, b = repeat(matrix[first, 0]), repeat(matrix[second, 0])
     for c in range(np.uint64(1), np.uint64(columns)):
@@ -65,7 +64,7 @@ def _weigh(forms: ndarray, curved: bool, states: ndarray, path: int, weights: nd
 
 
 @inlined
-def _blend(covariance: ndarray, i: int, j: int, weights: ndarray, path: int) -> Any:
+def _blend(covariance: ndarray, i: int, j: int, weights: ndarray, path: int) -> Lanes:
     """An entry of Σ α_m Ω_m, for two regimes or more."""
     entry = load(weights, (path, 0)) * covariance[0, i, j]
     entry += load(weights, (path, 1)) * covariance[1, i, j]

@@ -1,18 +1,21 @@
 """How kernels are compiled, cached and called."""
 
 import re
-import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache, partial
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numba
 import numpy as np
-from numba.core import event
+from numpy.typing import ArrayLike
+
+from bstvar.support import internals, interrupts
+from bstvar.support.console import say
+from bstvar.support.types import Tensor
 
 # Reassociation lets sums vectorize. NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
@@ -25,30 +28,30 @@ inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper
 """The same for one in an innermost loop, where passing its arrays would cost more than its work."""
 
 
-class _Announcer(event.Listener):
-    announced = False
-
-    def on_start(self, _: object) -> None:
-        if not self.announced:
-            self.announced = True
-            print(
-                "bstvar is compiling. This can take a minute; the result is cached for later runs.",
-                file=sys.stderr,
-                flush=True,
-            )
-
-    def on_end(self, _: object) -> None:
-        pass
-
-
-_ANNOUNCER = _Announcer()
 _COMPILING = threading.RLock()
+
+
+@cache
+def _announce() -> None:
+    say("bstvar is compiling. This can take a minute; the result is cached for later runs.")
+
+
+@cache
+def _announcer() -> Callable[[], AbstractContextManager[object]]:
+    """Gives a block in which numba's first compilation is announced."""
+    try:
+        events = {"on_start": lambda *_: _announce(), "on_end": lambda *_: None}
+        listener = type("Announcer", (internals.Listener,), events)()
+        return partial(internals.install_listener, "numba:compile", listener)
+    except internals.MOVED as error:
+        internals.warn_of("cannot say when it is compiling, which can take a minute", error)
+        return nullcontext
 
 
 @contextmanager
 def compiling() -> Iterator[None]:
     """Let one thread compile at a time, and say so once if the cache cannot serve it."""
-    with _COMPILING, event.install_listener("numba:compile", _ANNOUNCER):
+    with _COMPILING, _announcer()():
         yield
 
 
@@ -61,12 +64,21 @@ def _fingerprint(source: Path) -> str:
     return sha256(code + "".join(theirs).encode()).hexdigest()[:12]
 
 
-Pullback = Callable[..., Sequence[Any]]
+Pullback = Callable[..., Sequence[Tensor]]
 """From a ``math`` and a kernel's inputs x, outputs y and their cotangents g, the cotangents of its
 leading inputs. The other inputs are data, and the outputs whose g goes unused are workspaces."""
 
 KERNELS: dict[str, "Kernel"] = {}
 """Every kernel by its name, by which graphs refer to it."""
+
+
+class Dispatcher(Protocol):
+    """A function that numba has compiled."""
+
+    nopython_signatures: Sequence[Any]
+    overloads: Mapping[object, Any]
+
+    def __call__(self, *arrays: np.ndarray) -> object: ...
 
 
 class Kernel:
@@ -78,7 +90,7 @@ class Kernel:
     """
 
     def __init__(
-        self, function: Callable[..., Any], arguments: str, pullback: Pullback | None = None
+        self, function: Callable[..., object], arguments: str, pullback: Pullback | None = None
     ) -> None:
         KERNELS[function.__name__] = self
         self.function, self.pullback = function, pullback
@@ -86,16 +98,18 @@ class Kernel:
         self.__doc__ = function.__doc__
         self._codes = arguments.split()
         self._dtypes = [_DTYPES[code[0]] for code in self._codes]
-        self._dispatcher: Any = None
+        self._dispatcher: Dispatcher | None = None
+        self._has_returned = False
 
-    def compiled(self) -> Any:
+    def compiled(self) -> Dispatcher:
         """The numba dispatcher, from the disk cache where there is one."""
         if self._dispatcher is None:
-            with compiling():
+            task = f"compile its kernel {self.name}"
+            with compiling(), interrupts.deferred(), internals.needed(task, (Exception,)):
                 self._dispatcher = self._dispatcher or self._compile()
         return self._dispatcher
 
-    def _compile(self) -> Any:
+    def _compile(self) -> Dispatcher:
         signature = tuple(
             numba.types.Array(numba.from_dtype(dtype), int(code[1]), "C", readonly=code[0] != "w")
             for code, dtype in zip(self._codes, self._dtypes, strict=True)
@@ -107,17 +121,26 @@ class Kernel:
         try:
             jit.enable_caching()
         except RuntimeError:
-            print("bstvar has no writable cache folder: set NUMBA_CACHE_DIR.", file=sys.stderr)
+            say("bstvar has no writable cache folder: set NUMBA_CACHE_DIR.")
         jit.compile(signature)
         jit.disable_compile()
         return jit
 
-    def __call__(self, *arrays: Any) -> Any:
-        return self.compiled()(*map(np.ascontiguousarray, arrays, self._dtypes))
+    def __call__(self, *arrays: ArrayLike) -> Any:
+        function, given = self.compiled(), map(np.ascontiguousarray, arrays, self._dtypes)
+        try:
+            if self._has_returned:
+                return function(*given)
+            # On a first return numba would lose the interruption, and leave a hole in the tuple.
+            with interrupts.deferred():
+                result, self._has_returned = function(*given), True
+            return result
+        except SystemError as error:
+            raise interrupts.behind(error) from None
 
 
 def kernel(
     arguments: str, pullback: Pullback | None = None
-) -> Callable[[Callable[..., Any]], Kernel]:
+) -> Callable[[Callable[..., object]], Kernel]:
     """Decorator that makes a `Kernel`."""
     return lambda function: Kernel(function, arguments, pullback)

@@ -1,13 +1,12 @@
 """Vectors of 32 single-precision floats, one for each of 32 paths."""
 
-from typing import Any
-
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
+from bstvar.kernels.codegen import Lanes
 from bstvar.kernels.jit import inlined
 from bstvar.kernels.vectors import Vector, larger, loader, repeater, unary
+from bstvar.support import internals
 
 WIDTH = 32
 _WIDE, _INTEGERS = Vector(types.float32, WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
@@ -18,15 +17,15 @@ _LOWEST_EXPONENT = -70.0  # far enough from the smallest float that products are
 load, repeat = loader(_WIDE), repeater(_WIDE)
 
 
-def _power_of_two(builder: Any, kind: Vector, value: Any) -> Any:
+def _power_of_two(builder: ir.IRBuilder, kind: Vector, value: ir.Value) -> ir.Value:
     biased = builder.add(builder.fptosi(value, _INTEGERS), ir.Constant(_INTEGERS, [127] * WIDTH))
     return builder.bitcast(builder.shl(biased, ir.Constant(_INTEGERS, [23] * WIDTH)), kind.llvm)
 
 
-def _reciprocal_root(builder: Any, kind: Vector, value: Any) -> Any:
+def _reciprocal_root(builder: ir.IRBuilder, kind: Vector, value: ir.Value) -> ir.Value:
     """1/√x, for which LLVM may use the processor's estimate and one Newton step."""
     signature, name = ir.FunctionType(kind.llvm, [kind.llvm]), f"llvm.sqrt.v{WIDTH}f32"
-    function = cgutils.get_or_insert_function(builder.module, signature, name)
+    function = internals.get_or_insert_function(builder.module, signature, name)
     root = builder.call(function, [value], fastmath=_ROUGHLY)
     return builder.fdiv(ir.Constant(kind.llvm, [1.0] * WIDTH), root, flags=_ROUGHLY)
 
@@ -37,7 +36,7 @@ _two_to_the = unary(_power_of_two)
 
 
 @inlined
-def exp_negative(x: Any) -> Any:
+def exp_negative(x: Lanes) -> Lanes:
     """exp(x) for x ≤ 0, to single precision. It falls no lower than exp(-70)."""
     x = larger(x, _LOWEST_EXPONENT)
     power = _truncated(x * (1 / _LOG_2) - 0.5)

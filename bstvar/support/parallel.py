@@ -5,12 +5,12 @@ import sys
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, TypeVar
+from typing import Protocol, TypeVar
 
 import joblib
 import scipy.linalg  # noqa: F401  (loads the kernels' BLAS before the controller looks for it)
@@ -19,12 +19,18 @@ from tqdm import tqdm
 
 from bstvar.exceptions import InputError, holding_warnings, warn
 from bstvar.support import checks as check
+from bstvar.support import console
 
 _controller = cache(ThreadpoolController)
 _blas_lock = threading.Lock()
-_blas_limits: list[Any] = []
+_blas_limits: list["_Limit | None"] = []
 _task = threading.local()
 _T = TypeVar("_T")
+_Task = TypeVar("_Task")
+
+
+class _Limit(Protocol):
+    def restore_original_limits(self) -> None: ...
 
 
 def _release_control() -> None:
@@ -57,7 +63,7 @@ def checkpoint() -> None:
         raise KeyboardInterrupt
 
 
-def _call(function: Callable[[Any], Any], task: Any) -> Any:
+def _call(function: Callable[[_Task], _T], task: _Task) -> _T:
     with one_blas_thread():
         return function(task)
 
@@ -83,8 +89,10 @@ def _pool(threads: int) -> Iterator[Executor]:
         pool.shutdown(cancel_futures=True)
 
 
-def _in_order(pool: Executor, function: Any, tasks: Sequence[Any], window: int) -> Iterator[Any]:
-    pending: deque[Any] = deque()
+def _in_order(
+    pool: Executor, function: Callable[[_Task], _T], tasks: Sequence[_Task], window: int
+) -> Iterator[_T]:
+    pending: deque[Future[_T]] = deque()
     try:
         for task in tasks:
             pending.append(pool.submit(_call, function, task))
@@ -163,21 +171,22 @@ class Workers:
 
     def bar(self, total: int, label: str) -> tqdm:
         """A progress bar on standard error. Work that takes under a second shows none."""
-        hidden = not self.progressbar
-        return tqdm(total=total, desc=label, disable=hidden, delay=1, leave=False, file=sys.stderr)
+        return console.bar(total, label, self.progressbar)
 
     def map(
-        self, function: Callable[[Any], Any], tasks: Sequence[Any], label: str
-    ) -> Iterator[Any]:
+        self, function: Callable[[_Task], _T], tasks: Sequence[_Task], label: str
+    ) -> Iterator[_T]:
         """Yield ``function(task)`` in the order of the tasks."""
-        results: Any = self._results(function, tasks)
+        results = self._results(function, tasks)
         with self.bar(len(tasks), label) as bar, one_blas_thread(), closing(results):
             for result in results:
                 checkpoint()
                 bar.update()
                 yield result
 
-    def _results(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    def _results(
+        self, function: Callable[[_Task], _T], tasks: Sequence[_Task]
+    ) -> Generator[_T, None, None]:
         backend, jobs = joblib.parallel.get_active_backend(prefer="threads")
         if self.executor is not None:
             yield from _in_order(self.executor, function, tasks, window=len(tasks))
@@ -192,7 +201,7 @@ class Workers:
         else:
             yield from self.on_threads(function, tasks)
 
-    def on_threads(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    def on_threads(self, function: Callable[[_Task], _T], tasks: Sequence[_Task]) -> Iterator[_T]:
         """Yield ``function(task)`` in order, for work that cannot leave this process."""
         if self.threads == 1:
             yield from map(function, tasks)

@@ -20,6 +20,7 @@ from bstvar.structural.scenarios.counterfactual import Counterfactual, counterfa
 from bstvar.structural.scenarios.decomposition import Decomposition, historical_decomposition
 from bstvar.structural.scenarios.forecast import Forecast, Origin, random_paths
 from bstvar.structural.scenarios.observed import observed
+from bstvar.structural.scenarios.shocks import expected_shocks
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
 from bstvar.support.types import Date, Future, Name, Names, Seed, Values
@@ -29,10 +30,13 @@ class Scenarios(Structural):
     """What happened, what might have, and what may come."""
 
     def shocks(self, identification: Scheme | None = None) -> xr.DataArray:
-        """The structural shocks B_t⁻¹u_t, over ``time`` and ``shock`` (and ``chain``, ``draw``)."""
-        self._draws.model.mixing.require_shocks("shocks()")
+        """The structural shocks B_t⁻¹u_t, over ``time`` and ``shock`` (and ``chain``, ``draw``).
+
+        Where the regime is hidden, as in an `MSVAR` or a `GMVAR`, they are the mean of each
+        regime's shocks under the smoothed `regime_probabilities`.
+        """
         structure = identify(self._draws, identification)
-        identified = structure.shocks()[..., : len(structure.shock_names)]
+        identified = expected_shocks(structure)
         return structure.draws.label(
             identified, ("time", "shock"), "shock", shock=structure.shock_names
         )
@@ -43,9 +47,9 @@ class Scenarios(Structural):
         """The data as the sum of each shock's part, the intercepts' and the initial values'.
 
         The weights are held at the path that history produced. For what would have happened
-        without a shock, weights included, use `counterfactual`.
+        without a shock, weights included, use `counterfactual`. Where the regime is hidden, the
+        result is the mean over its paths given the whole sample.
         """
-        self._draws.model.mixing.require_shocks("A historical decomposition")
         return historical_decomposition(identify(self._draws, identification, draws))
 
     def counterfactual(
@@ -60,6 +64,8 @@ class Scenarios(Structural):
         draws: int | None = 500,
     ) -> Counterfactual:
         """Rerun history with its own shocks but for an intervention. The weights respond to it.
+
+        Where the regime is hidden, the result is the mean over its paths given the whole sample.
 
         Parameters
         ----------
@@ -76,7 +82,6 @@ class Scenarios(Structural):
             As for `girf`.
         """
         model = self._draws.model
-        model.mixing.require_shocks("A counterfactual history")
         first = model.observations.first if start is None else explained_span(model, start)[0]
         last = len(model.observations.values) - 1 if end is None else explained_span(model, end)[-1]
         if last < first:

@@ -251,9 +251,6 @@ def test_a_gmvar_has_probabilities_by_bayes_rule():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda fit: fit.shocks(), "an MS-VAR's shocks cannot be recovered"),
-        (lambda fit: fit.historical_decomposition(), "an MS-VAR's shocks"),
-        (lambda fit: fit.counterfactual(switch_off=1), "an MS-VAR's shocks"),
         (lambda fit: fit.girf(size="data"), "an MS-VAR's shocks"),
         (lambda fit: fit.model.linearity_test("lm"), "an MS-VAR has none"),
         (lambda fit: fit.regime_probabilities("predicted"), "smoothed"),

@@ -38,6 +38,11 @@ class Intervention:
         model, shocks = structure.draws.model, structure.shock_names
         off = [] if switch_off is None else check.positions(switch_off, shocks, "shock")
         if hold is None:
+            if instrument is not None:
+                raise InputError(
+                    "instrument names the shock that holds a variable on a path, and no variable "
+                    "is held. Add hold={'RATE': 2.0} or the like, or leave out instrument."
+                )
             return cls(len(window), off)
         if not isinstance(hold, Mapping) or not hold:
             raise InputError("hold maps a variable to a value or a path, such as {'RATE': 2.0}.")
@@ -48,16 +53,29 @@ class Intervention:
             raise InputError("A path in hold has only missing values. Give at least one number.")
         return cls(len(window), off, variables, instruments, np.array(paths).T)
 
-    def apply(self, step: int, paths: Paths, weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        """A step's structural shocks (d, blocks, lanes), changed and then `rotated`."""
+    def apply(
+        self,
+        step: int,
+        paths: Paths,
+        weights: np.ndarray,
+        shocks: np.ndarray,
+        rotations: np.ndarray | None,
+    ) -> np.ndarray:
+        """A step's structural shocks (d, blocks, lanes), changed and then `rotated` by these."""
         if step < self.periods:
             shocks = shocks.copy()
             shocks[list(self.off)] = 0.0
-        shocks = rotated(paths.rotations(weights), shocks)
+        shocks = rotated(rotations, shocks)
         if step < len(self.targets) and (held := ~np.isnan(self.targets[step])).any():
             targets = self.targets[step, held, None, None]
             return holding_shocks(
-                paths, weights, shocks, self.variables[held], self.instruments[held], targets
+                paths,
+                weights,
+                shocks,
+                self.variables[held],
+                self.instruments[held],
+                targets,
+                rotations,
             )
         return shocks
 
@@ -80,6 +98,27 @@ def instruments_for(
     return np.array(variables), np.array(instruments)
 
 
+def trial_steps(
+    paths: Paths, weights: np.ndarray, shocks: np.ndarray, directions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """y_t (d, ...) under these shocks, and what each direction (n, d, ...) adds to it: (n, d, ...).
+
+    y_t is linear in the shocks, so a step of any length tells. One as long as y_t is large keeps
+    its digits on a path that explodes.
+    """
+    before = paths.peek(weights, shocks)
+    with np.errstate(over="ignore", invalid="ignore"):  # explosions are counted and reported
+        length = 1 + np.abs(before.T / _spread(paths)).max(axis=-1).T
+        after = np.array([paths.peek(weights, shocks + length * one) for one in directions])
+        return before, (after - before) / length
+
+
+def _spread(paths: Paths) -> np.ndarray:
+    """The data's standard deviations. The observations' ``scale`` is the prior's."""
+    sample = paths.model.observations
+    return sample.values[sample.kept].std(axis=0)
+
+
 def holding_shocks(
     paths: Paths,
     weights: np.ndarray,
@@ -87,26 +126,28 @@ def holding_shocks(
     variables: np.ndarray,
     instruments: np.ndarray,
     targets: np.ndarray,
+    rotations: np.ndarray | None = None,
 ) -> np.ndarray:
-    """`rotated` shocks, plus as much of the instruments as puts the variables on their targets."""
-    rotations, scale = (
-        paths.rotations(weights),
-        paths.model.observations.scale[variables, None, None],
-    )
+    """`rotated` shocks, plus as much of the instruments as puts the variables on their targets.
+
+    The paths' ``rotations`` are computed if they are not given.
+    """
+    if rotations is None:
+        rotations = paths.rotations(weights)
     units = np.eye(len(shocks))[instruments, :, None, None]
     directions = np.array(
         [np.broadcast_to(rotated(rotations, unit), shocks.shape) for unit in units]
     )
-    # y_t is linear in e_t, so a trial step for each instrument gives the amounts.
-    before = paths.peek(weights, shocks)[variables]
-    effects = np.array(
-        [paths.peek(weights, shocks + one)[variables] - before for one in directions]
-    )
-    effects = (effects / scale).T
-    finite = np.isfinite(effects).all(axis=(-2, -1))  # not so once a path has exploded
+    before, effects = trial_steps(paths, weights, shocks, directions)
+    spread = _spread(paths)[variables, None, None]
+    effects = (effects[:, variables] / spread).T
+    finite = np.isfinite(effects).all(axis=(-2, -1))  # not so once a path has overflowed
     if (np.linalg.svd(effects[finite], compute_uv=False) < 1e-12).any():
         raise InputError(
             "That shock has no impact on the held variable. Choose another instrument."
         )
-    amounts = np.linalg.solve(effects, ((targets - before) / scale).T[..., None])[..., 0].T
-    return shocks + (amounts[:, None] * directions).sum(axis=0)
+    effects[~finite] = np.nan
+    with np.errstate(over="ignore", invalid="ignore"):
+        gaps = (targets - before[variables]) / spread
+        amounts = np.linalg.solve(effects, gaps.T[..., None])[..., 0].T
+        return shocks + (amounts[:, None] * directions).sum(axis=0)

@@ -51,7 +51,7 @@ def unroll(
         (shocks, dice, of_parts), weights = noise(step), paths.weights()
         realized = paths.model.mixing.realize(weights, dice)
         if intervention is not None:
-            shocks = intervention.apply(step, paths, realized, shocks)
+            shocks = intervention.apply(step, paths, realized, shocks, paths.rotations(realized))
         values = paths.advance(realized, shocks, of_parts)
         record[step, : len(values)], record[step, len(values) :] = values, weights
     return record.transpose(2, 3, 0, 1)
@@ -105,7 +105,7 @@ def _random_task(
     intervention: Intervention | None,
     antithetic: bool,
     seed: int,
-    task: Any,
+    task: tuple[int, range, int],
 ) -> tuple[np.ndarray, float]:
     number, indices, lanes = task
     paths, rng = start(indices, lanes), check.stream(seed, 2, number)

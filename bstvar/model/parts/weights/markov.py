@@ -1,8 +1,8 @@
 """The weights of the MS-VAR: a hidden Markov chain's probabilities, given the past."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -13,15 +13,15 @@ from bstvar.exceptions import InputError
 from bstvar.kernels.hamilton import smoothed_probabilities
 from bstvar.model import likelihood
 from bstvar.model.arithmetic import NUMPY, Math
-from bstvar.model.mixing import MEAN_SQUARE_RADIUS, Density, Mixture, by_regime
-from bstvar.model.parameters import Parameter
+from bstvar.model.mixing import MEAN_SQUARE_RADIUS, Density, Hindsight, Mixture, by_regime
+from bstvar.model.parameters import Data, Parameter, Regimes
 from bstvar.model.parts.state import Fitted, Part, Period
 from bstvar.model.parts.weights.base import Weights
 from bstvar.model.parts.weights.relative_density import RelativeDensity
 from bstvar.model.parts.weights.signals import PathState, Signal
 from bstvar.model.parts.weights.transition import Params, Start, Transition
 from bstvar.support import checks as check
-from bstvar.support.types import Tensor
+from bstvar.support.types import Tensor, Values
 
 TRANSITION = "transition"
 _RANGE = 40.0  # of a logit: a probability that runs off to 0 stays positive, and meets a plateau
@@ -38,7 +38,7 @@ class _Filtered(NamedTuple):
     """(M, T)."""
 
 
-def _filter(math: Math, regimes: Any, data: Params, density: Density) -> _Filtered:
+def _filter(math: Math, regimes: Regimes, data: Params, density: Density) -> _Filtered:
     """Hamilton's filter.
 
     A date that the user leaves out tells it nothing, or one outlier would set the regime. A date
@@ -75,31 +75,31 @@ class _TransitionMatrix(Parameter):
         staying = np.maximum(np.diag(logs), logs.max(axis=1) - _RANGE)
         return np.maximum(logs - staying[:, None], -_RANGE)[self._moves]
 
-    def extra_log_prior(self, math: Math, value: Tensor, data: Mapping[str, Any]) -> Tensor:
+    def extra_log_prior(self, math: Math, value: Tensor, data: Data) -> Tensor:
         # The Dirichlet densities, times the Jacobian of the logits.
         return data["dirichlet"] * (data["transition_counts"] * math.log(value)).sum()
 
-    def draw(self, rng: np.random.Generator, data: Mapping[str, Any]) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, data: Data) -> np.ndarray:
         counts = data["concentration"] * data["transition_counts"]
         return self.coordinates(np.array([rng.dirichlet(row) for row in counts]))
 
-    def checked(self, value: Any) -> np.ndarray:
-        value = super().checked(value)
-        totals = value.sum(axis=1)
-        if (value < 0).any() or np.abs(totals - 1).max() > 1e-6:
-            transposed = (value >= 0).all() and np.allclose(value.sum(axis=0), 1)
+    def checked(self, value: Values) -> np.ndarray:
+        matrix = super().checked(value)
+        totals = matrix.sum(axis=1)
+        if (matrix < 0).any() or np.abs(totals - 1).max() > 1e-6:
+            transposed = (matrix >= 0).all() and np.allclose(matrix.sum(axis=0), 1)
             raise InputError(
                 "Each row of transition holds the probabilities of the next regime, so they must "
-                f"be at least 0 and sum to 1; got {value.tolist()}."
+                f"be at least 0 and sum to 1; got {matrix.tolist()}."
                 + (" Its columns do, so transpose it." if transposed else "")
             )
-        if connected_components(value > 0, connection="strong")[0] > 1:
+        if connected_components(matrix > 0, connection="strong")[0] > 1:
             raise InputError(
                 "In this transition matrix some regime is never reached from another, so the "
                 "chain has no long-run distribution over all regimes to start from. Give that "
                 "move a small probability or, for a lasting break, use an STVAR with TimeTrend."
             )
-        return value / totals[:, None]
+        return matrix / totals[:, None]
 
 
 class _Chain(Part):
@@ -123,7 +123,7 @@ class _Predicted(Signal):
     def __init__(self) -> None:
         self.parts = [_Chain()]
 
-    def in_sample(self, math: Math, regimes: Any, data: Params, density: Density) -> Tensor:
+    def in_sample(self, math: Math, regimes: Regimes, data: Params, density: Density) -> Tensor:
         return _filter(math, regimes, data, density).predicted[:, :-1]
 
     def on_paths(self, paths: PathState) -> np.ndarray:
@@ -219,8 +219,11 @@ class Switching(Mixture):
         "A regime's histories are those that end in it. The chain may leave it as the shock hits, "
         "or later; linear_irf gives the responses if it never does."
     )
+    rerun_note = "No shock moves the chain, so the regimes and the weights stay as they were."
 
-    def filtered_terms(self, math: Math, regimes: Any, data: Params, density: Density) -> Tensor:
+    def filtered_terms(
+        self, math: Math, regimes: Regimes, data: Params, density: Density
+    ) -> Tensor:
         if TRANSITION not in regimes.auxiliary:  # one regime
             return None
         return _filter(math, regimes, data, density).terms
@@ -235,6 +238,17 @@ class Switching(Mixture):
         if not smoothed:
             return filtered
         return smoothed_probabilities(self.transition_matrix(draw), predicted, filtered)
+
+    def hindsight(self, draw: Fitted, density: Density) -> Hindsight:
+        filtered = np.roll(self.probabilities(draw, density, smoothed=False).T, 1, axis=0)
+        joint = filtered[:, None] * self.transition_matrix(draw).T + 1e-300
+        before = joint / joint.sum(axis=2, keepdims=True)
+        return super().hindsight(draw, density)._replace(before=before)
+
+    def rerun(
+        self, rng: np.random.Generator, weights: np.ndarray, actual: np.ndarray, drawn: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return np.broadcast_to(actual, weights.shape), drawn
 
     def starts_in_regime(self, draw: Fitted, regime: int, threshold: float) -> np.ndarray:
         # However sure the last regime is, its weight is only p_mm. By the weights alone, a

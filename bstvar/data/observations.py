@@ -205,7 +205,7 @@ class Observations:
     @property
     def left_out(self) -> list[str]:
         """The dates that do not count."""
-        return [str(date) for date in self.timeline.index_at(self.explained[~self.included])]
+        return [str(date) for date in self.timeline.index_at(np.flatnonzero(~self.kept))]
 
     @property
     def counted_frame(self) -> pd.DataFrame:

@@ -44,7 +44,7 @@ def permuted(
 
 def by_size(draw: Draw) -> np.ndarray:
     """The order that point fits report: of decreasing α or, with no α, of decreasing weight."""
-    sizes = draw.regimes.auxiliary.get("alpha", draw.weights().sum(axis=1))
+    sizes = draw.regimes.auxiliary.get("alpha", draw.model.observations.totals(draw.weights()))
     return np.argsort(-sizes, kind="stable")
 
 
@@ -52,7 +52,7 @@ def by_agreement(model: Specification, weights: np.ndarray, reference: np.ndarra
     """The order in which a path of weights (M, T) is closest to a reference path."""
     if not model.exchangeable:
         return np.arange(model.regimes)
-    return linear_sum_assignment(reference @ weights.T, maximize=True)[1]
+    return linear_sum_assignment((reference * model.observations.included) @ weights.T, True)[1]
 
 
 def matched(

@@ -99,3 +99,18 @@ def test_auerbach_and_gorodnichenko(outside_data):
     fit = model.fit_ml(**QUIET)
     assert fit.loglik == pytest.approx(-1247.874, abs=0.05)
     assert fit.residuals()["time"][0] == np.datetime64("1949-01-01")
+
+
+@pytest.mark.parametrize(
+    "series, source",
+    [
+        (lambda us: us["CPI"], "'CPI' in"),
+        (lambda us: 4 * us["CPI"].shift(2) - 1, "'CPI' in"),
+        (lambda us: us["RATE"] - 4 * us["CPI"], "'CPI' and 'RATE' in"),
+    ],
+)
+def test_a_series_that_is_made_of_columns_is_said_to_stay_frozen(us, series, source):
+    model = bstvar.STVAR(us.iloc[2:], 1, weights=bstvar.Logistic(series(us)))
+    (message,) = model.signal.frozen
+    assert f"is made of {source}" in message
+    assert not bstvar.STVAR(us[["GDP"]], 1, weights=bstvar.Logistic(us["CPI"])).signal.frozen

@@ -107,3 +107,26 @@ def test_a_model_keeps_its_own_copy_of_the_data(us):
     model = bstvar.GSTVAR(data)
     data.iloc[5] = 99.0
     assert model.data.equals(us)
+
+
+@pytest.mark.parametrize(
+    "kind, argument, cure",
+    [
+        (bstvar.MSVAR, {"volatility": bstvar.GARCH()}, "use an STVAR"),
+        (bstvar.MSVAR, {"weights": bstvar.TimeTrend()}, "use bstvar.STVAR"),
+        (bstvar.GMVAR, {"weights": bstvar.TimeTrend()}, "use bstvar.STVAR"),
+        (bstvar.GSTVAR, {"drift": 0.01}, "use bstvar.TVPVAR"),
+        (bstvar.GSTVAR, {"allow_unstable": True}, "choose other weights"),
+        (bstvar.STVAR, {"prior_duration": 4}, "use bstvar.MSVAR"),
+        (bstvar.TVPVAR, {"regimes": 2}, "use bstvar.STVAR"),
+        (bstvar.TVPVAR, {"errors": "student"}, "fat tails"),
+    ],
+)
+def test_an_argument_of_another_class_is_refused_with_the_reason(us, kind, argument, cure):
+    with pytest.raises(bstvar.InputError, match=cure):
+        kind(us, 1, **argument)
+
+
+def test_a_gstvar_with_one_regime_may_be_unstable(us):
+    model = bstvar.GSTVAR(us[["GDP"]], 1, 1, allow_unstable=True)
+    assert np.isfinite(model.fix(intercept=0.0, ar=1.1, covariance=1.0).loglik)

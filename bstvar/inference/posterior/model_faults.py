@@ -25,7 +25,8 @@ class Obstacles(NamedTuple):
     @classmethod
     def of(cls, draws: Draws) -> "Obstacles":
         roots = draws.thin(40).map(lambda draw: units.root_moduli(draw.regimes.coef).max())
-        return cls(draws.model, draws.thin(400).map(Draw.weights).sum(axis=2), np.median(roots))
+        counts = draws.model.observations.totals(draws.thin(400).map(Draw.weights))
+        return cls(draws.model, counts, np.median(roots))
 
     @property
     def at_wall(self) -> bool:
@@ -58,7 +59,7 @@ class Obstacles(NamedTuple):
             f"Regime {model.coords['regime'][m]} often has under {least:.0f} observations (median "
             f"{np.median(self.counts[:, m]):.0f}), so its results are mostly the prior's."
         )
-        share = np.ceil(100 * least / model.included.size) / 100
+        share = np.ceil(100 * least / model.observations.count) / 100
         free = all(p.name not in model.fixed for p in model.transition.parameters)
         bounded = model.transition.least_share > 0 or (free and hasattr(model.weights, "min_share"))
         if bounded and share * model.regimes < 0.9:
@@ -70,7 +71,7 @@ class Obstacles(NamedTuple):
         model, transition = self.model, self.model.transition
         if not isinstance(transition, BoundedTransition):
             return []
-        shares = np.median(self.counts, axis=0) / model.included.size
+        shares = np.median(self.counts, axis=0) / model.observations.count
         return [
             f"Regime {model.coords['regime'][m]} has {shares[m]:.0%} of the sample, and "
             f"min_share={transition.least_share:g} holds it up. Lower that to allow a rarer regime."

@@ -100,9 +100,10 @@ def _posterior(sampler: Sampler, attempt: Attempt, modes: list[Mode]) -> Posteri
 
 
 def _table(target: Target, modes: list[Mode], attempt: Attempt) -> pd.DataFrame:
+    totals = target.model.observations.totals
     columns = {
         "log_posterior": [mode.height for mode in modes],
-        "fewest_observations": [target.draw(m.theta).weights().sum(1).min() for m in modes],
+        "fewest_observations": [totals(target.draw(m.theta).weights()).min() for m in modes],
         "laplace_share": softmax([mode.log_mass for mode in modes]),
         "share": attempt.shares,
         "share_se": attempt.share_errors,

@@ -127,7 +127,8 @@ def same_solution(target: Target, one: Solution, other: Solution) -> bool:
     """Whether two ends are the same maximum, up to the labels of the regimes."""
     if abs(one.value - other.value) > 1e-3:
         return False
-    first, second = (target.draw(end.theta).weights() for end in (one, other))
+    included = target.model.observations.included
+    first, second = (target.draw(end.theta).weights() * included for end in (one, other))
     return bool(
         np.abs(first[labels.by_agreement(target.model, first, second)] - second).max() < 0.05
     )

@@ -55,7 +55,7 @@ def smooth_profile(
 def grid_profile(draws: Draws, name: str, index: int, points: int, flat: bool) -> np.ndarray:
     """The same for a threshold, over quantiles of the switching variable. Other ones stay put."""
     model, values = draws.model, draws.values(0)
-    signal, edges = model.signal.observed[0], np.r_[-np.inf, values[name], np.inf]
+    signal, edges = model.transition.counted_signal[0], np.r_[-np.inf, values[name], np.inf]
     between = signal[(signal > edges[index]) & (signal <= edges[index + 2])]
     grid = np.sort(
         np.r_[np.quantile(between, np.linspace(0.15, 0.85, points - 1)), edges[index + 1]]

@@ -47,7 +47,7 @@ def climb_in_factors(target: Target, theta: np.ndarray) -> tuple[np.ndarray, Asc
     """The θ of the maximum, and how the climb ended. Each regime has a covariance of its own."""
     factors, draw = _Factors(target), target.draw(theta)
     origin, axes = factors.of(theta), rough_axes(target.coordinates, theta, draw.weights())
-    typical = np.sqrt(np.diag(draw.innovations()[1].mean(axis=0)))
+    typical = np.sqrt(np.diag(draw.covariances()[target.model.observations.included].mean(axis=0)))
     axes[factors.diagonal] *= typical[:, None]
     axes[factors.below] *= typical[factors.rows, None]
 

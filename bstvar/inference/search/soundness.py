@@ -60,6 +60,12 @@ def _smallest_variances(model: Specification, covariances: np.ndarray) -> np.nda
     return np.linalg.eigvalsh(whitener @ covariances @ whitener.T)[:, 0]
 
 
+def _smallest_in_sample(draw: Draw) -> float:
+    """The least of those among the Ω_t of the dates that count."""
+    model = draw.model
+    return float(model.observations.counted(_smallest_variances(model, draw.covariances())).min())
+
+
 def _collapses(draw: Draw, least: float) -> bool:
     """Whether a covariance that the likelihood inverts is nearly singular.
 
@@ -67,16 +73,13 @@ def _collapses(draw: Draw, least: float) -> bool:
     relative densities, and so mixtures, use each regime's own distribution.
     """
     model = draw.model
-    if (
-        not model.distribution.is_spherical
-        and _smallest_variances(model, draw.covariances()).min() < least
-    ):
+    if not model.distribution.is_spherical and _smallest_in_sample(draw) < least:
         return True  # a blend of regular impact matrices can be singular
     if _smallest_variances(model, draw.regimes.covariance).min() >= least:
         return False
     if model.signal.needs_densities or not model.mixing.recovers_shocks:
         return True
-    return bool(_smallest_variances(model, draw.innovations()[1]).min() < least)
+    return bool(_smallest_in_sample(draw) < least)
 
 
 def singular_regimes(draw: Draw) -> list[Name]:
@@ -100,7 +103,7 @@ def fault(coordinates: Coordinates, draw: Draw, slack: float = 1.0) -> str:
     if model.regimes > 1:
         # A prior keeps a small regime's estimates finite, so it need only not be empty.
         least = least_observations(model) if coordinates.flat else 1.0 + len(model.names)
-        if not (draw.weights() @ model.observations.included).min() >= slack * least:
+        if not model.observations.totals(draw.weights()).min() >= slack * least:
             return FEW
     if _collapses(draw, slack * _SMALLEST_VARIANCE):
         return SINGULAR if model.distribution.is_spherical else SINGULAR_IMPACT
@@ -126,7 +129,7 @@ def cautions(draw: Draw) -> Iterator[str]:
                 "mean and stationary variance are poorly determined."
             )
     for regime in singular_regimes(draw):
-        smallest = _smallest_variances(model, draw.innovations()[1]).min()
+        smallest = _smallest_in_sample(draw)
         yield (
             f"The maximum is on a boundary: the covariance of regime {regime} is singular. That "
             "regime never holds alone, and at every date the variance in any direction is at "

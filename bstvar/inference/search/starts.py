@@ -57,7 +57,8 @@ def _shrunk(model: Specification, split: np.ndarray) -> tuple[np.ndarray, np.nda
 def is_short(model: Specification) -> bool:
     """Whether the sample has under twice the rows that least squares needs."""
     sample = model.observations
-    return len(sample.values) < 2 * sample.rows_for_least_squares(model.regimes)
+    spare = len(sample.explained) - sample.count  # the rows that are left out count only once
+    return len(sample.values) + spare < 2 * sample.rows_for_least_squares(model.regimes)
 
 
 def from_split(

@@ -116,8 +116,7 @@ def standardized(prior: Minnesota, sample: Observations) -> Observations:
 def constants(prior: Minnesota, sample: Observations) -> dict[str, np.ndarray]:
     """The arrays that state the prior of one regime."""
     d, lags = len(sample.names), sample.lags
-    kept = np.r_[np.ones(sample.first, dtype=bool), sample.included]
-    centred = (sample.values - sample.values[kept].mean(axis=0)) * kept[:, None]
+    centred = sample.deviations
     autocorrelation = (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)
     own = _per_variable("own_lag", prior.own_lag, sample, autocorrelation)
     typical = np.sqrt(np.maximum(1 - own**2, 0.01))

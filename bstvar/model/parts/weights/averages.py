@@ -29,17 +29,22 @@ class MovingAverage:
         The number of periods in the mean. The newest is at the weights' ``lag``.
     difference : bool
         Average the variable's changes, as for growth from data in logarithms.
-    standardize : bool
-        Subtract the average's mean in the data, and divide by its standard deviation there.
+    standardize : bool or pair of floats
+        Subtract the average's mean in the data, and divide by its standard deviation there. Both
+        are of the windows that hold no date that is left out. A pair gives the two instead.
     """
 
     variable: Name
     window: int
     difference: bool = False
-    standardize: bool = False
+    standardize: bool | tuple[float, float] = False
 
     def __post_init__(self) -> None:
         check.integer("The window of a moving average", self.window, 1, _LONGEST)
+        if np.ndim(self.standardize):
+            mean, sd = check.array("standardize", self.standardize, (2,), "a mean and a spread")
+            given = (float(mean), check.number("The spread in standardize", float(sd), 0))
+            object.__setattr__(self, "standardize", given)
         if np.ndim(self.variable) > 0 and not isinstance(self.variable, tuple):
             raise InputError(
                 "MovingAverage takes the name of a column. An outside series cannot respond to "
@@ -64,11 +69,15 @@ class AveragePart(Part):
         else:
             self._taps[lag - 1 :] = 1 / average.window
         self._center, self._scale = 0.0, 1.0
-        if average.standardize:
-            series = np.convolve(self._column, self._taps[lag - 1 :], "valid")
-            self._center, self._scale = series.mean(), series.std(ddof=1)
-            if not self._scale > 1e-12 * np.abs(series).max():
+        if isinstance(average.standardize, tuple):
+            self._center, self._scale = average.standardize
+        elif average.standardize:
+            taps = self._taps[lag - 1 :]
+            touched = np.convolve(~observations.kept, taps != 0, "valid")
+            series = np.convolve(self._column, taps, "valid")[~touched]
+            if len(series) < 2 or not series.std() > 1e-12 * np.abs(series).max():
                 raise InputError("The moving average is constant in the sample. Choose another.")
+            self._center, self._scale = float(series.mean()), float(series.std(ddof=1))
 
     def value(self, state: np.ndarray) -> np.ndarray:
         """The switching variable, from a state (k, ...)."""
@@ -85,20 +94,35 @@ class AveragePart(Part):
         return np.concatenate([period.values[None, self.variable], state[:-1]])
 
 
-def averaged_variable(series: np.ndarray, observations: Observations) -> str | None:
-    """The column of which a series, given at each row, is a moving average or a filter, if any."""
+def _is_filter_of(values: np.ndarray, windows: np.ndarray) -> bool:
+    """Whether standardized values (n,) are an exact combination of these columns (n, k)."""
+    if len(values) < 2 * (windows.shape[1] + 1):
+        return False
+    windows = windows - windows.mean(axis=0)
+    return bool(np.std(values - windows @ np.linalg.lstsq(windows, values)[0]) < 1e-3)
+
+
+def source_variables(series: np.ndarray, observations: Observations) -> list[str]:
+    """The columns that a series, given at each row, is made of, if it is linear in them.
+
+    That is one column, with any lags or leads, or several at their last few dates.
+    """
     rows = len(series)
     back, ahead = min(25, rows // 6), min(12, rows // 12)
     own = pd.Series(series[back : rows - ahead])
-    known = own.notna().to_numpy()
-    if known.sum() < 2 * (back + ahead + 2) or not own.std() > 0:
-        return None
+    if not own.std() > 0:
+        return []
+    known, columns = own.notna().to_numpy(), observations.values / observations.values.std(axis=0)
     values = ((own - own.mean()) / own.std()).to_numpy()[known]
-    for name, column in zip(observations.names, observations.values.T, strict=True):
-        windows = sliding_window_view(column / column.std(), back + ahead + 1)[known]
-        windows = windows - windows.mean(axis=0)
-        taps = np.linalg.lstsq(windows, values)[0]
-        several = (np.abs(taps) > 1e-3 * np.abs(taps).max()).sum() > 1
-        if several and np.std(values - windows @ taps) < 1e-3:
-            return name
-    return None
+    windows = sliding_window_view(columns, back + ahead + 1, axis=0)[known]  # (n, d, window)
+    for at, name in enumerate(observations.names):
+        if _is_filter_of(values, windows[:, at]):
+            return [name]
+    recent = windows[:, :, max(back - 2, 0) : back + 1]
+    if not _is_filter_of(values, recent.reshape(len(values), -1)):
+        return []
+    return [
+        name
+        for at, name in enumerate(observations.names)
+        if not _is_filter_of(values, np.delete(recent, at, axis=1).reshape(len(values), -1))
+    ]

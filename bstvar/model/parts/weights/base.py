@@ -32,7 +32,7 @@ class Weights(ABC):
         return []
 
     def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
-        """Declare the parameters, given the switching series in the sample, (series, T)."""
+        """Declare the parameters, given the switching series at the dates that count."""
         return []
 
     @abstractmethod

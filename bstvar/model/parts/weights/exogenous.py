@@ -67,7 +67,6 @@ class Exogenous(Weights):
                 f"Exogenous weights need a column for each of the {regimes} regimes, and have "
                 f"{len(signal)}."
             )
-        _check_shares(signal)
         return []
 
     def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
@@ -82,7 +81,9 @@ class Exogenous(Weights):
         if frame.columns.has_duplicates:
             raise InputError("The columns of Exogenous weights need different names.")
         signal = Observed(observations, [(frame[name], 0) for name in regime_order(frame.columns)])
-        return _ExogenousTransition(self, signal, observations, regimes)
+        transition = _ExogenousTransition(self, signal, observations, regimes)
+        transition.check_outside(signal.observed)
+        return transition
 
 
 def regime_order(columns: Sequence[Any]) -> list[Any]:

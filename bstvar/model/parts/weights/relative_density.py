@@ -29,7 +29,7 @@ def _score(sample: Observations, kind: int, rng: np.random.Generator) -> np.ndar
         score = rng.dirichlet(np.ones(d)) @ np.minimum(sample.design[1 : d + 1] ** 2, 9.0)
     else:
         score = rng.standard_normal(periods)
-    return gaussian_filter1d(score, np.exp(rng.uniform(np.log(0.5), np.log(16))))
+    return gaussian_filter1d(score * sample.included, np.exp(rng.uniform(np.log(0.5), np.log(16))))
 
 
 @dataclass(frozen=True)

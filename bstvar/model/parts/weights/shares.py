@@ -71,7 +71,13 @@ class BoundedTransition(Transition):
 
     def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
         self.least_share = self.min_share if self._can_be_kept(fixed) else 0.0
-        return {"fades": np.array([self._fade(IN_ML), self._fade(IN_PRIOR)])}
+        return {
+            "fades": np.array([self._fade(IN_ML), self._fade(IN_PRIOR)]),
+            "date_shares": self.observations.included / self.observations.count,
+        }
+
+    def _smallest(self, start: Start) -> float:
+        return float(self.observations.shares(start.split).min())
 
     def _can_be_kept(self, fixed: Params) -> bool:
         """What the user fixed comes before the bound."""
@@ -81,7 +87,7 @@ class BoundedTransition(Transition):
         if self.placed_by in held or len(held) == len(self.parameters):
             return False
         start = self._start_above(self.min_share, self.parameters, fixed, np.random.default_rng(0))
-        return bool(start.split.mean(axis=1).min() > self.min_share)
+        return self._smallest(start) > self.min_share
 
     def _fade(self, fade: Fade) -> tuple[float, float, float]:
         """The bound, the width above it, and the power. Equal shares are never faded."""
@@ -93,11 +99,12 @@ class BoundedTransition(Transition):
     def log_share_factor(self, math: Math, weights: Callable[[], Tensor], data: Params) -> Tensor:
         has_prior = data["dirichlet"] > 0  # a flat prior has the same graph, with factors of zero
         fade = math.where(has_prior, data["fades"][1], data["fades"][0])
-        return fade[2] * log_fade(math, (weights().mean(axis=1) - fade[0]) / fade[1]).sum()
+        shares = (weights() * data["date_shares"]).sum(axis=1)
+        return fade[2] * log_fade(math, (shares - fade[0]) / fade[1]).sum()
 
     def prior_factor(self, values: Params) -> float:
         least, width, power = self._fade(IN_PRIOR)
-        shares = self.sample_weights(values).mean(axis=1)
+        shares = self.observations.shares(self.sample_weights(values))
         return float(np.exp(power * log_fade(NUMPY, (shares - least) / width).sum()))
 
     def sample_weights(self, values: Params) -> np.ndarray:
@@ -111,11 +118,11 @@ class BoundedTransition(Transition):
         starts = []
         for _ in range(_TRIES):
             starts.append(super().start(parameters, fixed, 0, rng))
-            if starts[-1].split.mean(axis=1).min() >= share:
+            if self._smallest(starts[-1]) >= share:
                 return starts[-1]
         centre = {p.name: p.center for p in parameters} | dict(fixed)
         starts.append(Start(self.sample_weights(centre), centre))
-        return max(starts, key=lambda start: start.split.mean(axis=1).min())
+        return max(starts, key=self._smallest)
 
     def start(
         self, parameters: Sequence[Parameter], fixed: Params, number: int, rng: np.random.Generator
@@ -128,7 +135,7 @@ class BoundedTransition(Transition):
         return (shares < least + width) & (power > 0)
 
     def cautions(self, weights: np.ndarray) -> list[str]:
-        shares = weights.mean(axis=1)
+        shares = self.observations.shares(weights)
         if not self.held_up(shares, IN_ML).any():
             return []
         return [

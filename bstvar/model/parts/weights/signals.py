@@ -15,7 +15,7 @@ from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import Math
 from bstvar.model.mixing import Density
 from bstvar.model.parts.state import Part
-from bstvar.model.parts.weights.averages import AveragePart, MovingAverage, averaged_variable
+from bstvar.model.parts.weights.averages import AveragePart, MovingAverage, source_variables
 from bstvar.support import checks as check
 from bstvar.support.types import Name, Tensor
 
@@ -227,10 +227,15 @@ class Observed(Signal):
     def frozen(self) -> Sequence[str]:  # type: ignore[override]
         rows, found = np.arange(len(self._observations.values)), []
         for series in self.series:
-            if name := averaged_variable(self._at(_Series(series, 0), rows), self._observations):
-                found.append(
-                    f"The switching series {series.name!r} is a moving average of {name!r}, but "
-                    "as an outside series it stays frozen and does not respond to shocks. To let "
-                    f"it respond, switch on bstvar.MovingAverage({name!r}, window)."
-                )
+            names = source_variables(self._at(_Series(series, 0), rows), self._observations)
+            if not names:
+                continue
+            cure = f"switch on {names[0]!r} or on bstvar.MovingAverage({names[0]!r}, window)"
+            if len(names) > 1:
+                cure = f"make it a column in place of {names[0]!r}, and switch on its name"
+            found.append(
+                f"The switching series {series.name!r} is made of {' and '.join(map(repr, names))} "
+                "in the data, but as an outside series it stays frozen and does not respond to "
+                f"shocks. To let it respond, {cure}."
+            )
         return found

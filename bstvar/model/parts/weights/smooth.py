@@ -52,8 +52,8 @@ class _LogisticTransition(BoundedTransition):
         return forms
 
     def cautions(self, weights: np.ndarray) -> list[str]:
-        between = int((weights.max(axis=0) < 0.99).sum())
-        if between > max(4, 0.02 * weights.shape[1]):
+        between = int(self.observations.totals(weights.max(axis=0) < 0.99))
+        if between > max(4, 0.02 * self.observations.count):
             return super().cautions(weights)
         return [
             *super().cautions(weights),

@@ -27,7 +27,7 @@ _GRID_CELLS = 60_000  # the segments whose least-squares fit is computed for the
 def _least_squares_cuts(sample: Observations, data: Params) -> np.ndarray:
     """The cuts that maximize the Gaussian likelihood, by dynamic programming over the grid."""
     allowed, least = data["allowed"], data["partition"][0]
-    rows = np.vstack([sample.design, sample.target])[:, data["order"]]
+    rows = np.vstack([sample.design, sample.target])[:, data["order"][: sample.count]]
     k, periods = len(sample.design), rows.shape[1]
     inner = np.flatnonzero(np.isfinite(allowed).any(axis=0))
     most = min(_GRID_CELLS, 2**24 // len(rows) ** 2)
@@ -97,17 +97,20 @@ class _ThresholdTransition(Transition):
         return _PathThresholds(self.function, self.signal, self.observations, self.regimes)
 
     def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
-        signal, regimes = self.signal.observed[0], self.regimes
-        order = np.argsort(signal, kind="stable")
+        signal, regimes, count = self.signal.observed[0], self.regimes, self.observations.count
+        # Dates that are left out come last, where no cut may fall and they add to no regime.
+        order = np.lexsort((signal, ~self.observations.included))
+        ordered = signal[order[:count]]
         allowed = np.full((regimes - 1, len(signal) + 1), -np.inf)
         if "thresholds" in fixed:
-            cuts = np.searchsorted(signal[order], fixed["thresholds"], side="right")
+            cuts = np.searchsorted(ordered, fixed["thresholds"], side="right")
             allowed[np.arange(regimes - 1), cuts] = 0.0
             least, cure = 1, "Fix the thresholds inside the range of the switching variable."
         else:
-            allowed[:, 1 + np.flatnonzero(np.diff(signal[order]) > 0)] = 0.0
-            least = int(np.ceil(self.function.min_share * len(signal) - 1e-9))
+            allowed[:, 1 + np.flatnonzero(np.diff(ordered) > 0)] = 0.0
+            least = int(np.ceil(self.function.min_share * count - 1e-9))
             cure = "Lower min_share, or use fewer regimes or a variable with fewer ties."
+        allowed[:, count - least + 1 :] = -np.inf
         options = np.array([least, maximize], dtype=float)
         if partition(np.zeros((regimes, len(signal))), order, allowed, options)[0][0] == -np.inf:
             raise InputError(
@@ -165,7 +168,7 @@ class _PathThresholds(_ThresholdTransition):
         return data | {"choices": choices, "paths": np.array(paths)}
 
     def _spaced_cuts(self, data: Params) -> list[np.ndarray]:
-        least, count = data["partition"][0], len(data["order"])
+        least, count = data["partition"][0], self.observations.count
         inner = np.flatnonzero(np.isfinite(data["allowed"][0]))
         inner = inner[(inner >= least) & (inner <= count - least)]
         found: list[np.ndarray] = []

@@ -46,7 +46,13 @@ class Transition:
     ) -> None:
         self.function, self.signal = function, signal
         self.observations, self.regimes = observations, regimes
-        self.parameters = tuple(function.parameters(signal.observed, regimes))
+        self.parameters = tuple(function.parameters(self.counted_signal, regimes))
+
+    @property
+    def counted_signal(self) -> np.ndarray:
+        """The observed signal at the dates that count, from which priors and grids are taken."""
+        observed = self.signal.observed
+        return self.observations.counted(observed) if observed.size else observed
 
     def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         return self.function.weights(math, params, signal)

@@ -106,7 +106,9 @@ def _impacts(
     return BlendedImpacts(sample, regimes, rules.impact, sd, shared=shared, signs_by_regime=apart)
 
 
-def _scaling(choices: Choices, sample: Observations) -> VolatilityPart | None:
+def _scaling(
+    choices: Choices, sample: Observations, distribution: Gaussian
+) -> VolatilityPart | None:
     volatility, fixed = choices.volatility, choices.restrictions.fixed
     if volatility is None:
         return None
@@ -114,7 +116,7 @@ def _scaling(choices: Choices, sample: Observations) -> VolatilityPart | None:
         raise InputError(
             f"volatility must be an object such as bstvar.GARCH(), not {volatility!r}."
         )
-    scaling = volatility._bind(sample)
+    scaling = volatility._bind(sample, distribution)
     if scaling.follows_weights and not choices.mixing.recovers_shocks:
         raise InputError(
             f"{volatility} needs each date's error, which a mixture does not reveal: its "
@@ -235,7 +237,7 @@ def specify(data: Values, **given: object) -> Specification:
 
     distribution = ERRORS[choices.errors].for_shocks(impact_pattern(rules.impact, sample.names)[0])
     impacts = _impacts(choices, sample, distribution, prior)
-    scaling = _scaling(choices, sample)
+    scaling = _scaling(choices, sample, distribution)
     transition = _transition(choices, sample, scaling)
     coefficients = _coefficients(choices, coords)
     drifting = _drifting(choices, regressors, coefficients.zeros["ar"], prior)

@@ -9,7 +9,8 @@ import numpy as np
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import Math
-from bstvar.model.parameters import Parameter
+from bstvar.model.parameters import Data, Parameter, Regimes
+from bstvar.model.parts.errors import Gaussian
 from bstvar.model.parts.state import Part
 from bstvar.support.types import Tensor
 
@@ -43,7 +44,7 @@ class VolatilityPart(Part):
     """Whether h_t depends on the regimes of earlier dates, so that a date's term does too."""
 
     def factors(
-        self, math: Math, regimes: Any, weights: Tensor, errors: Tensor, data: Mapping[str, Any]
+        self, math: Math, regimes: Regimes, weights: Tensor, errors: Tensor, data: Data
     ) -> Tensor:
         """h_t (K or 1, d, T), for K paths of weights (K, M, T) and their errors (K, d, T)."""
         raise NotImplementedError
@@ -60,4 +61,4 @@ class Volatility(ABC):
     """A process for each variable's variance factor h_it, whose typical value is 1."""
 
     @abstractmethod
-    def _bind(self, observations: Observations) -> VolatilityPart: ...
+    def _bind(self, observations: Observations, distribution: Gaussian) -> VolatilityPart: ...

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import NUMPY, Math
+from bstvar.model.parameters import Data, Regimes
+from bstvar.model.parts.errors import Gaussian
 from bstvar.model.parts.state import Fitted, Period
 from bstvar.model.parts.volatility.base import Share, Volatility, VolatilityPart
 from bstvar.support.types import Tensor
@@ -24,8 +25,8 @@ class GARCH(Volatility):
     ``arch`` and b is ``garch``. Both are at least 0, and their sum is below 1.
     """
 
-    def _bind(self, observations: Observations) -> VolatilityPart:
-        return _GarchPart(observations)
+    def _bind(self, observations: Observations, distribution: Gaussian) -> VolatilityPart:
+        return _GarchPart(observations, blends_impacts=not distribution.is_spherical)
 
 
 class _Garch(Share):
@@ -46,7 +47,8 @@ class _GarchPart(VolatilityPart):
 
     reads_errors = follows_weights = True
 
-    def __init__(self, observations: Observations) -> None:
+    def __init__(self, observations: Observations, blends_impacts: bool) -> None:
+        self._scale, self._blends_impacts = observations.scale, blends_impacts
         self._names, coords = observations.names, {"variable": observations.names}
         d = len(self._names)
         self.parameters = (
@@ -54,31 +56,41 @@ class _GarchPart(VolatilityPart):
             _Garch("garch", np.full(d, 0.8), 1.5, coords=coords),
         )
 
-    def _recursion(
-        self, math: Math, regimes: Any, weights: Tensor, errors: Tensor, news: Tensor
-    ) -> Tensor:
+    def _variances(self, math: Math, regimes: Regimes, weights: Tensor, data: Data) -> Tensor:
+        """The diagonals of Ω_t (K, d, T). For independent shocks Ω_t = B_tB_t′, not Σ α_mt Ω_m."""
+        if self._blends_impacts:
+            impact = regimes.auxiliary["impact"] / data["scale"][:, None]
+            blend = (weights[:, :, None, None, :] * impact[None, :, :, :, None]).sum(axis=1)
+            return (blend**2).sum(axis=2)
         diagonal = math.diagonal(regimes.covariance, axis1=1, axis2=2)
-        variances = (weights[:, :, None, :] * diagonal[None, :, :, None]).sum(axis=1)
+        return (weights[:, :, None, :] * diagonal[None, :, :, None]).sum(axis=1)
+
+    def _recursion(
+        self, math: Math, regimes: Regimes, weights: Tensor, errors: Tensor, data: Data
+    ) -> Tensor:
+        news, variances = data["not_excluded"], self._variances(math, regimes, weights, data)
         # A date that is left out brings no news, or one outlier would set h for years.
         squares = news * errors**2 / variances + (1 - news)
         return math.garch_factors(squares, regimes.auxiliary["arch"], regimes.auxiliary["garch"])
 
     def factors(
-        self, math: Math, regimes: Any, weights: Tensor, errors: Tensor, data: Mapping[str, Any]
+        self, math: Math, regimes: Regimes, weights: Tensor, errors: Tensor, data: Data
     ) -> Tensor:
-        return self._recursion(math, regimes, weights, errors, data["not_excluded"])[:, :, :-1]
+        return self._recursion(math, regimes, weights, errors, data)[:, :, :-1]
 
     def filter(self, draw: Fitted) -> np.ndarray:
         weights, errors = draw.weights()[None], draw.errors().T[None]
-        return self._recursion(
-            NUMPY, draw.regimes, weights, errors, draw.model.constants["not_excluded"]
-        )[0]
+        return self._recursion(NUMPY, draw.regimes, weights, errors, draw.model.constants)[0]
 
     def start(self, draw: Fitted, rows: np.ndarray) -> np.ndarray:
         return np.ones((len(self._names), len(rows)))
 
     def step(self, state: np.ndarray, period: Period) -> np.ndarray:
-        variances = (period.weights[:, None] * period.params["variances"]).sum(axis=0)
+        if self._blends_impacts:
+            blend = (period.weights[:, None, None] * period.params["impact"]).sum(axis=0)
+            variances = (blend**2).sum(axis=1) / self._scale[:, None, None] ** 2
+        else:
+            variances = (period.weights[:, None] * period.params["variances"]).sum(axis=0)
         squares = np.where(period.excluded, 1.0, period.errors**2 / variances)
         return 1 + period.params["arch"] * (squares - 1) + period.params["garch"] * (state - 1)
 

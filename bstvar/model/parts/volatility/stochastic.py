@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import Math
-from bstvar.model.parameters import Parameter
+from bstvar.model.parameters import Data, Parameter, Regimes
+from bstvar.model.parts.errors import Gaussian
 from bstvar.model.parts.state import Fitted, Period, StatePath
 from bstvar.model.parts.volatility.base import Share, Volatility, VolatilityPart
 from bstvar.support import checks as check
@@ -49,7 +49,7 @@ class StochasticVolatility(Volatility):
         if not 0 <= check.number("correlation", self.correlation) < 1:
             raise InputError(f"correlation must be at least 0 and below 1, not {self.correlation}.")
 
-    def _bind(self, observations: Observations) -> VolatilityPart:
+    def _bind(self, observations: Observations, distribution: Gaussian) -> VolatilityPart:
         return _StochasticPart(self, observations)
 
 
@@ -89,7 +89,7 @@ class _StochasticPart(VolatilityPart):
         )
 
     def factors(
-        self, math: Math, regimes: Any, weights: Tensor, errors: Tensor, data: Mapping[str, Any]
+        self, math: Math, regimes: Regimes, weights: Tensor, errors: Tensor, data: Data
     ) -> Tensor:
         return math.exp(regimes.auxiliary[LOG_H][None, :, :-1])
 

@@ -15,6 +15,7 @@ from bstvar.inference.search.curvature import flatten
 from bstvar.inference.search.multistart import Search, loglik_beyond_edge
 from bstvar.inference.search.soundness import cautions, singular_regimes
 from bstvar.model.draws import Draws
+from bstvar.model.variants import also_trying
 from bstvar.output.archive import Archive
 from bstvar.support import checks as check
 from bstvar.support.tables import Summary, Table
@@ -46,9 +47,9 @@ class PointFit(Frequentist):
         interrupted: bool = False,
         chosen: int = 0,
     ) -> None:
-        super().__init__(
-            Draws.of(candidates.model, [candidates.values(chosen)]), method, random_seed
-        )
+        values = candidates.values(chosen)
+        estimate = Draws.of(also_trying(candidates.model, values), [values])
+        super().__init__(estimate, method, random_seed)
         self._candidates, self._chosen, self.interrupted = candidates, chosen, interrupted
         empty = Table(columns=_COLUMNS, index=pd.RangeIndex(0, name="solution"))
         self.solutions = empty if solutions is None else Table(solutions)

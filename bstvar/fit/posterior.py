@@ -262,6 +262,7 @@ class PosteriorFit(Fit):
         return [
             f"{source}. Estimates are medians, with {prob:.0%} intervals.",
             *notes_on_states(self.model),
+            *self.model.transition.posterior_notes(self.model.fixed),
             *self.diagnose().notes,
         ]
 

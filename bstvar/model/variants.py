@@ -1,5 +1,6 @@
 """The same model with something changed. Each variant keeps the class of the original."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 
 import numpy as np
@@ -28,3 +29,9 @@ def including(model: Model, factors: np.ndarray) -> Model:
     included = model.included * factors
     constants = {**model.constants, **term_constants(model.observations, included)}
     return changed(model, included=included, constants=constants)
+
+
+def also_trying(model: Model, values: Mapping[str, np.ndarray]) -> Model:
+    """The model whose point estimates may have these thresholds, though they are off its grid."""
+    transition = model.transition.also_trying(values)
+    return model if transition is model.transition else changed(model, transition=transition)

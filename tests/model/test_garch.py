@@ -1,5 +1,7 @@
 """GARCH volatility, by variable."""
 
+import warnings
+
 import numpy as np
 import pytest
 from arch import arch_model
@@ -55,7 +57,7 @@ def test_the_gradient_is_that_of_finite_differences(name):
 def test_the_parameters_are_recovered_and_saved(name, tmp_path):
     truth = with_garch(name, 1500)
     fit = truth.model.fit_ml(starts=6, **QUIET)
-    assert fit.loglik > truth.loglik - 3  # a threshold lies on a coarse grid
+    assert fit.loglik > truth.loglik
     for parameter in VOLATILITY:
         error = fit.params[parameter] - truth.params[parameter]
         assert (abs(error) < 3 * fit.standard_errors()[parameter]).all()
@@ -108,3 +110,34 @@ def test_what_garch_cannot_be_is_refused(us):
     fit = with_garch("trend", 40)
     with pytest.raises(bstvar.InputError, match=r"must be below 1, and is 1\.05 for '0'"):
         fit.model.fix(**fit.params.assign(garch=("variable", [0.8, 0.8])))
+
+
+def test_independent_shocks_are_measured_against_their_blended_impact():
+    impact = np.array([np.eye(2), [[0.0, -1.0], [2.0, 0.0]]])
+    params = {"intercept": np.zeros((2, 2)), "ar": np.zeros((2, 1, 2, 2)), "df": [30.0, 30.0]}
+    settings = {"errors": "independent_student", "volatility": bstvar.GARCH()}
+    model = family("exogenous", noise(80, 2) * [1, 3], **settings)
+    fit = model.fix(**params, impact=impact, **VOLATILITY)
+    blends = np.tensordot(fit.transition_weights().values, impact, axes=1)
+    (arch, garch), h, sds = map(np.array, VOLATILITY.values()), np.ones(2), []
+    for error, variances in zip(fit.residuals().values, (blends**2).sum(axis=2), strict=True):
+        sds.append(np.sqrt(h * variances))
+        h = 1 - arch - garch + arch * error**2 / variances + garch * h
+    assert_allclose(fit.volatility().estimate, sds)
+    assert_allclose(fit.counterfactual().effect.estimate, 0, atol=1e-8)  # the paths' recursion
+
+
+@pytest.mark.slow
+def test_a_free_threshold_is_as_good_as_any_fixed_one(us, tmp_path):
+    def fitted(starts, **fixed):
+        settings = {"volatility": bstvar.GARCH(), "restrictions": bstvar.Restrictions(fixed=fixed)}
+        model = bstvar.STVAR(us[["GDP", "CPI"]], 1, weights=bstvar.Threshold("CPI"), **settings)
+        with warnings.catch_warnings(action="ignore", category=bstvar.BstvarWarning):
+            return model.fit_ml(starts=starts, **QUIET)
+
+    free = fitted(12)
+    cuts = us["CPI"].quantile(np.linspace(0.16, 0.3, 15))
+    assert free.loglik > max(fitted(2, thresholds=[cut]).loglik for cut in cuts) - 1e-3
+    free.save(tmp_path / "fit.nc")
+    held = fitted(2, thresholds=free.params["thresholds"].values).standard_errors()["ar"]
+    assert_allclose(bstvar.load(tmp_path / "fit.nc").standard_errors()["ar"], held, rtol=1e-3)

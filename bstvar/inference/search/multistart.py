@@ -14,15 +14,17 @@ from bstvar.inference.search.ascent import climb
 from bstvar.inference.search.curvature import Curvature, curvature
 from bstvar.inference.search.singular import climb_in_factors
 from bstvar.inference.search.starts import from_split, rough_axes
+from bstvar.inference.search.thresholds import trials_off_grid
 from bstvar.inference.target import Target
 from bstvar.model import units
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draw, Draws
-from bstvar.model.variants import rebuilt
+from bstvar.model.variants import also_trying, rebuilt
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, one_blas_thread
 
 _ROUND, _MOST_ROUNDS, _ENOUGH_HITS, _TASK = 96, 4, 3, 2
+_MOST_OFF_GRID = 8  # solutions from which thresholds off the grid are tried
 _BARRIERS = (1e3 * soundness.BARRIER, soundness.BARRIER)
 _CHEAP = 3e4  # rows × parameters below which a second round takes about a second
 
@@ -148,6 +150,23 @@ def _distinct(target: Target, ends: Sequence[Solution]) -> list[Solution]:
     return found
 
 
+def _off_grid(
+    target: Target, solutions: list[Solution], workers: Workers
+) -> tuple[Target, list[Solution]]:
+    """Move the best solution's thresholds off a coarse grid, for as long as that raises it."""
+    sound = [s.theta for s in solutions[:_MOST_OFF_GRID] if not s.reason]
+    for trial in trials_off_grid(target, sound, workers):
+        if trial.value < solutions[0].value + 1e-3:
+            break
+        model = also_trying(target.model, {"thresholds": trial.thresholds})
+        wider = Target(Coordinates(model, target.coordinates.flat, maximize=True))
+        end = ascend_to_edge(wider, trial.theta, trial.axes)
+        if not end.reason and end.value > solutions[0].value + 1e-3:
+            best = replace(end, starts=solutions[0].starts)
+            return _off_grid(wider, [best, *solutions[1:]], workers)
+    return target, solutions
+
+
 def polish(target: Target, solution: Solution) -> Solution:
     """Add the Hessian, and take Newton steps to the last digits of the maximum."""
     if solution.constrained and not target.coordinates.barrier:
@@ -249,6 +268,8 @@ def search(
                 raise
             interrupted = True
         solutions = _distinct(target, ends)
+        if target.coordinates.maximize and not (interrupted or solutions[0].reason):
+            target, solutions = _off_grid(target, solutions, workers)
         while not solutions[0].reason:
             best = polish(target, solutions.pop(0))
             best = replace(best, reason=best.reason or objection(target.draw(best.theta)))

@@ -1,6 +1,7 @@
 """Threshold weights. The thresholds have no gradient, so the likelihood runs over their grid."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -155,17 +156,54 @@ class _ThresholdTransition(Transition):
 class _PathThresholds(_ThresholdTransition):
     """Where terms depend on earlier regimes, each choice of thresholds needs a pass of its own.
 
-    So they are chosen among a few dozen, at evenly spaced quantiles.
+    So they are chosen among a few dozen, at evenly spaced quantiles. A point estimate then goes on
+    to those `off_grid`.
     """
 
+    _further: tuple[np.ndarray, ...] = ()
+
+    def _grid_data(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
+        return super().constants(fixed, maximize) | {"signal": self.signal.observed}
+
+    def _among(self, choices: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+        signal = self.signal.observed
+        paths = [self.weights(NUMPY, {"thresholds": c[:, None]}, signal) for c in choices]
+        return {"choices": np.array(choices), "paths": np.array(paths)}
+
     def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
-        data = super().constants(fixed, maximize) | {"signal": self.signal.observed}
+        data = self._grid_data(fixed, maximize)
         if "thresholds" in fixed:
-            choices = fixed["thresholds"][None]
-        else:
-            choices = np.array([_between(data, cuts) for cuts in self._spaced_cuts(data)])
-        paths = [self.weights(NUMPY, {"thresholds": c[:, None]}, data["signal"]) for c in choices]
-        return data | {"choices": choices, "paths": np.array(paths)}
+            return data | self._among([fixed["thresholds"]])
+        spaced = [_between(data, cuts) for cuts in self._spaced_cuts(data)]
+        return data | self._among([*spaced, *(self._further if maximize else ())])
+
+    def off_grid(self, values: Params, fixed: Params) -> list[dict[str, np.ndarray]]:
+        if "thresholds" in fixed:
+            return []
+        data, count = self._grid_data(fixed, True), self.observations.count
+        own = (self.counted_signal <= values["thresholds"][:, None]).sum(axis=1)
+        moved = [
+            np.where(np.arange(len(own)) == m, cut, own)
+            for m, allowed in enumerate(data["allowed"])
+            for cut in np.flatnonzero(np.isfinite(allowed))
+        ]
+        least = data["partition"][0]
+        kept = [cuts for cuts in moved if np.diff(cuts, prepend=0, append=count).min() >= least]
+        return [self._among([_between(data, cuts)]) for cuts in kept]
+
+    def also_trying(self, values: Params) -> Transition:
+        wider = copy(self)
+        wider._further = (*self._further, np.asarray(values["thresholds"]))
+        return wider
+
+    def posterior_notes(self, fixed: Params) -> list[str]:
+        if "thresholds" in fixed:
+            return []
+        count = len(self._spaced_cuts(self._grid_data(fixed, False)))
+        return [
+            f"With GARCH, the prior of the thresholds is even over {count} choices, at evenly "
+            "spaced quantiles of the switching variable. find_MAP() also tries those between."
+        ]
 
     def _spaced_cuts(self, data: Params) -> list[np.ndarray]:
         least, count = data["partition"][0], self.observations.count

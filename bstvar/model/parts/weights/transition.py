@@ -81,6 +81,19 @@ class Transition:
         """The one to use if a date's term of the likelihood depends on earlier weights."""
         return self
 
+    def off_grid(self, values: Params, fixed: Params) -> list[dict[str, np.ndarray]]:
+        """Where `log_likelihood` runs over a coarse grid: constants for each other point near these
+        values, alone."""
+        return []
+
+    def also_trying(self, values: Params) -> "Transition":
+        """The one whose grid, in a point estimate, holds these values too."""
+        return self
+
+    def posterior_notes(self, fixed: Params) -> list[str]:
+        """What a reader of a posterior should know of these weights."""
+        return []
+
     def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
         """Further arrays that `log_likelihood` reads from its data."""
         return {}

@@ -242,7 +242,8 @@ class STVAR(ModelChecks):
         """The fit at given parameters, with no estimation.
 
         Labelled values, such as those of ``fit.params``, are matched by their labels. Plain arrays
-        go by position.
+        go by position. A trend or a cycle of seasons in ``fit.params`` goes on by date: where these
+        data start later or earlier than the fit's, the intercepts and the seasons are restated.
 
         Parameters
         ----------

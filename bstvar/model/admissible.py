@@ -12,6 +12,7 @@ from bstvar.model.arithmetic import NUMPY
 from bstvar.model.coordinates.free import SPREAD, Coordinates, side_by_side
 from bstvar.model.parts.impacts import ImpactForm
 from bstvar.model.specification import REGIME_DIMS, Specification
+from bstvar.model.windows import carried_over
 from bstvar.support.types import Values
 
 
@@ -81,6 +82,7 @@ def checked_params(model: Specification, given: Mapping[str, Values]) -> dict[st
     for name, dims in REGIME_DIMS.items():
         params[name] = by_label(name, given[name], {dim: model.coords[dim] for dim in dims})
     params |= {p.name: p.checked(given[p.name]) for p in model.auxiliary_parameters}
+    params = carried_over(model, given, params)
     if model.scaling is not None:
         model.scaling.check(params)
     _check_covariances(model, params["covariance"])

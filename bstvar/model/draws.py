@@ -17,6 +17,7 @@ from bstvar.model.arithmetic import NUMPY
 from bstvar.model.naming import is_by_regime
 from bstvar.model.parameters import Regimes
 from bstvar.model.specification import Specification
+from bstvar.model.windows import window_attributes
 from bstvar.support import checks as check
 from bstvar.support.parallel import one_blas_thread
 
@@ -217,9 +218,9 @@ class Draws:
     def dataset(self) -> xr.Dataset:
         """A copy of the parameters, with named dimensions."""
         dims = self.model.dims
-        return xr.Dataset(
-            {k: self.label(v.copy(), dims.get(k, ())) for k, v in self.params.items()}
-        )
+        arrays = {k: self.label(v.copy(), dims.get(k, ())) for k, v in self.params.items()}
+        equations = ("equation", self.model.coords["equation"], window_attributes(self.model))
+        return xr.Dataset(arrays).assign_coords(equation=equations)
 
 
 def parameter_names(model: Specification) -> list[str]:

@@ -123,11 +123,32 @@ class Regressors:
         if self._trend:
             rows.append(positions + 1.0)
         if self._seasons:
-            if self._timeline.frequency and self._timeline.frequency[0] in _SEASONS:
+            if self._seasons_by_calendar:
                 positions = ordinals(self._timeline.labels(positions)) // self._timeline.step
             season = positions % self._seasons
             rows += [(season == number) - 1 / self._seasons for number in range(1, self._seasons)]
         return np.reshape(rows, (len(self), periods))
+
+    @property
+    def _seasons_by_calendar(self) -> bool:
+        return (self._timeline.frequency or " ")[0] in _SEASONS
+
+    @property
+    def count_rows(self) -> bool:
+        """Whether their values depend on where the data start."""
+        return self._trend or bool(self._seasons and not self._seasons_by_calendar)
+
+    def restarted(self, params: dict[str, np.ndarray], later: int) -> dict[str, np.ndarray]:
+        """The same conditional means, from parameters whose data began so many rows earlier."""
+        intercept, coef = params["intercept"], params[COEF].copy()
+        if self._trend:
+            intercept = intercept + later * coef[:, len(self.outside_names)]
+        if self._seasons and not self._seasons_by_calendar:
+            effects = np.roll(
+                np.pad(coef[:, 1 - self._seasons :], [(0, 0), (1, 0)]), -later, axis=1
+            )
+            coef[:, 1 - self._seasons :] = effects[:, 1:] - effects[:, :1]
+        return params | {"intercept": intercept, COEF: coef}
 
     def _standardized(self, values: np.ndarray) -> np.ndarray:
         return (values - self.center[:, None]) / self.scale[:, None]

@@ -68,7 +68,7 @@ class AveragePart(Part):
             self._taps[[lag - 1, -1]] = 1 / average.window, -1 / average.window
         else:
             self._taps[lag - 1 :] = 1 / average.window
-        self._center, self._scale = 0.0, 1.0
+        self._center, self._scale, self.yardstick = 0.0, 1.0, ""
         if isinstance(average.standardize, tuple):
             self._center, self._scale = average.standardize
         elif average.standardize:
@@ -78,6 +78,8 @@ class AveragePart(Part):
             if len(series) < 2 or not series.std() > 1e-12 * np.abs(series).max():
                 raise InputError("The moving average is constant in the sample. Choose another.")
             self._center, self._scale = float(series.mean()), float(series.std(ddof=1))
+        if average.standardize:
+            self.yardstick = f"an average with standardize=({self._center:.9g}, {self._scale:.9g})"
 
     def value(self, state: np.ndarray) -> np.ndarray:
         """The switching variable, from a state (k, ...)."""

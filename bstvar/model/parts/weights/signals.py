@@ -46,6 +46,8 @@ class Signal:
     """The distinct outside series."""
     frozen: Sequence[str] = ()
     """Warnings about those that look as if they should respond to shocks."""
+    yardstick = ""
+    """In words, what it is measured against, if that depends on the window of the data."""
 
     def in_sample(
         self, math: Math, regimes: Any, data: Mapping[str, Any], density: Density
@@ -134,6 +136,11 @@ class Observed(Signal):
             if isinstance(row, _Series) and not any(_same(row.series, s) for s in self.series):
                 self.series.append(row.series)
         self.observed = np.array([self._in_sample(row) for row in self.rows])
+        yardsticks = [part.yardstick for part in self.parts if part.yardstick]
+        if Ramp(0.0) in self._outside:
+            ends = observations.timeline.labels(observations.explained[[0, -1]])
+            yardsticks.append(f"time from {ends[0]} to {ends[1]}")
+        self.yardstick = " and ".join(dict.fromkeys(yardsticks))
 
     def _row(self, variable: Any, lag: int) -> _Column | AveragePart | _Series | Ramp:
         observations = self._observations

@@ -24,7 +24,7 @@ from bstvar.output import settings
 from bstvar.output.migrations import migrate
 from bstvar.support.atomic import replacing
 
-FORMAT, FORMAT_VERSION = "bstvar fit", 2
+FORMAT, FORMAT_VERSION = "bstvar fit", 3
 MAX_BYTES = 8 * 2**30
 _VARIABLE = "variable_name"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -99,7 +99,7 @@ def write(path: str | os.PathLike[str], saved: Archive) -> None:
         xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(temporary, engine="h5netcdf")
 
 
-def _open(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+def _open(path: Path) -> tuple[dict[str, Any], pd.DataFrame, dict[str, xr.Dataset]]:
     foreign = InputError(f"{path} is not a saved bstvar fit. Give a file that fit.save() wrote.")
     try:
         with path.open("rb") as file:
@@ -123,7 +123,10 @@ def _open(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         }
         if _digest(tree.attrs["description"], groups) != tree.attrs["sha256"]:
             raise OSError("its checksum does not match")
-        return migrate(json.loads(tree.attrs["description"]), found), groups
+        description, data = json.loads(tree.attrs["description"]), groups.pop("data")["values"]
+    index = settings.decode_index(description["index"])
+    frame = pd.DataFrame(data.values, index, data["variable"].values)
+    return migrate(description, frame, found), frame, groups
 
 
 @contextmanager
@@ -132,11 +135,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Archive]:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The path must be a file's name, not {type(path).__name__}.")
     try:
-        description, groups = _open(Path(path).expanduser())
-        data = groups.pop("data")["values"]
-        frame = pd.DataFrame(
-            data.values, settings.decode_index(description["index"]), data["variable"].values
-        )
+        description, frame, groups = _open(Path(path).expanduser())
         family = settings.find_class(description["model"], Specification)
         given = settings.decode(description["settings"])
         # A GSTVAR's settings name its weights, which its class implies.

@@ -1,9 +1,13 @@
 """Bring the description in a file of an earlier format up to the current one."""
 
-from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
+
+from bstvar.exceptions import warn
 from bstvar.model.parts.weights.exogenous import regime_order
+from bstvar.output.settings import decode
+from bstvar.support import checks as check
 
 Json = Any
 _TABLES = ("series", "frame")
@@ -16,7 +20,7 @@ def _entries(value: Json) -> list[dict[str, Json]]:
     return [value, *_entries(list(value.values()))] if isinstance(value, dict) else []
 
 
-def _from_version_1(description: dict[str, Json]) -> None:
+def _from_version_1(description: dict[str, Json], data: pd.DataFrame) -> None:
     """Version 1 went by position in places where labels now count, so take those labels off.
 
     Its smooth weights kept no least share in a regime.
@@ -40,12 +44,40 @@ def _from_version_1(description: dict[str, Json]) -> None:
         settings["weights"]["fields"]["min_share"] = 0.0
 
 
-_MIGRATIONS: dict[int, Callable[[dict[str, Json]], None]] = {1: _from_version_1}
+def _from_version_2(description: dict[str, Json], data: pd.DataFrame) -> None:
+    """Version 2 standardized a moving average over left-out dates too, so keep its two numbers.
+
+    Its GARCH with blended impact matrices was another model, which cannot be kept.
+    """
+    settings = dict(description["settings"]["items"])
+    for entry in _entries(settings["weights"]) if "weights" in settings else []:
+        fields = entry["fields"] if entry.get("class") == "MovingAverage" else {}
+        if fields.get("standardize") and settings.get("exclude"):
+            column = data.iloc[:, check.position(decode(fields["variable"]), list(data))]
+            series = column.diff() if fields["difference"] else column
+            average = series.rolling(fields["window"]).mean()
+            fields["standardize"] = [float(average.mean()), float(average.std())]
+    if (
+        settings.get("volatility", {}).get("class") == "GARCH"
+        and settings["errors"].startswith("independent")
+        and settings["regimes"] > 1
+        and settings["weights"]["class"] != "Threshold"
+        and "impact" not in decode(settings["restrictions"]).common
+        and description["fit"]["method"] != "fixed"
+    ):
+        warn(
+            "This fit was estimated by a release whose GARCH recursion overstated the variance of "
+            "independent shocks between the regimes. Its parameters are kept, but its results "
+            "now use the right recursion, under which they are no estimate. Fit fit.model again."
+        )
 
 
-def migrate(description: dict[str, Json], version: int) -> dict[str, Json]:
+_MIGRATIONS = {1: _from_version_1, 2: _from_version_2}
+
+
+def migrate(description: dict[str, Json], data: pd.DataFrame, version: int) -> dict[str, Json]:
     """Apply, in place, every migration from this format version on."""
     for since, migration in _MIGRATIONS.items():
         if version <= since:
-            migration(description)
+            migration(description, data)
     return description

@@ -151,3 +151,14 @@ def test_format_version_2_opens_whole(name):
     # It depends on the data, the weights, the parameters and any states.
     assert volatility.estimate.mean("time").values == pytest.approx(saved["volatility"], rel=1e-9)
     assert fit.residuals().values.ravel()[-2:] == pytest.approx(saved["last residual"], rel=1e-9)
+
+
+def test_format_version_2_keeps_how_it_standardized_an_average():
+    fit = bstvar.load(SAVED / "v2_average.nc")
+    assert fit.loglik == pytest.approx(fit.solutions["loglik"][1], abs=1e-8)
+
+
+def test_format_version_2_says_when_its_garch_was_another_model():
+    with pytest.warns(bstvar.BstvarWarning, match="Fit fit.model again"):
+        fit = bstvar.load(SAVED / "v2_independent_garch.nc")
+    assert fit.params["arch"].notnull().all()

@@ -36,7 +36,7 @@ def _check_output(out: Path, source: Path) -> None:
         raise InputError(f"The output would overwrite {source}. Give another name with --out.")
 
 
-def _weights(args: argparse.Namespace) -> Any:
+def _weights(args: argparse.Namespace) -> "bstvar.Weights | None":
     if (args.weights in SWITCHED) != (args.switch is not None):
         raise InputError("--switch NAME goes with --weights logistic, exponential or threshold.")
     switch, how = args.switch, (args.average_difference, args.average_standardize)
@@ -49,7 +49,7 @@ def _weights(args: argparse.Namespace) -> Any:
     return bstvar.TimeTrend() if args.weights == "trend" else None
 
 
-def _model(args: argparse.Namespace) -> Any:
+def _model(args: argparse.Namespace) -> "bstvar.STVAR":
     from bstvar.support import checks as check
 
     if (args.model, args.volatility) == ("tvpvar", "garch"):
@@ -208,7 +208,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, 1 for bad input, 2 for bad usage or 130 after Ctrl-C."""
     args = parser().parse_args(argv)
 
-    def show(message: object, *_: Any, **__: Any) -> None:
+    def show(message: object, *_: object, **__: object) -> None:
         print(f"bstvar: warning: {_with_flags(message)}", file=sys.stderr)
 
     if hasattr(sys.stdout, "reconfigure"):

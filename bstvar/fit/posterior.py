@@ -115,7 +115,7 @@ class PosteriorFit(Fit):
         retries: int,
         seed: int,
         workers: Workers,
-        reference: Any = None,
+        reference: np.ndarray | None = None,
     ) -> "PosteriorFit":
         if has_latent_states(model) and settings.nuts_sampler != "nutpie":
             raise InputError("Only nuts_sampler='nutpie' samples a model with latent states.")

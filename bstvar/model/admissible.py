@@ -1,7 +1,6 @@
 """Checks on parameter values that the user supplies."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -44,7 +43,7 @@ def _check_stability(model: Specification, ar: np.ndarray) -> None:
 
 
 def _implied_covariance(
-    model: Specification, form: ImpactForm, given: Mapping[str, Any]
+    model: Specification, form: ImpactForm, given: Mapping[str, Values]
 ) -> np.ndarray:
     impact = form.matrices(NUMPY, {p.name: p.checked(given[p.name]) for p in form.parameters})
     if (singular := np.linalg.cond(impact / form.scale) > 1e7).any():

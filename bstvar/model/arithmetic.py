@@ -4,6 +4,7 @@ Each equation is written once, against a ``math`` object. `NumpyMath` evaluates 
 the classes in `bstvar.graph` turn the same code into a PyTensor graph.
 """
 
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from bstvar.kernels import (
 )
 from bstvar.kernels.garch import garch_factors
 from bstvar.kernels.hamilton import hamilton_filter
+from bstvar.kernels.jit import Kernel
 from bstvar.kernels.shocks import shock_terms
 from bstvar.support.types import Tensor
 
@@ -28,9 +30,9 @@ from bstvar.support.types import Tensor
 class Math:
     """The heavy operations as calls of kernels. Other names are those of ``module``."""
 
-    module: Any
+    module: ModuleType
 
-    def call(self, kernel: Any, *arrays: Any) -> Any:
+    def call(self, kernel: Kernel, *arrays: Tensor) -> Tensor:
         raise NotImplementedError
 
     def __getattr__(self, name: str) -> Any:
@@ -40,7 +42,7 @@ class Math:
         """offset + matrix · x."""
         return self.call(coordinates.affine, x, offset, matrix)
 
-    def regime_parameters(self, full: Tensor, layout: Tensor) -> tuple[Any, ...]:
+    def regime_parameters(self, full: Tensor, layout: Tensor) -> tuple[Tensor, ...]:
         """coef, the covariances, the levels and the regimes' spread, from the coordinates."""
         return tuple(self.call(coordinates.regime_parameters, full, layout)[:4])
 
@@ -48,7 +50,7 @@ class Math:
         """Each regime's mean, (M, d)."""
         return self.call(means.regime_mean, coef)
 
-    def log_prior(self, *arrays: Any) -> Any:
+    def log_prior(self, *arrays: Tensor) -> Tensor:
         """The log prior from the coordinates, Σ, the layout, and `priors.density_constants`."""
         return self.only(self.call(coordinates.log_prior, *arrays)[0])
 
@@ -58,7 +60,7 @@ class Math:
             return self.call(softmax.softmax, logits)
         return self.softmax(logits.reshape((logits.shape[0], -1))).reshape(logits.shape)
 
-    def stationary_covariance(self, coef: Tensor, covariance: Tensor) -> tuple[Any, Any]:
+    def stationary_covariance(self, coef: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor]:
         """Σ_m (M, k, k), and the wall (M,): 0 for a stable regime and -inf for another."""
         return tuple(self.call(stationary.stationary_covariance, coef, covariance)[:2])
 
@@ -84,7 +86,7 @@ class Math:
         """h (K, d, T + 1) from the squared errors over their unconditional variances."""
         return self.call(garch_factors, news, arch, garch)
 
-    def partition(self, *arrays: Any) -> Any:
+    def partition(self, *arrays: Tensor) -> Tensor:
         """The log-likelihood summed or maximized over thresholds."""
         return self.only(self.call(partition.partition, *arrays)[0])
 
@@ -92,7 +94,7 @@ class Math:
         """log f(y_t | past), and the predicted and filtered probabilities of a Markov chain."""
         return tuple(self.call(hamilton_filter, *arrays)[:3])
 
-    def only(self, values: Any, axis: int = 0) -> Any:
+    def only(self, values: Tensor, axis: int = 0) -> Tensor:
         """Drop an axis of length one."""
         return self.module.squeeze(values, axis=axis)
 
@@ -104,7 +106,7 @@ class NumpyMath(Math):
     sigmoid = staticmethod(special.expit)
     gammaln = staticmethod(special.gammaln)
 
-    def call(self, kernel: Any, *arrays: Any) -> Any:
+    def call(self, kernel: Kernel, *arrays: Tensor) -> Tensor:
         return kernel(*arrays)
 
 

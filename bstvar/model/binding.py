@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bstvar.data.alignment import Axes
 from bstvar.data.observations import MAX_LAGS, MAX_REGIMES, Observations, as_frame
 from bstvar.exceptions import InputError, warn
 from bstvar.model.parameters import Parameter
@@ -168,7 +169,7 @@ class _Coefficients(NamedTuple):
     """Whether they say the same in any order of the regimes."""
 
 
-def _coefficients(choices: Choices, coords: Mapping[str, list[Any]]) -> _Coefficients:
+def _coefficients(choices: Choices, coords: Axes) -> _Coefficients:
     rules, zeros = choices.restrictions, {}
     axes = {name: {dim: coords[dim] for dim in dims} for name, dims in REGIME_DIMS.items()}
     for name, selectors in (("ar", rules.zero_ar), ("intercept", rules.zero_intercept)):

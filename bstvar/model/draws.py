@@ -15,7 +15,7 @@ from bstvar.exceptions import InputError
 from bstvar.model import likelihood, naming, units
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.naming import is_by_regime
-from bstvar.model.parameters import Regimes
+from bstvar.model.parameters import Params, Regimes
 from bstvar.model.specification import Specification
 from bstvar.model.windows import window_attributes
 from bstvar.support import checks as check
@@ -29,7 +29,7 @@ class Draw:
     model: Specification
     regimes: Regimes
 
-    def params(self, relabel: bool = True) -> dict[str, Any]:
+    def params(self, relabel: bool = True) -> dict[str, np.ndarray]:
         """The parameters in the user's units, with any shocks in their stated order and signs."""
         params = units.to_user(self.model, self.regimes)
         params["intercept"][self.model.zeros["intercept"]] = 0.0  # exactly, not up to rounding
@@ -129,7 +129,7 @@ class Draws:
 
     @classmethod
     def of(
-        cls, model: Specification, values: Sequence[Mapping[str, Any]], shape: tuple[int, ...] = ()
+        cls, model: Specification, values: Sequence[Params], shape: tuple[int, ...] = ()
     ) -> "Draws":
         return cls(
             model,

@@ -1,6 +1,6 @@
 """A model's parameters, and the unconstrained coordinates of those of its parts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar.data.alignment import by_label
+from bstvar.data.alignment import Axes, by_label
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import NUMPY, Math
-from bstvar.support.types import Tensor
+from bstvar.support.types import Tensor, Values
 
 _LOG_RANGE = 12.0  # a parameter that runs off to 0 or infinity meets a plateau, not an overflow
 
+Params = Mapping[str, Tensor]
+"""Values of parameters, by name."""
 Data = Mapping[str, Tensor]
 """The arrays that the equations read: a model's ``constants``, or the inputs of its graph."""
 
@@ -63,7 +65,7 @@ class Parameter:
     center: Any = 0.0
     scale: Any = 1.0
     lower: float | None = None
-    coords: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    coords: Axes = field(default_factory=dict)
     precision: ClassVar[float] = 1.0
 
     def __post_init__(self) -> None:
@@ -130,15 +132,15 @@ class Parameter:
         """The inverse of `_given`."""
         return value
 
-    def extra_log_prior(self, math: Math, value: Tensor, data: Mapping[str, Any]) -> Tensor:
+    def extra_log_prior(self, math: Math, value: Tensor, data: Data) -> Tensor:
         """The log prior density of the coordinates, beyond the normal one of `precision`."""
         return 0.0
 
-    def draw(self, rng: np.random.Generator, data: Mapping[str, Any]) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, data: Data) -> np.ndarray:
         """Coordinates drawn from the prior."""
         return rng.standard_normal(self.size)
 
-    def checked(self, value: Any) -> np.ndarray:
+    def checked(self, value: Values) -> np.ndarray:
         """A user's value, as an array of the right shape."""
         value = by_label(self.name, value, self.coords)
         if self.lower is not None and (value <= self.lower).any():
@@ -162,17 +164,17 @@ class Simplex(Parameter):
     def coordinates(self, value: np.ndarray) -> np.ndarray:
         return np.log(value[:-1] / value[-1])
 
-    def extra_log_prior(self, math: Math, value: Any, data: Mapping[str, Any]) -> Tensor:
+    def extra_log_prior(self, math: Math, value: Tensor, data: Data) -> Tensor:
         # A symmetric Dirichlet density, times the Jacobian of the logits.
         return data["dirichlet"] * math.log(value).sum()
 
     def _allows(self, math: Math, value: Tensor, others: Mapping[str, Tensor]) -> Tensor:
         return math.all(value > 0) & (abs(value.sum() - 1) < 1e-6)
 
-    def draw(self, rng: np.random.Generator, data: Mapping[str, Any]) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, data: Data) -> np.ndarray:
         return self.coordinates(rng.dirichlet(np.full(self.size + 1, data["concentration"])))
 
-    def checked(self, value: Any) -> np.ndarray:
+    def checked(self, value: Values) -> np.ndarray:
         value = super().checked(value)
         if abs(value.sum() - 1) > 1e-6:
             raise InputError(f"{self.name} must sum to 1, not to {value.sum():g}.")
@@ -190,7 +192,7 @@ class Cuts(Parameter):
     def degrees_of_freedom(self) -> int:
         return int(np.size(self.center))
 
-    def checked(self, value: Any) -> np.ndarray:
+    def checked(self, value: Values) -> np.ndarray:
         value = super().checked(value)
         if (np.diff(value) <= 0).any():
             raise InputError(f"{self.name} must be strictly increasing, not {value}.")

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from bstvar.data.alignment import Axes
 from bstvar.exceptions import InputError
 from bstvar.support import checks as check
 
 
 def _equations(given: Any) -> tuple[tuple[Mapping[str, float], float], ...]:
-    def is_pair(entry: Any) -> bool:
+    def is_pair(entry: object) -> bool:
         return isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Real)
 
     equations = []
@@ -94,9 +95,7 @@ class Restrictions:
         return ", ".join(parts + [f"{name} = {value}" for name, value in self.fixed.items()])
 
 
-def selection(
-    selectors: Sequence[Mapping[str, Any]], axes: Mapping[str, Sequence[Any]]
-) -> np.ndarray:
+def selection(selectors: Sequence[Mapping[str, Any]], axes: Axes) -> np.ndarray:
     """The mask, over labelled axes, of the entries that any selector picks."""
     mask = np.zeros([len(labels) for labels in axes.values()], dtype=bool)
     for selector in selectors:
@@ -122,7 +121,7 @@ def treats_regimes_alike(rows: Sequence[tuple[np.ndarray, float]]) -> bool:
 
 
 def linear_rows(
-    equations: Sequence[tuple[Mapping[str, float], float]], axes: Mapping[str, Sequence[Any]]
+    equations: Sequence[tuple[Mapping[str, float], float]], axes: Axes
 ) -> list[tuple[np.ndarray, float]]:
     """Each restriction as its factors on ``ar``, shaped like that, and its value."""
     names = [f"ar[{', '.join(map(str, cell))}]" for cell in product(*axes.values())]

@@ -5,7 +5,6 @@ is what each date adds. The Minnesota prior is that of the first date's coeffici
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -88,7 +87,7 @@ class DriftPart(Part):
         """Those of the standardized coefficients' steps, (d·(1 + dp),)."""
         return math.affine(params[DRIFT_SD], data["no_drift"], data["drift_units"]) ** 2
 
-    def _system(self, math: Math, center: Regimes, data: Data) -> list[Any]:
+    def _system(self, math: Math, center: Regimes, data: Data) -> list[Tensor]:
         """The arguments of `kalman_filter`."""
         coef, design = self._regressors.regression(math, center, data)
         errors = math.blended_errors(coef, data["signal"][None], design, data["target"])

@@ -1,16 +1,13 @@
 """Distributions of the shocks. Each has mean zero and the identity as covariance."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import stats
 
 from bstvar.model.arithmetic import Math
-from bstvar.model.parameters import Parameter
+from bstvar.model.parameters import Parameter, Params
 from bstvar.support.types import Tensor
-
-Params = Mapping[str, Any]
 
 
 class Gaussian:
@@ -26,7 +23,7 @@ class Gaussian:
         return self
 
     def log_density(
-        self, math: Math, values: Params, log_det: Tensor, distance: Tensor, d: Any
+        self, math: Math, values: Params, log_det: Tensor, distance: Tensor, d: Tensor
     ) -> Tensor:
         """The log-density of u_t, from log|Ω_t| and u_t′Ω_t⁻¹u_t."""
         return -0.5 * (d * np.log(2 * np.pi) + log_det + distance)
@@ -46,7 +43,9 @@ class Gaussian:
         shocks = self.draw(rng, values, shape)
         return np.concatenate([shocks, self.mirrored(rng, values, shocks)], axis=-1)
 
-    def given(self, values: Params, shocks: np.ndarray, index: int, size: Any) -> np.ndarray:
+    def given(
+        self, values: Params, shocks: np.ndarray, index: int, size: np.ndarray | float
+    ) -> np.ndarray:
         """Turn draws of e into draws of e given that one component equals ``size``."""
         shocks = shocks.copy()
         shocks[index] = size
@@ -88,7 +87,7 @@ class Student(Gaussian):
     parameters = (Parameter("df", center=8.0, scale=1.0, lower=2.0),)
 
     def log_density(
-        self, math: Math, values: Params, log_det: Tensor, distance: Tensor, d: Any
+        self, math: Math, values: Params, log_det: Tensor, distance: Tensor, d: Tensor
     ) -> Tensor:
         df = values["df"]
         constant = math.gammaln(0.5 * (df + d)) - math.gammaln(0.5 * df)
@@ -104,7 +103,9 @@ class Student(Gaussian):
         df = values["df"]
         return np.broadcast_to(np.sqrt((df - 2) / rng.chisquare(df, shape[1:])), shape)
 
-    def given(self, values: Params, shocks: np.ndarray, index: int, size: Any) -> np.ndarray:
+    def given(
+        self, values: Params, shocks: np.ndarray, index: int, size: np.ndarray | float
+    ) -> np.ndarray:
         # Given e_j, the others are t with df + 1 and a squared scale proportional to
         # df - 2 + e_j². Rescaling moves a draw from one such conditional to another.
         spare = values["df"] - 2

@@ -15,18 +15,16 @@ from scipy.optimize import linear_sum_assignment
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import NUMPY, Math
-from bstvar.model.parameters import Parameter
+from bstvar.model.parameters import Parameter, Params
 from bstvar.support import checks as check
-from bstvar.support.types import Tensor
+from bstvar.support.types import Name, Tensor, Values
 
-Params = Mapping[str, Any]
+ImpactRules = Mapping[str, Mapping[Name, int]]
 _LOG_RANGE, _TRIES = 12.0, 24
 _BY_SHOCK = ("impact", "variance_ratio", "df", "skew")  # but multivariate t errors have one df
 
 
-def impact_pattern(
-    rules: Mapping[Any, Any], variables: Sequence[str]
-) -> tuple[list[str], np.ndarray]:
+def impact_pattern(rules: ImpactRules, variables: Sequence[str]) -> tuple[list[str], np.ndarray]:
     """The shocks' names, and (d, d) with 1, -1 or 0 where an entry is restricted, else NaN."""
     d = len(variables)
     if len(rules) > d:
@@ -64,7 +62,7 @@ class _Entries(Parameter):
         logs = np.log(np.maximum(np.abs(value / center), np.exp(-_LOG_RANGE)))
         return np.linalg.lstsq(self.matrix, np.where(signed, logs, value).ravel())[0]
 
-    def checked(self, value: Any) -> np.ndarray:
+    def checked(self, value: Values) -> np.ndarray:
         value = super().checked(value)
         if (value * self.center < 0).any() or (value * self.zeros != 0).any():
             raise InputError("impact breaks the model's restrictions on its signs or zeros.")
@@ -78,7 +76,7 @@ class ImpactForm:
     reference: np.ndarray | None = None
     """The `typical` matrix whose labels all draws take, once there is an estimate."""
 
-    def __init__(self, observations: Observations, regimes: int, rules: Mapping[Any, Any]) -> None:
+    def __init__(self, observations: Observations, regimes: int, rules: ImpactRules) -> None:
         self.regimes, self.scale = regimes, observations.scale[:, None]
         self.shock_names, self.pattern = impact_pattern(rules, observations.names)
         self._coords = {"equation": observations.names, "shock": self.shock_names}
@@ -131,7 +129,7 @@ class ImpactForm:
 
     def labelled(
         self, params: Params, fixed: Params, reference: np.ndarray | None = None
-    ) -> dict[str, Any]:
+    ) -> dict[str, np.ndarray]:
         """The same model with its shocks in the order and signs of a reference, or of the rule."""
         params = self.normalized(dict(params))
         reference = self.reference if reference is None else reference
@@ -149,7 +147,7 @@ class ImpactForm:
             name: params[name] * signs for name in ("impact", "skew") if name in params
         }
 
-    def normalized(self, params: dict[str, Any]) -> dict[str, Any]:
+    def normalized(self, params: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The same model in the form that is stated relative to regime 1."""
         return params
 
@@ -165,7 +163,7 @@ class BlendedImpacts(ImpactForm):
         self,
         observations: Observations,
         regimes: int,
-        rules: Mapping[Any, Any],
+        rules: ImpactRules,
         sd: np.ndarray,
         *,
         shared: bool,
@@ -178,7 +176,7 @@ class BlendedImpacts(ImpactForm):
     def matrices(self, math: Math, params: Params) -> Tensor:
         return params["impact"]
 
-    def normalized(self, params: dict[str, Any]) -> dict[str, Any]:
+    def normalized(self, params: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         if not self._signs_by_regime:
             return params
         # Regimes that never blend can each turn a symmetric shock round: let them agree.
@@ -221,7 +219,7 @@ class _Ratios(Parameter):
     def coordinates(self, value: np.ndarray) -> np.ndarray:
         return np.linalg.lstsq(self.matrix, np.log(value / value[0]).ravel())[0]
 
-    def checked(self, value: Any) -> np.ndarray:
+    def checked(self, value: Values) -> np.ndarray:
         if not np.allclose((value := super().checked(value))[0], 1):
             raise InputError("variance_ratio is relative to regime 1, so its first row must be 1.")
         return value
@@ -235,7 +233,7 @@ class CommonImpact(ImpactForm):
     """
 
     def __init__(
-        self, observations: Observations, regimes: int, rules: Mapping[Any, Any], sd: np.ndarray
+        self, observations: Observations, regimes: int, rules: ImpactRules, sd: np.ndarray
     ) -> None:
         super().__init__(observations, regimes, rules)
         d, coords = (
@@ -251,7 +249,7 @@ class CommonImpact(ImpactForm):
     def matrices(self, math: Math, params: Params) -> Tensor:
         return params["impact"][None] * math.sqrt(params["variance_ratio"])[:, None, :]
 
-    def normalized(self, params: dict[str, Any]) -> dict[str, Any]:
+    def normalized(self, params: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         ratios = params["variance_ratio"]
         return params | {
             "impact": params["impact"] * np.sqrt(ratios[0]),

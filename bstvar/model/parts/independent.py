@@ -11,8 +11,8 @@ from scipy import stats
 
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import NUMPY, Math
-from bstvar.model.parameters import Parameter
-from bstvar.model.parts.errors import Gaussian, Params, Student
+from bstvar.model.parameters import Parameter, Params
+from bstvar.model.parts.errors import Gaussian, Student
 from bstvar.support.types import Tensor
 
 _SKEW_RANGE = 4.0  # of its coordinate: beyond 0.9993 it meets a plateau

@@ -10,8 +10,10 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from bstvar.data.alignment import Axes
 from bstvar.exceptions import InputError
-from bstvar.model.parameters import Parameter
+from bstvar.model.parameters import Parameter, Regimes
+from bstvar.support.types import Values
 
 
 class StatePath(Parameter):
@@ -21,7 +23,7 @@ class StatePath(Parameter):
     """
 
     @classmethod
-    def over(cls, name: str, coords: Mapping[str, Sequence[Any]], dates: int) -> "StatePath":
+    def over(cls, name: str, coords: Axes, dates: int) -> "StatePath":
         axes = {**coords, "period": range(1, dates + 2)}
         return cls(name, np.zeros([len(labels) for labels in axes.values()]), coords=axes)
 
@@ -35,7 +37,7 @@ class StatePath(Parameter):
     def value(self, u: np.ndarray) -> np.ndarray:
         return self.center
 
-    def checked(self, value: Any) -> np.ndarray:
+    def checked(self, value: Values) -> np.ndarray:
         raise InputError(f"{self.name} is a path of unobserved states, which cannot be fixed.")
 
 
@@ -43,7 +45,7 @@ class Fitted(Protocol):
     """One parameter value, and what it implies in the sample: a `Draw`."""
 
     @property
-    def regimes(self) -> Any: ...
+    def regimes(self) -> Regimes: ...
     @property
     def model(self) -> Any: ...
     def weights(self) -> np.ndarray: ...

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Data, Parameter, Regimes
 from bstvar.model.parts.errors import Gaussian
 from bstvar.model.parts.state import Part
-from bstvar.support.types import Tensor
+from bstvar.support.types import Tensor, Values
 
 _RANGE = 12.0  # of a logit: a share that runs off to 0 meets a plateau
 
@@ -29,7 +29,7 @@ class Share(Parameter):
         )
         return np.clip(logits, -_RANGE, _RANGE) / self.scale
 
-    def checked(self, value: Any) -> np.ndarray:
+    def checked(self, value: Values) -> np.ndarray:
         value = super().checked(value)
         if ((value < 0) | (value >= 1)).any():
             raise InputError(f"{self.name} must be at least 0 and below 1, not {value}.")

@@ -11,9 +11,9 @@ import xarray as xr
 
 from bstvar.data.observations import Observations
 from bstvar.model.arithmetic import Math
-from bstvar.model.parameters import Parameter
-from bstvar.model.parts.weights.signals import Observed
-from bstvar.model.parts.weights.transition import Params, Transition
+from bstvar.model.parameters import Parameter, Params
+from bstvar.model.parts.weights.signals import Observed, Switching
+from bstvar.model.parts.weights.transition import Transition
 from bstvar.support.types import Tensor
 
 
@@ -27,7 +27,7 @@ class Weights(ABC):
     exchangeable: ClassVar[bool] = False
     """Whether permuting the regimes' parameters gives the same model."""
 
-    def switching(self) -> Sequence[tuple[Any, int]]:
+    def switching(self) -> Switching:
         """What moves the weights: a column's name, a `MovingAverage` or a Series, with its lag."""
         return []
 
@@ -55,7 +55,7 @@ class Weights(ABC):
         return Transition(self, Observed(observations, self.switching()), observations, regimes)
 
     def __str__(self) -> str:
-        def short(value: Any) -> str:
+        def short(value: object) -> str:
             if isinstance(value, pd.Series | pd.DataFrame | xr.DataArray | np.ndarray):
                 return f"<{getattr(value, 'name', None) or 'outside series'}>"
             if isinstance(value, list | tuple):

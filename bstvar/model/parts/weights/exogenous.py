@@ -12,11 +12,11 @@ from bstvar.data.alignment import as_table
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import Math
-from bstvar.model.parameters import Parameter
+from bstvar.model.parameters import Parameter, Params
 from bstvar.model.parts.weights.base import Weights
-from bstvar.model.parts.weights.signals import Observed, Ramp
+from bstvar.model.parts.weights.signals import Observed, Ramp, Switching
 from bstvar.model.parts.weights.smooth import require_two_regimes
-from bstvar.model.parts.weights.transition import Params, Transition
+from bstvar.model.parts.weights.transition import Transition
 from bstvar.support.types import Tensor
 
 
@@ -24,7 +24,7 @@ from bstvar.support.types import Tensor
 class OneRegime(Weights):
     """The linear VAR: the only weight is always 1."""
 
-    def switching(self) -> Sequence[tuple[Any, int]]:
+    def switching(self) -> Switching:
         return [(Ramp(start=1.0), 0)]
 
     def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
@@ -35,7 +35,7 @@ class OneRegime(Weights):
 class TimeTrend(Weights):
     """Regime 2 has weight t/T. After the end of the sample it stays at 1."""
 
-    def switching(self) -> Sequence[tuple[Any, int]]:
+    def switching(self) -> Switching:
         return [(Ramp(start=0.0), 0)]
 
     def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:

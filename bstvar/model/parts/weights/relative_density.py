@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -10,10 +9,10 @@ from scipy.ndimage import gaussian_filter1d
 from bstvar.data.observations import Observations
 from bstvar.kernels.densities import density_forms
 from bstvar.model.arithmetic import Math
-from bstvar.model.parameters import Parameter, Simplex
+from bstvar.model.parameters import Parameter, Params, Regimes, Simplex
 from bstvar.model.parts.weights.base import Weights
 from bstvar.model.parts.weights.signals import Densities
-from bstvar.model.parts.weights.transition import Params, Start, Transition
+from bstvar.model.parts.weights.transition import Start, Transition
 from bstvar.support.types import Tensor
 
 
@@ -52,7 +51,7 @@ class RelativeDensity(Weights):
 
 
 class _DensityTransition(Transition):
-    def logit_forms(self, regimes: Any) -> np.ndarray | None:
+    def logit_forms(self, regimes: Regimes) -> np.ndarray | None:
         if type(self.function) is not RelativeDensity:  # a subclass may have other weights
             return None
         forms, alpha = (

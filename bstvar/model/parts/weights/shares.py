@@ -12,9 +12,9 @@ import numpy as np
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import NUMPY, Math
-from bstvar.model.parameters import Parameter
+from bstvar.model.parameters import Parameter, Params
 from bstvar.model.parts.weights.signals import Observed
-from bstvar.model.parts.weights.transition import Params, Start, Transition, WeightFunction
+from bstvar.model.parts.weights.transition import Start, Transition, WeightFunction
 from bstvar.support import checks as check
 from bstvar.support.types import Tensor
 

@@ -1,9 +1,9 @@
 """The series that weights respond to, in the sample and along simulated paths."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import Math
 from bstvar.model.mixing import Density
+from bstvar.model.parameters import Data, Regimes
 from bstvar.model.parts.state import Part
 from bstvar.model.parts.weights.averages import AveragePart, MovingAverage, source_variables
 from bstvar.support import checks as check
@@ -49,9 +50,7 @@ class Signal:
     yardstick = ""
     """In words, what it is measured against, if that depends on the window of the data."""
 
-    def in_sample(
-        self, math: Math, regimes: Any, data: Mapping[str, Any], density: Density
-    ) -> Tensor:
+    def in_sample(self, math: Math, regimes: Regimes, data: Data, density: Density) -> Tensor:
         raise NotImplementedError
 
     def on_paths(self, paths: PathState) -> np.ndarray:
@@ -78,9 +77,7 @@ class Densities(Signal):
 
     needs_densities = True
 
-    def in_sample(
-        self, math: Math, regimes: Any, data: Mapping[str, Any], density: Density
-    ) -> Tensor:
+    def in_sample(self, math: Math, regimes: Regimes, data: Data, density: Density) -> Tensor:
         return math.relative_log_density(regimes.mean, regimes.stationary, data["design"])
 
     def on_paths(self, paths: PathState) -> np.ndarray:
@@ -106,7 +103,8 @@ class Ramp:
     start: float
 
 
-Switching = Sequence[tuple[Name | pd.Series | xr.DataArray | MovingAverage | Ramp, int]]
+Switch: TypeAlias = Name | pd.Series | xr.DataArray | MovingAverage | Ramp
+Switching: TypeAlias = Sequence[tuple[Switch, int]]
 """Switching variables, each with its lag."""
 
 
@@ -142,7 +140,7 @@ class Observed(Signal):
             yardsticks.append(f"time from {ends[0]} to {ends[1]}")
         self.yardstick = " and ".join(dict.fromkeys(yardsticks))
 
-    def _row(self, variable: Any, lag: int) -> _Column | AveragePart | _Series | Ramp:
+    def _row(self, variable: Switch, lag: int) -> _Column | AveragePart | _Series | Ramp:
         observations = self._observations
         if isinstance(variable, Ramp):
             return variable
@@ -189,9 +187,7 @@ class Observed(Signal):
         frame = row.series.to_frame()
         return observations.timeline.align(frame, positions - row.lag, "outside series")[:, 0]
 
-    def in_sample(
-        self, math: Math, regimes: Any, data: Mapping[str, Any], density: Density
-    ) -> Tensor:
+    def in_sample(self, math: Math, regimes: Regimes, data: Data, density: Density) -> Tensor:
         return data["signal"]
 
     def on_paths(self, paths: PathState) -> np.ndarray:

@@ -10,11 +10,11 @@ from bstvar.data.alignment import as_table
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import Math
-from bstvar.model.parameters import Parameter
+from bstvar.model.parameters import Parameter, Params, Regimes
 from bstvar.model.parts.weights.base import Weights
 from bstvar.model.parts.weights.shares import MIN_SHARE, BoundedTransition
-from bstvar.model.parts.weights.signals import Observed
-from bstvar.model.parts.weights.transition import Params, Transition
+from bstvar.model.parts.weights.signals import Observed, Switch, Switching
+from bstvar.model.parts.weights.transition import Transition
 from bstvar.support import checks as check
 from bstvar.support.types import Tensor
 
@@ -41,7 +41,7 @@ class _LogisticTransition(BoundedTransition):
         """The factors on 1 and on the signal, in each logit but the last."""
         return params["slope"] * np.array([[params["location"], -1.0]])
 
-    def logit_forms(self, regimes: Any) -> np.ndarray | None:
+    def logit_forms(self, regimes: Regimes) -> np.ndarray | None:
         is_ours = type(self.function) in (Logistic, MultinomialLogit)  # a subclass may differ
         if not is_ours or (signal := self.signal.from_design()) is None:
             return None
@@ -76,10 +76,10 @@ class _LogitTransition(_LogisticTransition):
 class OneVariable(Weights):
     """Weights that follow one switching variable."""
 
-    variable: Any
+    variable: Switch
     lag: int = 1
 
-    def switching(self) -> Sequence[tuple[Any, int]]:
+    def switching(self) -> Switching:
         return [(self.variable, self.lag)]
 
 
@@ -165,7 +165,7 @@ class MultinomialLogit(Weights):
     min_share: float = MIN_SHARE
     exchangeable = True
 
-    def switching(self) -> Sequence[tuple[Any, int]]:
+    def switching(self) -> Switching:
         table = as_table("MultinomialLogit's variables", self.variables)
         if table is None:
             variables = check.listed(self.variables)

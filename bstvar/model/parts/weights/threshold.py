@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -13,11 +12,11 @@ from bstvar.exceptions import InputError
 from bstvar.kernels.partition import partition
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.mixing import Density, by_regime
-from bstvar.model.parameters import Cuts, Parameter
+from bstvar.model.parameters import Cuts, Parameter, Params
 from bstvar.model.parts.weights.shares import MIN_SHARE
 from bstvar.model.parts.weights.signals import Observed
 from bstvar.model.parts.weights.smooth import OneVariable, spread
-from bstvar.model.parts.weights.transition import Params, Start, Transition
+from bstvar.model.parts.weights.transition import Start, Transition
 from bstvar.support import checks as check
 from bstvar.support.types import Tensor
 
@@ -36,7 +35,7 @@ def _least_squares_cuts(sample: Observations, data: Params) -> np.ndarray:
     grid = np.r_[0, inner[:: -(-len(inner) // most)], periods]
     moments = np.cumsum([part @ part.T for part in np.split(rows, grid[:-1], axis=1)], axis=0)
 
-    def fit(start: Any, stop: Any) -> np.ndarray:
+    def fit(start: np.ndarray | int, stop: np.ndarray | int) -> np.ndarray:
         count = np.maximum(grid[stop] - grid[start], 1)
         cross = (moments[stop] - moments[start]) / count[:, None, None] + 1e-10 * np.eye(len(rows))
         log_det = np.linalg.slogdet(cross)[1] - np.linalg.slogdet(cross[:, :k, :k])[1]
@@ -45,7 +44,7 @@ def _least_squares_cuts(sample: Observations, data: Params) -> np.ndarray:
     every = np.arange(len(grid))
     best, previous = fit(0, every) + allowed[0, grid], []
     for cut in allowed[1:]:
-        options = np.array([best + fit(every, stop) for stop in every])
+        options = np.array([best + fit(every, stop) for stop in range(len(grid))])
         previous.append(options.argmax(axis=1))
         best = options.max(axis=1) + cut[grid]
     chosen = [int(np.argmax(best + fit(every, -1)))]
@@ -54,7 +53,7 @@ def _least_squares_cuts(sample: Observations, data: Params) -> np.ndarray:
     return grid[chosen]
 
 
-def _between(data: Params, cuts: np.ndarray, share: Any = 0.5) -> np.ndarray:
+def _between(data: Params, cuts: np.ndarray, share: np.ndarray | float = 0.5) -> np.ndarray:
     """Thresholds inside the gaps that these cuts fall in."""
     ordered = data["signal"][0][data["order"]]
     return ordered[cuts - 1] + share * (ordered[cuts] - ordered[cuts - 1])
@@ -119,7 +118,7 @@ class _ThresholdTransition(Transition):
             )
         return {"order": order, "allowed": allowed, "partition": options}
 
-    def _grid(self, math: Math, density: Density, data: Params) -> tuple[Any, ...]:
+    def _grid(self, math: Math, density: Density, data: Params) -> tuple[Tensor, ...]:
         terms = by_regime(math, density, data["allowed"].shape[0] + 1, data["order"].shape[0])
         return terms * data["included"], data["order"], data["allowed"], data["partition"]
 

@@ -1,18 +1,16 @@
 """A weight function bound to the data: all that the rest of the package needs from it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bstvar.data.observations import Observations
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.mixing import Density
-from bstvar.model.parameters import Parameter
+from bstvar.model.parameters import Parameter, Params, Regimes
 from bstvar.model.parts.weights.signals import Signal
 from bstvar.support.types import Tensor
-
-Params = Mapping[str, Any]
 
 
 class WeightFunction(Protocol):
@@ -57,7 +55,7 @@ class Transition:
     def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         return self.function.weights(math, params, signal)
 
-    def logit_forms(self, regimes: Any) -> np.ndarray | None:
+    def logit_forms(self, regimes: Regimes) -> np.ndarray | None:
         """Lower triangular Q (M - 1, 1 + k, 1 + k), if x′Q_m x = log α_mt/α_Mt for a design column.
 
         Responses are simulated faster for such weights.

@@ -87,7 +87,7 @@ def test_every_column_is_valid_and_keeps_its_signs_and_zeros(seed, k, with_zeros
     asked = np.zeros((d, k), bool)
     asked[np.arange(k), np.arange(k)] = asked[3] = True
     signs = {f"s{j}": {str(i): pattern[i, j] for i in range(d) if asked[i, j]} for j in range(k)}
-    structure, draw = identify(fit._draws, Signs(signs, rotations=3000), 10), fit._draws[0]
+    structure, draw = identify(fit._draws, Signs(signs, rotations=20_000), 10), fit._draws[0]
     for impact in structure.impacts:
         matrices = impact.in_sample(draw)
         np.testing.assert_allclose(matrices @ matrices.mT, draw.innovations()[1], atol=1e-9)

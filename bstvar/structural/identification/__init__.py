@@ -28,10 +28,10 @@ def identify(draws: Draws, scheme: Scheme | None = None, count: int | None = Non
         )
     structure = (Recursive() if scheme is None else scheme)._identify(draws, count)
     looks_ahead = isinstance(scheme, LongRun) or (isinstance(scheme, Signs) and scheme._horizon)
-    where = " and ".join(part.typical for part in draws.model.parts if part.typical)
-    if not (where and looks_ahead):
+    if not (looks_ahead and any(part.moves_coefficients for part in draws.model.parts)):
         return structure
     note = (
-        f"Restrictions beyond the impact hold at {where}, as in linear_irf, and not at each date."
+        "Restrictions beyond the impact hold at each date, as if its coefficients lasted. A path "
+        "along which they drift on need not keep them."
     )
     return replace(structure, notes=(*structure.notes, note))

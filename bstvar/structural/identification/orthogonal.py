@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bstvar.structural.identification.impact import RegimeImpact
+from bstvar.structural.identification.impact import Conditions, RegimeImpact
 from bstvar.structural.identification.sign_table import most_zeros_first
 
 
@@ -46,11 +46,20 @@ def in_turn(
 
 
 def blended(
-    covariance: np.ndarray, columns: np.ndarray, zeros: np.ndarray, weights: np.ndarray
+    covariance: np.ndarray,
+    columns: np.ndarray,
+    zeros: np.ndarray,
+    weights: np.ndarray,
+    scales: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """F_t (T, d, d) and the shocks (k, d, T, n), for weights (T, M) and columns (n, M, d, k)."""
+    """F_t (T, d, d) and the shocks (k, d, T, n), for weights (T, M) and columns (n, M, d, k).
+
+    With ``scales`` (T, d), it is the impact D_t F_t q that points along the blend of the columns.
+    """
     factor = np.linalg.cholesky(np.tensordot(weights, covariance, axes=1))
     whitener = weights[:, None, :, None] * np.linalg.inv(factor)[:, :, None, :]
+    if scales is not None:
+        whitener = whitener / scales[:, None, None, :]
     targets = np.tensordot(columns, whitener, axes=([1, 2], [2, 3])).transpose(1, 3, 2, 0)
     rows = factor.transpose(1, 2, 0)[..., None]
     return factor, in_turn(np.ascontiguousarray(targets), rows, zeros)[0]
@@ -68,6 +77,17 @@ class ZeroImpact(RegimeImpact):
     zeros: np.ndarray
     """(k, d)."""
 
-    def _blend(self, weights: np.ndarray) -> np.ndarray:
-        shocks = blended(self.covariance, self.columns[None], self.zeros, weights)[1]
+    def _blend(self, weights: np.ndarray, conditions: Conditions | None) -> np.ndarray:
+        scales = conditions.scales if conditions and self.follows_conditions else None
+        shocks = blended(self.covariance, self.columns[None], self.zeros, weights, scales)[1]
         return shocks[..., 0].T
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyImpact(ZeroImpact):
+    """A `ZeroImpact` whose columns keep their direction when volatility moves.
+
+    D_t b would keep the signs on impact only. b / √(b′(D_tΩ_tD_t)⁻¹b) keeps them at all horizons.
+    """
+
+    follows_conditions = True

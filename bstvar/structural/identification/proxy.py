@@ -7,6 +7,7 @@ from bstvar.data.alignment import as_table, numbers
 from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draws
 from bstvar.model.specification import Specification
+from bstvar.structural.identification.absorbed import absorbed_dates
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.identification.first_stage import FirstStage
 from bstvar.structural.identification.identified_draws import typical, usable_structure
@@ -69,7 +70,7 @@ class Proxy(Scheme):
         return f"Proxy({self.name!r}, raising {self.variable!r})"
 
     def _aligned(self, model: Specification) -> np.ndarray:
-        """The standardized instrument at the explained dates; NaN if unobserved or left out."""
+        """The standardized instrument at the explained dates, and NaN where it is of no use."""
         observations, what = model.observations, f"instrument {self.name!r}"
         timeline, explained = observations.timeline, observations.explained
         if self._index is not None:
@@ -82,7 +83,14 @@ class Proxy(Scheme):
                 f"{len(observations.values)} rows. Pass a Series with dates, or pad it with NaN."
             )
         values = np.where(model.included > 0, values, np.nan)
+        absorbed = absorbed_dates(model) & ~np.isnan(values)
+        values[absorbed] = np.nan
         observed = values[~np.isnan(values)]
+        if absorbed.any() and len(np.unique(observed)) < 2:
+            raise InputError(
+                f"The {what} moves only on dates whose residuals a dummy among the regressors "
+                "absorbs, so it says nothing about a shock. Drop those dummies."
+            )
         if not observed.size:
             first, last = timeline.labels(explained[[0, -1]])
             raise InputError(

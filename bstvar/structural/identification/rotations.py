@@ -9,6 +9,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from bstvar.model.draws import Draw, Draws
+from bstvar.structural.identification.impact import Conditions
 from bstvar.structural.identification.orthogonal import blended, completed, in_turn
 from bstvar.structural.identification.sign_table import Event, SignTable
 from bstvar.support.parallel import checkpoint
@@ -85,6 +86,15 @@ def chance_of_dominance(impacts: np.ndarray, dominant: dict[int, int]) -> np.nda
     return np.maximum(2 * inside.mean(axis=1), _LEAST_CHANCE)
 
 
+def _moving_average(ar: np.ndarray, horizon: int) -> np.ndarray:
+    """The responses to the errors, (..., d, horizons, d), of AR matrices (..., p, d, d)."""
+    path = [np.broadcast_to(np.eye(ar.shape[-1]), ar[..., 0, :, :].shape)]
+    for _ in range(horizon):
+        recent = np.stack(path[: -ar.shape[-3] - 1 : -1], axis=-3)
+        path.append((ar[..., : recent.shape[-3], :, :] @ recent).sum(axis=-3))
+    return np.stack(path, axis=-2)
+
+
 class Search:
     """Tries rotations for one draw after another, and counts what fails.
 
@@ -98,7 +108,7 @@ class Search:
         twins = [[np.allclose(a, b, rtol=1e-10, atol=0) for b in regimes] for a in regimes]
         self.group_of = np.unique(np.argmax(twins, axis=1), return_inverse=True)[1]
         self.signs = [Stage() for _ in range(self.group_of.max() + 1)]
-        self.narrative, self.blends = Stage(), Stage()
+        self.narrative, self.dates, self.blends = Stage(), Stage(), Stage()
 
     def members(self, group: int) -> list[int]:
         return np.flatnonzero(self.group_of == group).tolist()
@@ -113,20 +123,21 @@ class Search:
             chosen, times = np.unique(resample(found.weights, keep, rng), return_counts=True)
             mass *= len(found.weights) / len(chosen)
             found = Candidates(found.columns[chosen], times * found.weights.sum() / keep)
+        if len(found.weights) and self.table.follows_conditions:
+            found = self._kept_at_dates(index, found, mass)
         may_break = len(self.table.shocks) > 1 and len(self.signs) > 1
         if len(found.weights) and may_break and self.draws.model.mixing.recovers_shocks:
             found = self._kept_in_blends(self.draws[index], found, mass)
         return found
 
-    def _responses(self, index: int, regime: int) -> np.ndarray:
-        """A regime's linear responses to its errors, (d, horizons, d)."""
+    def _ar(self, index: int, regime: int) -> np.ndarray:
+        """A regime's standardized AR matrices, (p, d, d)."""
         scale = self.draws.model.observations.scale
-        ar = self.draws.params["ar"][index, regime] * (scale / scale[:, None])
-        path = [np.eye(len(scale))]
-        for _ in range(self.table.horizon):
-            recent = np.array(path[: -len(ar) - 1 : -1])
-            path.append((ar[: len(recent)] @ recent).sum(axis=0))
-        return np.stack(path, axis=1)
+        return self.draws.params["ar"][index, regime] * (scale / scale[:, None])
+
+    def _scales(self, draw: Draw, rows: np.ndarray | list[int]) -> np.ndarray | None:
+        """The volatility at these dates, if the rotation depends on it."""
+        return draw.scales()[rows] if self.table.follows_conditions else None
 
     def _describe(self, shock: int, variable: int, where: str) -> str:
         verb = "raises" if self.table.signs[shock, variable] > 0 else "lowers"
@@ -137,12 +148,16 @@ class Search:
     def _signed(
         self, index: int, group: int, rotations: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The impact vectors (n, d, k) that pass in a group of regimes, and their weights."""
+        """The impact vectors (n, d, k) that pass in a group of regimes, and their weights.
+
+        The weights of all that are tried average 1: zeros set the prior of the rotations given
+        the parameters, and leave that of the parameters alone.
+        """
         table, model, members = self.table, self.draws.model, self.members(group)
         (k, d), factor = table.signs.shape, np.linalg.cholesky(self.covariance[index, members[0]])
-        responses = {regime: self._responses(index, regime) for regime in members}
+        responses = {m: _moving_average(self._ar(index, m), table.horizon) for m in members}
         when = f"at horizons 0 to {table.horizon}" if table.horizon else "on impact"
-        columns, weights = [], []
+        columns, weights, total = [], [], 0.0
         for piece in _pieces(rotations, d * k + table.horizon):
             normal = rng.standard_normal((k, d, piece.stop - piece.start))
             shocks, weight = in_turn(normal, factor[..., None], table.zeros)
@@ -159,7 +174,8 @@ class Search:
             passes = self.signs[group].record(failed)
             columns.append(impacts[..., passes].T)
             weights.append(weight[passes])
-        return np.concatenate(columns), np.concatenate(weights)
+            total += weight.sum()
+        return np.concatenate(columns), np.concatenate(weights) * (rotations / total)
 
     def _combined(
         self, index: int, rotations: int, rng: np.random.Generator
@@ -197,9 +213,10 @@ class Search:
         table, (k, d), kept = self.table, self.table.signs.shape, []
         rows = [event.row for event in table.events]
         errors, weights = (draw.innovations()[0] / draw.scales())[rows], draw.weights().T[rows]
+        scales = self._scales(draw, rows)
         for piece in _pieces(len(found.weights), len(rows) * d * d + 512):
             columns, weight = found.columns[piece], found.weights[piece].copy()
-            factor, known = blended(draw.regimes.covariance, columns, table.zeros, weights)
+            factor, known = blended(draw.regimes.covariance, columns, table.zeros, weights, scales)
             # Dominance is over every other shock, so the unidentified ones are drawn too.
             whole = completed(known, rng.standard_normal((d - k, d, 1, len(weight))))
             rotation = whole.transpose(2, 3, 1, 0)
@@ -215,12 +232,44 @@ class Search:
             kept.append(Candidates(columns, weight).where(passes))
         return Candidates(*map(np.concatenate, zip(*kept, strict=True)))
 
+    def _kept_at_dates(self, index: int, found: Candidates, mass: float) -> Candidates:
+        """Those that keep all their signs at the volatility and coefficients of every date."""
+        table, model, (k, d) = self.table, self.draws.model, self.table.signs.shape
+        if k == 1 and not any(part.moves_coefficients for part in model.parts):
+            return found  # volatility only changes the length of a first shock's column
+        scales, drift = Conditions.at_starts(self.draws[index])
+        dates, responses, passes = len(scales), [], []
+        moved = np.zeros(()) if drift is None else drift.reshape(dates, d, -1, d).swapaxes(1, 2)
+        for regime in range(model.regimes):
+            responses.append(_moving_average(self._ar(index, regime) + moved, table.horizon))
+        when = f"at horizons 0 to {table.horizon} at every date"
+        for piece in _pieces(len(found.weights), dates * (k * d + table.horizon)):
+            failed = dict[str, np.ndarray]()
+            for weights, own in zip(np.eye(model.regimes), responses, strict=True):
+                factor, shocks = blended(
+                    self.covariance[index],
+                    found.columns[piece],
+                    table.zeros,
+                    np.tile(weights, (dates, 1)),
+                    scales,
+                )
+                impacts = scales[:, :, None] * factor @ shocks.swapaxes(1, 2)
+                for j, i in np.argwhere(table.signs):
+                    fails = (table.signs[j, i] * own[..., i, :, :] @ impacts[j] < 0).any(
+                        axis=(0, 1)
+                    )
+                    words = self._describe(j, i, when)
+                    failed[words] = fails | failed.get(words, False)
+            passes.append(self.dates.record(failed, mass))
+        return found.where(np.concatenate(passes))
+
     def _kept_in_blends(self, draw: Draw, found: Candidates, mass: float) -> Candidates:
         """Those whose further shocks keep their impact signs at every date of the sample."""
-        table, weights, passes = self.table, draw.weights().T, []
+        table, rows, passes = self.table, draw.model.observations.included, []
+        weights, scales = draw.weights().T[rows], self._scales(draw, rows)
         for piece in _pieces(len(found.weights), len(weights) * table.signs.size):
             columns, failed = found.columns[piece], dict[str, np.ndarray]()
-            factor, shocks = blended(draw.regimes.covariance, columns, table.zeros, weights)
+            factor, shocks = blended(draw.regimes.covariance, columns, table.zeros, weights, scales)
             for j, i in np.argwhere(table.signs):
                 impacts = table.signs[j, i] * np.einsum("tl,ltn->tn", factor[:, i], shocks[j])
                 failed[self._describe(j, i, "between the regimes")] = (impacts <= 0).any(axis=0)

@@ -4,16 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from bstvar.exceptions import InputError
 from bstvar.model.specification import Specification
+from bstvar.structural.identification.absorbed import absorbed_dates
 from bstvar.structural.paths.histories import explained_span
 from bstvar.support import checks as check
+from bstvar.support.types import Date, Name, Names
 
-ByShock = dict[str, dict[Any, Any]]
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 _EXAMPLES = {
     "signs": "{'monetary': {'RATE': 1, 'CPI': -1}}",
@@ -22,7 +25,9 @@ _EXAMPLES = {
 }
 
 
-def by_shock(argument: str, given: Any, shocks: list[str] | None = None) -> ByShock:
+def by_shock(
+    argument: str, given: Mapping[str, Mapping[Key, Value]], shocks: list[str] | None = None
+) -> dict[str, dict[Key, Value]]:
     """A copy of a mapping of mappings. Its keys must be among ``shocks``, if those are known."""
     if not isinstance(given, Mapping) or not all(hasattr(v, "items") for v in given.values()):
         raise InputError(f"{argument} takes a mapping for each shock, as in {_EXAMPLES[argument]}.")
@@ -34,7 +39,7 @@ def by_shock(argument: str, given: Any, shocks: list[str] | None = None) -> BySh
     return {name: dict(own.items()) for name, own in zip(names, given.values(), strict=True)}
 
 
-def check_signs(argument: str, given: ByShock, allowed: tuple[int, ...]) -> None:
+def check_signs(argument: str, given: dict[str, dict[Key, int]], allowed: tuple[int, ...]) -> None:
     for shock, own in given.items():
         for key, sign in own.items():
             if not isinstance(sign, Real) or isinstance(sign, bool) or sign not in allowed:
@@ -70,15 +75,17 @@ class SignTable:
     """Each shock's first variable with a sign, by which it is turned the right way up."""
     horizon: int
     events: list[Event]
+    follows_conditions: bool
+    """Whether later signs must hold under a volatility or coefficients that move."""
 
     @classmethod
     def of(
         cls,
         model: Specification,
-        signs: ByShock,
+        signs: dict[str, dict[Name, int]],
         horizon: int,
-        narrative: ByShock,
-        dominant: ByShock,
+        narrative: dict[str, dict[Date, int]],
+        dominant: dict[str, dict[Date, Names]],
     ) -> "SignTable":
         shocks, d = list(signs), len(model.names)
         if len(shocks) > d:
@@ -94,7 +101,10 @@ class SignTable:
                     )
                 row[at] = sign
             anchors.append(next(check.position(n, model.names) for n, sign in own.items() if sign))
-        table = cls(shocks, model.names, np.nan_to_num(cells), cells == 0, anchors, horizon, [])
+        moves = horizon > 0 and any(part.typical for part in model.parts)
+        table = cls(
+            shocks, model.names, np.nan_to_num(cells), cells == 0, anchors, horizon, [], moves
+        )
         table._check_zeros()
         table.events.extend(table._events(model, narrative, dominant))
         return table
@@ -109,12 +119,17 @@ class SignTable:
                     f"has {count} where {d - 1 - place} are possible. Drop a zero."
                 )
 
-    def _events(self, model: Specification, narrative: ByShock, dominant: ByShock) -> list[Event]:
+    def _events(
+        self,
+        model: Specification,
+        narrative: dict[str, dict[Date, int]],
+        dominant: dict[str, dict[Date, Names]],
+    ) -> list[Event]:
         if narrative or dominant:
             model.mixing.require_shocks("A narrative restriction")
         events: dict[int, Event] = {}
 
-        def at(date: Any) -> list[Event]:
+        def at(date: Date) -> list[Event]:
             return [events.setdefault(event.row, event) for event in _dated(model, date)]
 
         for name, own in narrative.items():
@@ -125,8 +140,8 @@ class SignTable:
                             f"The narrative signs contradict each other: the {name} shock is both "
                             f"positive and negative in {event.date}. Keep one."
                         )
-        for name, own in dominant.items():
-            for date, variables in own.items():
+        for name, dated in dominant.items():
+            for date, variables in dated.items():
                 for event in at(date):
                     for variable in check.positions(variables or [], self.variables):
                         self._dominate(event, self.shocks.index(name), variable)
@@ -159,7 +174,7 @@ def most_zeros_first(zeros: np.ndarray) -> list[int]:
     return np.argsort(-zeros.sum(axis=1), kind="stable").tolist()
 
 
-def _dated(model: Specification, date: Any) -> list[Event]:
+def _dated(model: Specification, date: Date) -> list[Event]:
     """An event without restrictions for each period that a date covers."""
     sample, events = model.observations, []
     for position in explained_span(model, date):
@@ -168,6 +183,11 @@ def _dated(model: Specification, date: Any) -> list[Event]:
             raise InputError(
                 f"The model leaves out {label}, so it says nothing about that date's shocks. "
                 "Drop the narrative restriction, or include the date."
+            )
+        if absorbed_dates(model)[rows].any():
+            raise InputError(
+                f"A dummy among the regressors absorbs the residual of {label}, so the model says "
+                "nothing about that date's shocks. Drop the narrative restriction, or the dummy."
             )
         events.append(Event(int(rows.argmax()), str(label), {}, {}))
     return events

@@ -1,8 +1,7 @@
 """Identification by signs, zeros and narrative restrictions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,7 +11,7 @@ from bstvar.model.draws import Draws
 from bstvar.results import IdentifiedSet
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.identification.impact import Impact, RegimeImpact
-from bstvar.structural.identification.orthogonal import ZeroImpact
+from bstvar.structural.identification.orthogonal import SteadyImpact, ZeroImpact
 from bstvar.structural.identification.rotations import Candidates, Search, Stage, resample
 from bstvar.structural.identification.sign_table import SignTable, by_shock, check_signs
 from bstvar.structural.identification.structure import Structure
@@ -45,7 +44,8 @@ class _Pool:
 
 
 # A report identifies the same draws several times. An entry goes with its scheme or its draws.
-_POOLS: WeakKeyDictionary["Signs", WeakKeyDictionary[Draws, dict[Any, _Pool]]] = WeakKeyDictionary()
+_Known = dict[tuple[bytes, int], _Pool]
+_POOLS: WeakKeyDictionary["Signs", WeakKeyDictionary[Draws, _Known]] = WeakKeyDictionary()
 
 
 class Signs(Scheme):
@@ -61,7 +61,8 @@ class Signs(Scheme):
         For each shock, the variables that it raises (1), lowers (-1) or leaves unmoved on impact
         (0), as in ``{"monetary": {"RATE": 1, "CPI": -1, "GDP": 0}}``.
     horizon : int
-        The signs hold at horizons 0 to this one, in each regime's linear responses.
+        The signs hold at horizons 0 to this one, in each regime's linear responses, at each
+        date's volatility and coefficients.
     narrative : mapping, optional
         For some shocks, their sign at some dates, as in ``{"monetary": {"1979-10": 1}}``.
     dominant : mapping, optional
@@ -109,7 +110,9 @@ class Signs(Scheme):
             for shock, own in self._signs.items()
         ]
         parts.append(f"horizons 0 to {self._horizon}" if self._horizon else "on impact")
-        if events := sum(map(len, [*self._narrative.values(), *self._dominant.values()])):
+        if events := sum(map(len, self._narrative.values())) + sum(
+            map(len, self._dominant.values())
+        ):
             parts.append(f"{events} narrative restriction(s)")
         return f"Signs({'; '.join(parts)})"
 
@@ -214,12 +217,15 @@ def _at(draws: Draws, indices: np.ndarray) -> dict[str, np.ndarray]:
     return {name: values[indices] for name, values in draws.params.items()}
 
 
-def _structure(draws: Draws, table: SignTable, columns: Any, notes: tuple[str, ...]) -> Structure:
+def _structure(
+    draws: Draws, table: SignTable, columns: Iterable[np.ndarray], notes: tuple[str, ...]
+) -> Structure:
     scale, identity = draws.model.observations.scale, np.eye(len(table.variables))
     pairs = zip(draws.params["covariance"] / np.outer(scale, scale), columns, strict=True)
     impacts: list[Impact]
-    if len(table.shocks) > 1 and table.zeros.any():
-        impacts = [ZeroImpact(omega, identity, identity, own, table.zeros) for omega, own in pairs]
+    if table.follows_conditions or (len(table.shocks) > 1 and table.zeros.any()):
+        form = SteadyImpact if table.follows_conditions else ZeroImpact
+        impacts = [form(omega, identity, identity, own, table.zeros) for omega, own in pairs]
     else:
         impacts = [RegimeImpact.of(omega, own) for omega, own in pairs]
     for first, second in table.confusable():
@@ -269,6 +275,8 @@ def _shares(search: Search) -> str:
     words = f"Rotations that pass the signs: {', '.join(rates)}."
     if search.narrative.tried:
         words += f" Of those, {_rate(search.narrative)} pass the narrative restrictions."
+    if search.dates.tried:
+        words += f" Of those, {_rate(search.dates)} keep their signs at every date."
     if search.blends.tried:
         words += f" Of those, {_rate(search.blends)} keep their signs between the regimes."
     return words
@@ -276,7 +284,8 @@ def _shares(search: Search) -> str:
 
 def _obstacle(search: Search) -> str:
     """The restriction that fails most, at the stage that fewest pass."""
-    stages = [stage for stage in (*search.signs, search.narrative, search.blends) if stage.tried]
+    later = (search.narrative, search.dates, search.blends)
+    stages = [stage for stage in (*search.signs, *later) if stage.tried]
     stage = min(stages, key=lambda one: one.passed / one.tried)
     words, failures = max(stage.failures.items(), key=lambda item: item[1])
     return (

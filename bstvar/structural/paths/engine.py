@@ -1,7 +1,7 @@
 """Simulated paths, on which GIRFs, forecasts, counterfactuals and predictive draws all run."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draw
 from bstvar.model.parts.regressors import COEF
 from bstvar.model.parts.state import Part, Period
-from bstvar.structural.identification.impact import Impact
+from bstvar.structural.identification.impact import Conditions, Impact
 from bstvar.structural.paths.outside import Outside, follows_calendar
 
 _LANES = 504  # paths in a block: long loops, within the second-level cache
@@ -47,7 +47,7 @@ class History(NamedTuple):
     """(p, d, ...), newest first, in the user's units."""
     states: Sequence[np.ndarray]
     """Each part's, (k, ...)."""
-    position: Any
+    position: np.ndarray | int
     """Where in `Outside` the first simulated period lies, for all paths or for each."""
 
     @classmethod
@@ -66,7 +66,7 @@ class History(NamedTuple):
     def take(self, index: np.ndarray) -> "History":
         """The history of each path, from its place among these."""
         states = [state.take(index, axis=1) for state in self.states]
-        return History(self.rows.take(index, axis=2), states, self.position[index])
+        return History(self.rows.take(index, axis=2), states, np.asarray(self.position)[index])
 
 
 class Paths:
@@ -151,11 +151,31 @@ class Paths:
             return None
         found = []
         for block, own in enumerate(weights.transpose(1, 2, 0)):
-            changes = np.r_[True, (own[1:] != own[:-1]).any(axis=1)]  # neighbours share a history
-            distinct = np.nan_to_num(own[changes], nan=1 / len(weights))  # if a path has exploded
             impact = self._impacts[block % len(self._impacts)]
-            found.append(impact.rotation(distinct)[changes.cumsum() - 1])
+            conditions = self._conditions(block) if impact.follows_conditions else None
+            inputs = [a.reshape(len(own), -1) for a in (own, *(conditions or ())) if a is not None]
+            rows = np.hstack(inputs)
+            changes = np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)]  # neighbours share a history
+            distinct = np.nan_to_num(own[changes], nan=1 / len(weights))  # if a path has exploded
+            rotations = impact.rotation(distinct, conditions.take(changes) if conditions else None)
+            found.append(rotations[changes.cumsum() - 1])
         return np.array(found).transpose(2, 3, 0, 1)
+
+    def _conditions(self, block: int) -> Conditions:
+        """The coming period's volatility and coefficients on the paths of a block."""
+        scales, drift = np.ones((len(self.model.names), self.shape[1])), None
+        for part, states in self._states.items():
+            state = np.broadcast_to(states, (len(states), *self.shape))[:, block]
+            if (factor := part.scales(state)) is not None:
+                scales = np.where(np.isfinite(factor), factor, 1.0)  # if a path has exploded
+            if part.moves_coefficients:
+                drift = part.drift(state)
+        return Conditions.of(scales, drift)
+
+    def drift(self) -> np.ndarray | None:
+        """What is added to the coming period's coefficients, (d, 1 + dp, blocks, lanes), if any."""
+        drifts = (part.drift(state) for part, state in self._states.items())
+        return next((drift for drift in drifts if drift is not None), None)
 
     def _shifts(self) -> np.ndarray:
         """What regressors and drifting coefficients add to the standardized mean."""
@@ -164,9 +184,8 @@ class Paths:
             values = self._outside.regressors[:, np.broadcast_to(self._position, self.shape)]
             coef = self.params[COEF] * regressors.units[:, :, None, None]
             shifts.append(np.einsum("iq...,q...->i...", coef, values))
-        for part, state in self._states.items():
-            if (drift := part.drift(state)) is not None:
-                shifts.append(np.einsum("ikbn,bkn->ibn", drift, self.design))
+        if (drift := self.drift()) is not None:
+            shifts.append(np.einsum("ikbn,bkn->ibn", drift, self.design))
         return sum(shifts[1:], shifts[0]) if shifts else _NONE
 
     def _next(

@@ -1,7 +1,7 @@
 """The impulse responses and variance shares that every fit offers."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import xarray as xr
 
@@ -9,7 +9,7 @@ from bstvar.exceptions import InputError, warn
 from bstvar.fit.instruments import IdentificationChecks
 from bstvar.model import naming
 from bstvar.model.specification import Specification
-from bstvar.structural.gfevd import Gfevd, shares
+from bstvar.structural.gfevd import Gfevd
 from bstvar.structural.girf import Girf, Scaling, average, by_regime
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.base import Scheme
@@ -17,7 +17,7 @@ from bstvar.structural.linear import regime_responses
 from bstvar.structural.multiplier import ImpulseResponses
 from bstvar.structural.noise import Noise
 from bstvar.structural.paths.channels import Channels
-from bstvar.structural.paths.histories import Histories
+from bstvar.structural.paths.histories import THRESHOLD, Histories, Starts
 from bstvar.structural.paths.outside import warn_if_frozen
 from bstvar.structural.paths.responses import MAX_HORIZON, Effort, Experiment, simulate_responses
 from bstvar.support import checks as check
@@ -36,14 +36,23 @@ _GFEVD_HISTORIES = 100
 _R = TypeVar("_R", Girf, Gfevd)
 
 
-def _by_regime(model: Specification, regime: Names | None, compute: Callable[[Any], _R]) -> _R:
+def _by_regime(
+    model: Specification,
+    horizon: int,
+    starts: Starts,
+    regime: Names | None,
+    compute: Callable[[Histories], _R],
+) -> _R:
+    """The result for the histories asked for, or for several regimes' side by side."""
+    warn_if_frozen(model)
     regimes = check.listed(regime)
     if regimes == [regime] and not isinstance(regime, list):
-        return compute(regime)
+        return compute(Histories.of(model, horizon, starts, regimes[0]))
     places = [naming.regime_position(model, one) for one in regimes]
     if not places or len(set(places)) < len(places):
         raise InputError(f"Name at least one regime, and each only once; got {regime!r}.")
-    return by_regime(model, {place: compute(place + 1) for place in places})
+    each = {at: Histories.of(model, horizon, starts, at + 1) for at in places}
+    return by_regime(model, {place: compute(own) for place, own in each.items()})
 
 
 class Structural(IdentificationChecks):
@@ -55,7 +64,7 @@ class Structural(IdentificationChecks):
         horizon: int = 24,
         *,
         regime: Names | None = None,
-        threshold: float = 0.75,
+        threshold: float = THRESHOLD,
         dates: Dates | None = None,
         histories: Values | None = None,
         size: float | str = 1.0,
@@ -147,18 +156,7 @@ class Structural(IdentificationChecks):
         if summed:
             title += f" (cumulative for {', '.join(model.names[i] for i in summed)})"
 
-        def compute(one: Any) -> Girf:
-            starts = Histories.of(
-                model,
-                horizon,
-                regime=one,
-                threshold=threshold,
-                dates=dates,
-                histories=histories,
-                count=history_count,
-                size=size,
-                future=future,
-            )
+        def compute(starts: Histories) -> Girf:
             experiment = Experiment(
                 structure=structure,
                 histories=starts,
@@ -186,15 +184,15 @@ class Structural(IdentificationChecks):
                 _cumulative=tuple(model.names[i] for i in summed),
             )
 
-        warn_if_frozen(model)
-        return _by_regime(model, regime, compute)
+        asked = Starts(threshold, dates, histories, history_count, size, future)
+        return _by_regime(model, horizon, asked, regime, compute)
 
     def gfevd(
         self,
         horizon: int = 24,
         *,
         regime: Names | None = None,
-        threshold: float = 0.75,
+        threshold: float = THRESHOLD,
         dates: Dates | None = None,
         histories: Values | None = None,
         size: float | str = 1.0,
@@ -215,7 +213,8 @@ class Structural(IdentificationChecks):
         Returns
         -------
         Gfevd
-            Shares in [0, 1], over ``shock``, ``horizon`` and ``response``.
+            Shares in [0, 1], over ``shock``, ``horizon`` and ``response``. Random regime switches
+            and drifting coefficients have a share of their own, after the shocks'.
         """
         structure = identify(self._draws, identification, draws)
         model, seed = self._draws.model, check.entropy(random_seed)
@@ -225,27 +224,15 @@ class Structural(IdentificationChecks):
         if history_count is None and structure.draws.is_posterior:
             history_count = _GFEVD_HISTORIES
 
-        def compute(one: Any) -> Gfevd:
-            starts = Histories.of(
-                model,
-                horizon,
-                regime=one,
-                threshold=threshold,
-                dates=dates,
-                histories=histories,
-                count=history_count,
-                size=size,
-                future=future,
-            )
+        def compute(starts: Histories) -> Gfevd:
             experiment = Experiment(
                 structure=structure, histories=starts, shocks=shocks, horizon=horizon, seed=seed
             )
-            parts, _ = simulate_responses(experiment, repetitions, effort, workers)
-            values, mcse, by_history = average(experiment, map(shares, parts))
-            return Gfevd._of(structure, values, mcse, by_history)
+            parts, used = simulate_responses(experiment, repetitions, effort, workers)
+            return Gfevd._of(experiment, parts, used)
 
-        warn_if_frozen(model)
-        return _by_regime(model, regime, compute)
+        asked = Starts(threshold, dates, histories, history_count, size, future)
+        return _by_regime(model, horizon, asked, regime, compute)
 
     def linear_irf(
         self,

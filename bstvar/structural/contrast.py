@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,16 +12,16 @@ from bstvar.results import Result, spread_of
 from bstvar.support import checks as check
 
 
-def _by_label_or_number(coordinate: xr.DataArray, chosen: Any) -> Any:
+def _by_label_or_number(coordinate: xr.DataArray, chosen: object) -> object:
     """Named regimes can still be chosen by their numbers."""
     if NUMBERED not in coordinate.attrs or isinstance(chosen, slice):
         return chosen
     named = dict(zip(with_numbers(coordinate), coordinate.values.tolist(), strict=True))
     labels = [named.get(label, label) for label in check.listed(chosen)]
-    return labels if np.ndim(chosen) else labels[0]
+    return labels if np.asarray(chosen).ndim else labels[0]
 
 
-def select(values: xr.DataArray, indexers: Mapping[str, Any]) -> xr.DataArray:
+def select(values: xr.DataArray, indexers: Mapping[str, object]) -> xr.DataArray:
     """The part at some labels."""
     known = {dim: labels.tolist() for dim, labels in values.indexes.items() if dim != "horizon"}
     try:

@@ -1,34 +1,42 @@
 """The generalized forecast error variance decomposition of Lanne and Nyberg (2016)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result
-from bstvar.structural.girf import Simulated, sampling_variance
-from bstvar.structural.identification.structure import Structure
-from bstvar.structural.paths.responses import Responses
+from bstvar.structural.girf import Averaged, Simulated, average, sampling_variance
+from bstvar.structural.paths.responses import Experiment, Responses
+from bstvar.structural.paths.switches import other_share, other_source
 
 
-def shares(responses: Responses) -> tuple[Responses, np.ndarray, np.ndarray, np.ndarray]:
+def shares(responses: Responses, other: np.ndarray | None = None) -> Averaged:
     """One draw's mean share over histories, its variance, and each history's own shares.
 
-    A history in which a weight does not respond at all has no share, and is left out.
+    A history in which a weight does not respond at all has no share, and is left out. With an
+    `other_share`, the shocks divide the rest, and it follows them as one more.
     """
     squares = np.cumsum(responses.mean**2, axis=2)
     total = squares.sum(axis=1, keepdims=True)
-    defined = total > 0
     with np.errstate(invalid="ignore", divide="ignore"):
         own = squares / total
         # The delta method, with errors taken to be fully correlated across horizons: an upper
         # bound.
         spread = np.cumsum(2 * np.abs(responses.mean) * np.sqrt(responses.variance), axis=2) / total
         others = (spread**2).sum(axis=1, keepdims=True) - spread**2
-        noise = np.where(defined, (1 - own) ** 2 * spread**2 + own**2 * np.maximum(others, 0), 0)
+        noise = (1 - own) ** 2 * spread**2 + own**2 * np.maximum(others, 0)
+        if other is not None:
+            share, error = other[:, :, None]
+            alone = share > 1 - 1e-9  # as for a chain's weights, which no shock moves
+            own, noise = np.where(alone, 0.0, own), np.where(alone, 0.0, noise)
+            noise = np.concatenate([(1 - share) ** 2 * noise + own**2 * error, error], axis=1)
+            own = np.concatenate([(1 - share) * own, share], axis=1)
+        defined = ~np.isnan(own).any(axis=1, keepdims=True)
+        own, noise = np.where(defined, own, np.nan), np.where(defined, noise, 0)
         count = defined.sum(axis=0)
         mean = np.where(defined, own, 0).sum(axis=0) / count
         variance = noise.sum(axis=0) / count**2
@@ -42,14 +50,29 @@ class Gfevd(Simulated):
 
     The shares of each draw sum to one; posterior medians need not. A weight's share is NaN at
     horizon 0, when no shock can move it. If only some shocks are identified, the rest of the
-    variance is `unidentified`.
+    variance is `unidentified`. Where regimes are drawn at random, or coefficients drift, the last
+    label of ``shock`` is "regime switches" or "coefficient drift".
     """
 
     @classmethod
-    def _of(cls, structure: Structure, *arrays: xr.DataArray) -> "Gfevd":
-        """From the draws, errors and values by history of all d shocks."""
-        draws, mcse, by_history = (a.sel(shock=structure.shock_names) for a in arrays)
-        title, notes = "Shares of the forecast error variance", structure.notes
+    def _of(cls, experiment: Experiment, parts: Iterable[Responses], repetitions: int) -> "Gfevd":
+        """From each draw's responses to all d shocks."""
+        structure = experiment.structure
+        source = other_source(structure.draws.model)
+        more = [source] if source else []
+        each = (
+            shares(one, other_share(experiment, one, repetitions) if source else None)
+            for one in parts
+        )
+        arrays = average(experiment, each, more)
+        draws, mcse, by_history = (a.sel(shock=[*structure.shock_names, *more]) for a in arrays)
+        title = "Shares of the forecast error variance"
+        notes = structure.notes + experiment.histories.notes
+        if source:
+            notes += (
+                f"The share of the {source} is the variance that is left when all shocks are "
+                "averaged out. The shocks divide the rest.",
+            )
         if structure.unidentified:
             title += " (the rest is unidentified)"
             notes += (f"The rest belongs to {structure.unidentified} unidentified shock(s).",)

@@ -1,8 +1,8 @@
 """Generalized impulse response functions, averaged over histories, and comparisons between them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from bstvar.structural.contrast import Contrast, paired, select, two_regimes
 from bstvar.structural.multiplier import ImpulseResponses
 from bstvar.structural.paths.responses import Experiment, Responses
 from bstvar.support import checks as check
+from bstvar.support.types import Name
 
 DIMS = ("shock", "horizon", "response")
 Averaged = tuple[Responses, np.ndarray, np.ndarray, np.ndarray]
@@ -42,7 +43,7 @@ class Simulated(Result):
     def _columns(self, prob: float) -> dict[str, xr.DataArray]:
         return super()._columns(prob) | {"mcse": self.mcse}
 
-    def sel(self, **indexers: Any) -> Any:
+    def sel(self, **indexers: object) -> Self:
         """The part at some labels, such as ``regime=1`` or ``shock=["GDP"]``."""
         draws, mcse, by_history = (
             select(a, indexers) for a in (self.draws, self.mcse, self.by_history)
@@ -52,13 +53,17 @@ class Simulated(Result):
         )
 
 
-def by_regime(model: Specification, parts: Mapping[int, Any]) -> Any:
+Kind = TypeVar("Kind", bound=Simulated)
+Label = TypeVar("Label")
+
+
+def by_regime(model: Specification, parts: Mapping[int, Kind]) -> Kind:
     """Results for the regimes in these places, side by side under their labels."""
     names = [model.coords["regime"][place] for place in parts]
     return side_by_side(parts, "regime", coordinate(model, "regime", names))
 
 
-def side_by_side(parts: Mapping[Any, Any], dim: str, labels: Any = None) -> Any:
+def side_by_side(parts: Mapping[Label, Kind], dim: str, labels: object = None) -> Kind:
     """Results of the same kind, joined along a new dimension."""
     joined = {
         name: xr.concat(
@@ -74,12 +79,16 @@ def side_by_side(parts: Mapping[Any, Any], dim: str, labels: Any = None) -> Any:
 def average(
     experiment: Experiment,
     parts: Iterable[Averaged],
+    more: Sequence[str] = (),
 ) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
-    """Collect the draws' averages, variances and values by history, for `Simulated`."""
+    """Collect the draws' averages, variances and values by history, for `Simulated`.
+
+    ``more`` names any rows that follow those of the shocks.
+    """
     structure, histories = experiment.structure, experiment.histories
     draws, shocks, horizon = structure.draws, experiment.shocks, experiment.horizon
     names = [*structure.shock_names, *(f"unidentified {n}" for n in range(structure.unidentified))]
-    shape = (len(shocks), horizon + 1, len(draws.model.responses))
+    shape = (len(shocks) + len(more), horizon + 1, len(draws.model.responses))
     values, variance, used = np.full((len(draws), *shape), np.nan), np.zeros(shape), np.zeros(shape)
     totals, counts = np.zeros((2, len(histories.labels), *shape))
     for responses, mean, noise, by_history in parts:
@@ -94,7 +103,7 @@ def average(
             np.add.at(totals, places, np.where(defined, by_history, 0))
             np.add.at(counts, places, 1.0 * defined)
     coords = {
-        "shock": [names[j] for j in shocks],
+        "shock": [*(names[j] for j in shocks), *more],
         "horizon": np.arange(horizon + 1),
     }
     seen = counts.any(axis=(1, 2, 3))
@@ -109,7 +118,7 @@ def average(
     return stacked(draws, values, DIMS, **coords), mcse, each
 
 
-def sampling_variance(values: np.ndarray, available: int) -> Any:
+def sampling_variance(values: np.ndarray, available: int) -> np.ndarray | float:
     """The variance of a mean over histories (first axis) from using only some of them."""
     count = len(values)
     return (
@@ -129,23 +138,29 @@ class Scaling:
 
     @classmethod
     def of(
-        cls, model: Specification, shock_names: list[str], scale: Any, scale_to: str
+        cls,
+        model: Specification,
+        shock_names: list[str],
+        scale: Mapping[Name, float] | None,
+        scale_to: str,
     ) -> "Scaling":
         peak = check.choice("scale_to", scale_to, ["impact", "peak"]) == "peak"
         if scale is None:
+            if peak:
+                warn("scale_to has no effect without scale=. Give both, or leave it out.")
             return cls(model, shock_names, [], np.empty(0), peak)
         if not isinstance(scale, Mapping) or len(scale) not in (1, len(shock_names)):
             raise InputError(
                 f"scale maps a variable to its response, such as {{{model.names[0]!r}: 1.0}}. Give "
                 "one entry for all shocks, or one for each."
             )
-        scale = {check.label(name): target for name, target in scale.items()}
+        given = {check.label(name): target for name, target in scale.items()}
         # A variable that names one of the shocks scales that shock. The rest go in their order.
-        others = iter(name for name in scale if name not in shock_names)
-        keys = list(scale) * len(shock_names)
-        if len(scale) > 1:
-            keys = [name if name in scale else next(others) for name in shock_names]
-        targets = np.array([check.number("A value in scale", scale[key]) for key in keys])
+        others = iter(name for name in given if name not in shock_names)
+        keys = list(given) * len(shock_names)
+        if len(given) > 1:
+            keys = [name if name in given else next(others) for name in shock_names]
+        targets = np.array([check.number("A value in scale", given[key]) for key in keys])
         if not targets.all():
             raise InputError("A value in scale must not be 0.")
         return cls(
@@ -207,12 +222,12 @@ class Scaling:
 class Girf(Simulated, ImpulseResponses):
     """Generalized impulse responses, over ``shock``, ``horizon`` and ``response``."""
 
-    unit: Any
+    unit: float | str | xr.DataArray
     """What one unit of the result answers: the shock's size, or each shock's scaling target."""
     source: object
     """The draws that it was computed from, by which two results are known to pair up."""
 
-    def sel(self, **indexers: Any) -> "Girf":
+    def sel(self, **indexers: object) -> "Girf":
         part = super().sel(**indexers)
         if isinstance(self.unit, xr.DataArray) and "shock" in indexers:
             part = replace(part, unit=self.unit.sel(shock=indexers["shock"], drop=True))
@@ -227,7 +242,7 @@ class Girf(Simulated, ImpulseResponses):
         """
         if shotgun is None:
             shotgun = not self._has_band
-        lines: dict[str, Any] = {"bands": {}, "cloud": self.by_history} if shotgun else {}
+        lines: dict[str, object] = {"bands": {}, "cloud": self.by_history} if shotgun else {}
         if "tightness" in self.draws.dims:
             lines = {"overlay": "tightness"}
         return curve_grid(self._curves(prob, **lines), self.title, **options)
@@ -248,8 +263,8 @@ class Girf(Simulated, ImpulseResponses):
         first, second = paired(self.draws, other.draws, self.source is other.source)
         if isinstance(self.unit, xr.DataArray) != isinstance(other.unit, xr.DataArray):
             raise InputError("Scale both responses or neither.")
-        if "data" in (units := [u for u in (self.unit, other.unit) if isinstance(u, str)]):
-            if len(units) == 1:
+        if isinstance(self.unit, str) or isinstance(other.unit, str):
+            if self.unit != other.unit:
                 raise InputError(
                     "Responses to size='data' and to a given size need scale= to compare."
                 )

@@ -1,7 +1,6 @@
 """Multipliers: one variable's cumulative response for each unit of another's."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ class Multiplier(Result):
 
     _source: object
 
-    def sel(self, **indexers: Any) -> "Multiplier":
+    def sel(self, **indexers: object) -> "Multiplier":
         """The part at some labels, such as ``regime=1`` or ``horizon=20``."""
         return replace(self, draws=select(self.draws, indexers))
 

@@ -3,9 +3,9 @@
 The paths come as the baseline's blocks, and then as many for each shock.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,10 +20,13 @@ from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths.engine import Paths
 from bstvar.structural.paths.intervention import holding_shocks, instruments_for
 from bstvar.support import checks as check
-from bstvar.support.types import Names
+from bstvar.support.types import Name, Names, Values
+
+Hold: TypeAlias = Names | Mapping[Name, Values] | None
+Shut: TypeAlias = str | Mapping[str, Names] | Sequence[str | Mapping[str, Names]] | None
 
 
-def _response_path(path: Any, horizon: int) -> np.ndarray:
+def _response_path(path: Values, horizon: int) -> np.ndarray:
     """A held response over horizons 0 to ``horizon``, NaN where it is free."""
     values, result = numbers("The path in hold", path), np.full(horizon + 1, np.nan)
     if values.ndim == 0:
@@ -59,10 +62,15 @@ class Channels:
         shocks: list[int],
         horizon: int,
         *,
-        hold: Any,
+        hold: Hold,
         instrument: Names | None,
-        shut: Any,
+        shut: Shut,
     ) -> "Channels | None":
+        if hold is None and instrument is not None:
+            raise InputError(
+                "instrument names the shock that holds a variable, so it needs hold=. For an "
+                "external instrument, use identification=bstvar.Proxy(series, variable)."
+            )
         if hold is None and shut is None:
             return None
         model, words = structure.draws.model, []
@@ -119,6 +127,8 @@ class Channels:
         if self.coefficients is not None:
             gaps = (paths.design - baseline(paths.design, 0))[:, 1:]
             effects = (draw.regimes.coef[:, :, 1:] * self.coefficients)[:, None] @ gaps
+            if (drift := paths.drift()) is not None:
+                effects += np.einsum("mik,ikbn,bkn->mbin", self.coefficients, drift[:, 1:], gaps)
             paths.push = -(weights[:, :, None] * effects).sum(axis=0).transpose(1, 0, 2)
         if (held := ~np.isnan(self.responses[horizon])).any():
             variables = self.variables[held]
@@ -130,7 +140,9 @@ class Channels:
         return shocks
 
 
-def _with_regime_numbers(model: Specification, selector: Mapping[str, Any]) -> Mapping[str, Any]:
+def _with_regime_numbers(
+    model: Specification, selector: Mapping[str, Names]
+) -> Mapping[str, Names]:
     if "regime" not in selector:
         return selector
     numbered = [

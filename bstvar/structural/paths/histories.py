@@ -1,7 +1,7 @@
 """The histories from which impulse responses start, and the shocks that hit them."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,14 @@ from bstvar.exceptions import InputError, warn
 from bstvar.model import naming, units
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
+from bstvar.structural.identification.absorbed import absorbed_dates
 from bstvar.structural.identification.impact import Impact
 from bstvar.structural.paths.engine import History
 from bstvar.structural.paths.outside import Outside, follows_calendar
 from bstvar.support import checks as check
 from bstvar.support.types import Date, Dates, Future, Name, Values
 
+THRESHOLD = 0.75
 _STATIONARY_DRAWS = 500
 
 
@@ -58,7 +60,7 @@ def _dated_rows(
     return table.iloc[order], int(positions.max()) + 1
 
 
-def _tables(values: Values, name: str) -> list[Any]:
+def _tables(values: Values, name: str) -> list[Values]:
     """One table for each history, with its labels if it has any."""
     if isinstance(values, xr.DataArray) and values.ndim == 3:
         stack = next((d for d in values.dims if d not in ("time", "variable", "response")), None)
@@ -111,6 +113,46 @@ def given_histories(
     return np.array(histories), np.array(positions)
 
 
+def _with_shocks(model: Specification, positions: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The positions whose shocks can be recovered, and a note on the others."""
+    sample = model.observations
+    absorbed = absorbed_dates(model)[positions - sample.first]
+    if not absorbed.any():
+        return positions, ()
+    dates = ", ".join(map(str, sample.timeline.labels(positions[absorbed])))
+    problem = f"A dummy among the regressors absorbs the residual of {dates}"
+    if absorbed.all():
+        raise InputError(
+            f"{problem}, so size='data' finds no shock there. Give a number, or drop the dummy."
+        )
+    return positions[~absorbed], (f"{problem}: with no shock to recover, it is left out.",)
+
+
+def _regressors_part(draw: Draw, regime: int) -> np.ndarray:
+    """What the regressors have added to a regime's mean by the end of the data.
+
+    It is (first, d), standardized and newest first. Before the sample they keep their first values.
+    """
+    sample, ar = draw.model.observations, draw.regimes.coef[regime, :, 1:]
+    effects, d = draw.model.regressors.effect(draw.regimes.auxiliary).T, len(ar)
+    start = np.linalg.solve(np.eye(d) - ar.reshape(d, -1, d).sum(axis=1), effects[0])
+    recent = np.tile(start, sample.first)
+    for effect in effects:
+        recent = np.r_[ar @ recent[: ar.shape[1]] + effect, recent[:-d]]
+    return recent.reshape(-1, d)
+
+
+class Starts(NamedTuple):
+    """Where a user asks responses to start, and with what shock. `girf` documents the fields."""
+
+    threshold: float
+    dates: Dates | None
+    histories: Values | None
+    history_count: int | None
+    size: float | str
+    future: Future
+
+
 class Chosen(NamedTuple):
     """One draw's histories."""
 
@@ -148,18 +190,9 @@ class Histories:
 
     @classmethod
     def of(
-        cls,
-        model: Specification,
-        horizon: int,
-        *,
-        regime: Name | None,
-        threshold: float,
-        dates: Dates | None,
-        histories: Values | None,
-        count: int | None,
-        size: float | str,
-        future: Future,
+        cls, model: Specification, horizon: int, starts: Starts, regime: Name | None
     ) -> "Histories":
+        threshold, dates, histories, count, size, future = starts
         sample, end = model.observations, len(model.observations.values)
         number = None if regime is None else naming.regime_position(model, regime) + 1
         if count is not None:
@@ -178,7 +211,14 @@ class Histories:
                 "Choose the histories in one way: by regime, by dates or by histories."
             )
 
-        values = None
+        threshold = check.number("threshold", threshold, 0, 1)
+        if threshold != THRESHOLD and (regime is None or stationary):
+            warn(
+                "threshold has no effect here: it chooses the data's histories of a regime. Use "
+                "it with regime= alone, or leave it out."
+            )
+
+        values, notes = None, tuple[str, ...]()
         if histories is None:
             positions = sample.explained[sample.included]
             if dates is not None:
@@ -187,18 +227,21 @@ class Histories:
                 positions = np.unique([position for span in spans for position in span])
                 if not len(positions):
                     raise InputError("dates is empty. Give at least one date.")
+            if isinstance(size, str):
+                positions, notes = _with_shocks(model, positions)
         elif stationary:
             check.choice("histories, if it is not an array,", histories, ["stationary"])
             if regime is None and model.regimes > 1:
                 raise InputError("histories='stationary' needs a regime to draw them from.")
             positions, number, count = np.full(count or _STATIONARY_DRAWS, end), number or 1, None
+            if len(model.regressors):
+                notes = ("The histories are drawn given the regressors, at the end of the data.",)
         else:
             values, positions = given_histories(model, histories, "histories", end)
 
         outside = Outside.of(model, positions.max() + horizon + 1, future)
-        notes: tuple[str, ...] = ()
         if model.regimes > 1 and np.isnan(outside.regressors[:, positions.min() :]).any():
-            notes = ("After the data end, regressors stay at their last values; see future=.",)
+            notes += ("After the data end, regressors stay at their last values; see future=.",)
         if model.regimes > 1 and values is not None and model.mixing.rows_note:
             notes += (model.mixing.rows_note,)
         if model.regimes > 1 and regime is not None and model.mixing.regime_note:
@@ -219,7 +262,6 @@ class Histories:
         labels = np.arange(1, len(positions) + 1)
         if histories is None:
             labels = sample.timeline.coordinate(positions)
-        threshold = check.number("threshold", threshold, 0, 1)
         fixed_size = None if isinstance(size, str) else float(size)
         return cls(
             model,
@@ -250,7 +292,10 @@ class Histories:
             errors = rng.multivariate_normal(np.zeros(d), covariance, count, method="cholesky")
             newest = coef[:, 0] + drawn[:, : len(mean)] @ coef[:, 1:].T + errors
             drawn = np.hstack([newest, drawn])
-        return observations.center + observations.scale * drawn.reshape(count, -1, d)
+        drawn = drawn.reshape(count, -1, d)
+        if len(model.regressors):
+            drawn = drawn + _regressors_part(draw, regime)
+        return observations.center + observations.scale * drawn
 
     def of_draw(self, draw: Draw, chosen: Chosen) -> History:
         """The rows and states of a draw's histories."""

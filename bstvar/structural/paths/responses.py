@@ -66,7 +66,7 @@ def _may_be_quick(experiment: Experiment) -> bool:
     return is_plain and single_precision.logit_forms(experiment.structure.draws[0]) is not None
 
 
-def _groups(chosen: Chosen, most: int) -> list[Chosen]:
+def in_groups(chosen: Chosen, most: int) -> list[Chosen]:
     """The histories in groups of at most this many, and of at least one."""
     count = len(chosen.places)
     parts = np.array_split(np.arange(count), -(-count // max(1, most))) if count else []
@@ -141,7 +141,7 @@ class _Job(Experiment):
         self, index: int, chosen: Chosen, pairs: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, float]:
         moments, exploded = [], []
-        for group in _groups(chosen, _PAIRS // pairs):
+        for group in in_groups(chosen, _PAIRS // pairs):
             total = np.zeros(1)
             for done in range(0, pairs, _PAIRS):
                 checkpoint()
@@ -263,7 +263,7 @@ def simulate_responses(
 
 def _run(job: _Job, chosen: list[Chosen], workers: Workers) -> Iterator[Responses]:
     pairs = job.pairs
-    plan = [_groups(one, job.at_once // pairs) for one in chosen]
+    plan = [in_groups(one, job.at_once // pairs) for one in chosen]
     tasks = [
         (i, g, group)
         for i, groups_of_draw in enumerate(plan)

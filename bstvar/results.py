@@ -1,22 +1,40 @@
 """What every analysis returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 import xarray as xr
 
-from bstvar.exceptions import warn
+from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draws, labels
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 from bstvar.support import checks as check
 from bstvar.support.tables import Table
+from bstvar.support.types import Names, Recessions
 
 REFIT = "refit"
 """The coordinate that numbers a bootstrap's draws: 0 is the estimate."""
 ROTATION = "rotation"
 """The coordinate that numbers the draws of a point fit's identified set."""
+
+
+class PlotOptions(TypedDict, total=False):
+    """What a figure may be asked for."""
+
+    responses: Names | None
+    recessions: Recessions
+
+
+def only_options(options: PlotOptions, *offered: str) -> None:
+    """Refuse an option that no figure has, and warn of one that this figure has no use for."""
+    takes = " and ".join(f"{one}=" for one in offered) or "no options"
+    for name, value in options.items():
+        if name not in PlotOptions.__annotations__:
+            raise InputError(f"This figure takes {takes}, so leave out {name}=.")
+        if name not in offered and value is not None and value is not False:
+            warn(f"This figure takes {takes}, so {name}= has no effect.")
 
 
 class IdentifiedSet(Draws):
@@ -54,7 +72,9 @@ def bounds(values: xr.DataArray, prob: float, dim: str = "draw") -> xr.DataArray
     return ends.assign_coords(bound=["lower", "upper"]).transpose(..., "bound")
 
 
-def stacked(draws: Draws, values: np.ndarray, dims: tuple[str, ...], **coords: Any) -> xr.DataArray:
+def stacked(
+    draws: Draws, values: np.ndarray, dims: tuple[str, ...], **coords: object
+) -> xr.DataArray:
     """Label an array whose first axis runs over the draws."""
     array = xr.DataArray(values, labels(draws.model, dims, **coords), ("draw", *dims))
     if draws.starts_with_estimate and len(array) == len(draws):
@@ -126,9 +146,11 @@ class Result:
         more.setdefault("bands", bands)
         return Curves(self.estimate, **more)
 
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+    def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw the estimate and any band. Options: ``responses``, and ``recessions`` over time."""
-        return curve_grid(self._curves(prob), self.title, **options)
+        only_options(options, "responses", "recessions")
+        shown = options.get("responses"), options.get("recessions")
+        return curve_grid(self._curves(prob), self.title, *shown)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.draws.sizes.items())

@@ -1,7 +1,7 @@
 """LOO-PIT: where each observation falls in its leave-one-out predictive distribution."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from bstvar.exceptions import warn
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.plots.calibration import uniformity
 from bstvar.plots.style import Figure
-from bstvar.results import Result
+from bstvar.results import PlotOptions, Result, only_options
 from bstvar.structural.replicates import one_step
 from bstvar.support import checks as check
 from bstvar.support.compat import pareto_smooth
@@ -34,8 +34,9 @@ class LooPit(Result):
             }
         )
 
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+    def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw each variable's distribution less the uniform one, inside a simultaneous band."""
+        only_options(options)
         limit = stats.kstwo.ppf(check.number("prob", prob, 0, 1), self.draws.sizes["time"])
         return uniformity(self.estimate, limit, f"{prob:.0%} band if uniform", self.title)
 

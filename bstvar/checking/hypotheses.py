@@ -1,7 +1,7 @@
 """Wald and likelihood-ratio tests."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,14 @@ from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draws, parameter_position
 from bstvar.model.specification import REGIME_DIMS, Specification
 from bstvar.support import checks as check
+from bstvar.support.types import Values
+
+_Row: TypeAlias = str | Mapping[str, float] | Values
+Restriction: TypeAlias = _Row | Sequence[_Row]
+"""Blocks that the regimes share, or coefficients on the parameters by name or by position."""
 
 
-def _equalities(model: Specification, names: list[str], blocks: list[Any]) -> np.ndarray:
+def _equalities(model: Specification, names: list[str], blocks: list[str]) -> np.ndarray:
     """Rows that say that each regime's block equals the next regime's."""
     if model.regimes == 1:
         raise InputError("Equality across regimes needs two or more regimes.")
@@ -30,7 +35,7 @@ def _equalities(model: Specification, names: list[str], blocks: list[Any]) -> np
     return np.vstack(rows)
 
 
-def _entries(restriction: Any) -> list[Any]:
+def _entries(restriction: Restriction) -> list[Any]:
     """One entry for each restriction. A row that is labelled by parameters becomes a mapping."""
     if isinstance(restriction, xr.DataArray):
         restriction = restriction.to_pandas()
@@ -48,7 +53,7 @@ def _entries(restriction: Any) -> list[Any]:
 
 
 def _restriction_rows(
-    model: Specification, names: list[str], restriction: Any
+    model: Specification, names: list[str], restriction: Restriction
 ) -> tuple[str, np.ndarray]:
     given = _entries(restriction)
     if given and all(isinstance(entry, str) for entry in given):
@@ -79,7 +84,11 @@ def _equate_regimes(model: Specification, names: list[str], rows: np.ndarray) ->
 
 
 def wald(
-    model: Specification, estimate: pd.Series, covariance: np.ndarray, restriction: Any, value: Any
+    model: Specification,
+    estimate: pd.Series,
+    covariance: np.ndarray,
+    restriction: Restriction,
+    value: Values,
 ) -> ChiSquaredTest:
     """Test R·parameters = value.
 

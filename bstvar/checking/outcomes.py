@@ -1,7 +1,7 @@
 """What a test returns: a statistic, and its p-value under some distribution."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,7 @@ from scipy import stats
 from bstvar.model.draws import Draws
 from bstvar.plots.checks import null_distribution
 from bstvar.plots.style import Figure
-from bstvar.results import Result, stacked
+from bstvar.results import PlotOptions, Result, only_options, stacked
 from bstvar.support.tables import Table
 
 
@@ -55,8 +55,9 @@ class ChiSquaredTest(Outcome):
     def summary(self, prob: float = 0.9) -> Table:
         return super().summary(prob).assign(df=self.df)
 
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+    def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw the statistic against its χ² distribution."""
+        only_options(options)
         return self._against(stats.chi2(self.df), 0.2 if self.df < 3 else 1e-4)
 
     def __repr__(self) -> str:
@@ -76,8 +77,9 @@ class FTest(Outcome):
     def summary(self, prob: float = 0.9) -> Table:
         return super().summary(prob).assign(df=self.df[0], residual_df=self.df[1])
 
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+    def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw the statistic against its F distribution."""
+        only_options(options)
         return self._against(stats.f(*self.df), 0.2 if self.df[0] < 3 else 1e-4)
 
     def __repr__(self) -> str:
@@ -103,8 +105,9 @@ class BootstrapTest(Outcome):
         p_value = (1 + (simulated >= ranked).sum()) / (1 + len(simulated))
         return cls(_labelled(None, [statistic], [p_value]), title, simulated, ranked)
 
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+    def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw the data's statistic against the histogram of the simulated ones."""
+        only_options(options)
         heights, edges = np.histogram(self.simulated, "sturges", density=True)
         x, outline = np.repeat(edges, 2), np.r_[0, np.repeat(heights, 2), 0]
         return null_distribution(x, outline, np.array([self.ranked]), self.title)

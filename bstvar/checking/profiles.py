@@ -1,7 +1,8 @@
 """Profile likelihoods, labelled."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
@@ -15,7 +16,7 @@ from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws, parameter_position
 from bstvar.plots.checks import profiles
 from bstvar.plots.style import Figure
-from bstvar.results import Result
+from bstvar.results import PlotOptions, Result, only_options
 from bstvar.support import checks as check
 from bstvar.support.parallel import one_blas_thread
 
@@ -27,16 +28,21 @@ class Profile(Result):
     The coordinate ``value`` holds the parameter.
     """
 
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+    def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw each profile, with the height at which its ``prob`` confidence interval ends."""
+        only_options(options)
         cutoff = (
             float(self.estimate.max()) - stats.chi2.ppf(check.number("prob", prob, 0, 1), 1) / 2
         )
-        return profiles(self.estimate, self.draws["value"], cutoff, self.title, **options)
+        return profiles(self.estimate, self.draws["value"], cutoff, self.title)
 
 
 def profile(
-    draws: Draws, coordinates: Coordinates, parameters: Any, points: int, width: float
+    draws: Draws,
+    coordinates: Coordinates,
+    parameters: str | Sequence[str] | None,
+    points: int,
+    width: float,
 ) -> Profile:
     model, names = draws.model, list(draws.frame().columns)
     blocks = [name.partition("[")[0] for name in names]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,7 @@ from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.specification import Specification
 from bstvar.plots.checks import correlogram, residual_panels
 from bstvar.plots.style import Figure
-from bstvar.results import Result, stacked
+from bstvar.results import PlotOptions, Result, only_options, stacked
 from bstvar.support import checks as check
 from bstvar.support.parallel import one_blas_thread
 
@@ -65,10 +65,11 @@ class Correlations(Result):
 
     observations: int
 
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+    def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw them, with the bounds ±1.96/√T."""
+        only_options(options)
         limit = stats.norm.ppf(0.975) / np.sqrt(self.observations)
-        return correlogram(self.estimate, self._band(prob), limit, self.title, **options)
+        return correlogram(self.estimate, self._band(prob), limit, self.title)
 
 
 def partial_autocorrelations(model: Specification, lags: int) -> Correlations:
@@ -100,11 +101,17 @@ class Quantiles(Result):
 
     series: Result
 
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+    def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw each residual series beside its QQ plot. Option: ``recessions``."""
+        only_options(options, "recessions")
         expected = self.draws["expected"].values
         return residual_panels(
-            self.series.estimate, self.estimate, self._band(prob), expected, self.title, **options
+            self.series.estimate,
+            self.estimate,
+            self._band(prob),
+            expected,
+            self.title,
+            options.get("recessions"),
         )
 
 

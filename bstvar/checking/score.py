@@ -1,8 +1,7 @@
 """Rao's score test, which needs only the restricted estimate."""
 
-from typing import Any
-
 import numpy as np
+import xarray as xr
 
 from bstvar.checking.hypotheses import require_comparable
 from bstvar.checking.outcomes import ChiSquaredTest
@@ -15,13 +14,14 @@ from bstvar.model.draws import Draws
 from bstvar.model.parts.regressors import COEF
 from bstvar.model.specification import Specification
 from bstvar.support.parallel import one_blas_thread
+from bstvar.support.types import Values
 
 
 def _embedded(estimate: Draws, wider: Specification) -> dict[str, np.ndarray]:
     """The estimate as parameters of the wider model: its further lags and regressors have zeros."""
     params = estimate.dataset().assign_coords(regime=wider.coords["regime"])
     params = params.reindex(lag=wider.coords["lag"], fill_value=0.0)
-    given: dict[str, Any] = {name: params[name] for name in wider.dims if name in params}
+    given: dict[str, Values] = {name: params[name] for name in wider.dims if name in params}
     if COEF in params:
         given[COEF] = params[COEF].reindex(regressor=wider.coords["regressor"], fill_value=0.0)
     elif COEF in wider.dims:
@@ -30,7 +30,7 @@ def _embedded(estimate: Draws, wider: Specification) -> dict[str, np.ndarray]:
         given |= {
             name: value.drop_vars("shock")
             for name, value in given.items()
-            if "shock" in getattr(value, "dims", ())
+            if isinstance(value, xr.DataArray) and "shock" in value.dims
         }
     try:
         return checked_params(wider, given)

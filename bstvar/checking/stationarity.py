@@ -1,7 +1,7 @@
 """Each regime's roots and stationary moments, and whether the process is verified stationary."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from bstvar.model.draws import Draw, Draws
 from bstvar.model.mixing import LARGEST_ROOT, MEAN_SQUARE_RADIUS
 from bstvar.plots.checks import unit_circle
 from bstvar.plots.style import Figure
-from bstvar.results import REFIT, Result, spread_of, stacked
+from bstvar.results import REFIT, PlotOptions, Result, only_options, spread_of, stacked
 from bstvar.support.parallel import one_blas_thread
 from bstvar.support.tables import Table
 
@@ -155,10 +155,11 @@ class Stationarity(Result):
             {"mean": self.mean, "sd": self.sd, "roots": self.roots}, prob
         ).reset_index()
 
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+    def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw each regime's roots in the unit circle."""
+        only_options(options)
         regimes = self.roots.draws["regime"].values.tolist()
-        return unit_circle(self.eigenvalues, regimes, "Roots of the companion matrices", **options)
+        return unit_circle(self.eigenvalues, regimes, "Roots of the companion matrices")
 
     def __repr__(self) -> str:
         if self._has_band:

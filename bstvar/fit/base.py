@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
 import xarray as xr
@@ -27,7 +27,7 @@ from bstvar.model.exogeneity import leaks
 from bstvar.model.naming import is_by_regime
 from bstvar.model.specification import Specification
 from bstvar.output import archive, report
-from bstvar.output.sections import Contents
+from bstvar.output.request import Contents, Options
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
@@ -62,7 +62,7 @@ class Fit(Scenarios, RegimeProbabilities):
 
     def __init__(self, draws: Draws, method: str, random_seed: int | None) -> None:
         self._draws, self.method, self.random_seed = draws, method, random_seed
-        self.model: Any = draws.model
+        self.model: Specification = draws.model
         if naming.regime_names(draws.model) or draws.model.impacts:
             self.model = naming.unlabelled(draws.model)  # a new estimate may have another order
         self.versions = archive.versions()
@@ -245,10 +245,22 @@ class Fit(Scenarios, RegimeProbabilities):
         those conditions.
         """
         cores = None if cores is None else check.integer("cores", cores)
-        options = {"identification": identification, "future": future, "cores": cores}
-        options |= {"random_seed": check.entropy(random_seed), "progressbar": progressbar}
+        options = Options(
+            identification=identification,
+            future=future,
+            cores=cores,
+            random_seed=check.entropy(random_seed),
+            progressbar=progressbar,
+        )
         wanted = Contents(shock, horizon, recessions, multiplier, given)
         return report.write(self, path, wanted, options)
+
+    def _describe_regimes(self) -> list[str]:
+        return describe(self._draws)[0]
+
+    @property
+    def _has_prior(self) -> bool:
+        return self.method in ("MAP", "NUTS")
 
     @property
     def _title(self) -> str:
@@ -264,16 +276,16 @@ class Fit(Scenarios, RegimeProbabilities):
         """What a report shows of how the estimation went."""
         raise NotImplementedError
 
-    def _contents(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+    def _contents(self) -> tuple[dict[str, object], dict[str, xr.Dataset]]:
         """What a saved file holds beyond the model."""
         raise NotImplementedError
 
-    def _reopened(self, saved: archive.Archive) -> Any:
+    def _reopened(self, saved: archive.Archive) -> Self:
         """A fit of this kind, from an archive."""
-        return self._restore(saved)
+        return cast(Self, self._restore(saved))
 
     @classmethod
-    def _restore(cls, saved: archive.Archive) -> Any:
+    def _restore(cls, saved: archive.Archive) -> "Fit":
         """The inverse of `_archive`."""
         raise NotImplementedError
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from bstvar.exceptions import warn
 from bstvar.fit.base import Fit
 from bstvar.model.draws import Draws
 from bstvar.output.archive import Archive
-from bstvar.results import REFIT
+from bstvar.results import REFIT, Result
 from bstvar.structural.girf import Simulated
 from bstvar.support import checks as check
 from bstvar.support.tables import Summary, Table
@@ -21,11 +21,30 @@ from bstvar.support.tables import Summary, Table
 _MOST_FAILED = 0.05
 
 
-def _with_precise_estimate(analysis: Callable[..., Any]) -> Any:
+class Estimate(Protocol):
+    """What a bootstrap needs of its point fit."""
+
+    _draws: Draws
+    loglik: float
+    method: str
+    random_seed: int | None
+
+    @property
+    def _title(self) -> str: ...
+    @property
+    def _has_prior(self) -> bool: ...
+    def _notes(self, prob: float) -> list[str]: ...
+    def _checks(self) -> Summary: ...
+    def _contents(self) -> tuple[dict[str, object], dict[str, xr.Dataset]]: ...
+    @classmethod
+    def _restore(cls, saved: Archive) -> Fit: ...
+
+
+def _with_precise_estimate(analysis: Callable[..., Result]) -> Any:
     """Simulate the estimate as finely as its point fit would, not as one draw among hundreds."""
 
     @wraps(analysis)
-    def method(fit: "BootstrapFit", *args: Any, **options: Any) -> Any:
+    def method(fit: "BootstrapFit", *args: object, **options: Any) -> Result:
         options["random_seed"] = check.entropy(options.get("random_seed"))
         result = analysis(fit, *args, **options)
         if REFIT not in result.draws.coords:
@@ -33,8 +52,9 @@ def _with_precise_estimate(analysis: Callable[..., Any]) -> Any:
         alone = analysis(fit, *args, **options | {"draws": 1})
         draws = result.draws.copy()
         draws[0] = alone.draws.values[0]
-        more = {"by_history": alone.by_history} if isinstance(alone, Simulated) else {}
-        return replace(result, draws=draws, **more)
+        if isinstance(result, Simulated) and isinstance(alone, Simulated):
+            result = replace(result, by_history=alone.by_history)
+        return replace(result, draws=draws)
 
     return method
 
@@ -52,7 +72,7 @@ class BootstrapFit(Fit):
         The number of refits that were left out, by reason.
     """
 
-    def __init__(self, point: Any, refits: Draws, failures: dict[str, int], seed: int) -> None:
+    def __init__(self, point: Estimate, refits: Draws, failures: dict[str, int], seed: int) -> None:
         first = point._draws.params
         params = {name: np.concatenate([first[name], refits.params[name]]) for name in first}
         draws = Draws(point._draws.model, params, (1, 1 + len(refits)), starts_with_estimate=True)
@@ -75,6 +95,10 @@ class BootstrapFit(Fit):
     @property
     def _title(self) -> str:
         return f"{self.point._title} with a bootstrap"
+
+    @property
+    def _has_prior(self) -> bool:
+        return self.point._has_prior
 
     def _about_refits(self) -> str:
         kept, failed = len(self._draws) - 1, sum(self.failures.values())
@@ -106,7 +130,7 @@ class BootstrapFit(Fit):
         found = self.point._checks()
         return Summary(found.title, [*found.notes, self._about_refits()], found.tables)
 
-    def _contents(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+    def _contents(self) -> tuple[dict[str, object], dict[str, xr.Dataset]]:
         attributes, groups = self.point._contents()
         attributes |= {"method": self.point.method, "random_seed": self.point.random_seed}
         return {"point": attributes, "failures": self.failures}, groups | {"refits": self.params}
@@ -115,9 +139,10 @@ class BootstrapFit(Fit):
         return self._around(type(self.point), saved)
 
     @classmethod
-    def _around(cls, kind: Any, saved: Archive) -> "BootstrapFit":
+    def _around(cls, kind: type[Estimate], saved: Archive) -> "BootstrapFit":
         """The inverse of `_archive`, given the class of point fits."""
         about = saved.attributes
         point = kind._restore(saved._replace(attributes=about["point"]))
+        assert isinstance(point, kind)
         refits = Draws.from_dataset(saved.model, saved.groups["refits"])
         return cls(point, refits, about["failures"], about["random_seed"])

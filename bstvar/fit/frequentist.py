@@ -1,8 +1,8 @@
 """Standard errors, tests and profiles: what a point fit offers beyond the analyses."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.specification import Specification
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
-from bstvar.support.types import Names, Seed
+from bstvar.support.types import Names, Seed, Values
 
 
 class Frequentist(Fit):
@@ -98,7 +98,11 @@ class Frequentist(Fit):
         )
 
     def wald_test(
-        self, restriction: Any = "ar", value: Any = 0.0, *, robust: bool = False
+        self,
+        restriction: hypotheses.Restriction = "ar",
+        value: Values = 0.0,
+        *,
+        robust: bool = False,
     ) -> ChiSquaredTest:
         """Test a linear restriction on the parameters.
 
@@ -179,7 +183,7 @@ class Frequentist(Fit):
         return score_test(self._draws, wider)
 
     def profile(
-        self, parameters: Any = None, *, points: int = 11, width: float = 3.0
+        self, parameters: str | Sequence[str] | None = None, *, points: int = 11, width: float = 3.0
     ) -> profiles.Profile:
         """Profile likelihoods: at each value of a parameter, the maximum over all the others.
 

@@ -1,16 +1,16 @@
 """A fit as one self-contained HTML page."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
 from bstvar.exceptions import InputError, holding_warnings, warn
 from bstvar.model.latent import coefficients_move
-from bstvar.output.sections import Contents, Sections, warning_box
+from bstvar.output.request import Contents, Options, Reported
+from bstvar.output.sections import Sections, warning_box
 from bstvar.structural.scenarios.conditioning import conditions
 from bstvar.support import checks as check
 from bstvar.support.atomic import destination, replacing
@@ -56,10 +56,10 @@ def _titled(parts: Sections) -> dict[str, Callable[[], Iterator[Markup]]]:
 
 
 def write(
-    fit: Any,
+    fit: Reported,
     path: str | os.PathLike[str],
     contents: Contents,
-    options: Mapping[str, Any],
+    options: Options,
 ) -> Path:
     """``options`` are passed to ``girf`` and ``gfevd``."""
     destination(path)

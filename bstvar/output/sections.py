@@ -1,12 +1,12 @@
 """The sections of a report, as pieces of HTML."""
 
 import base64
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from io import BytesIO
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Protocol, TypeVar
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -19,17 +19,19 @@ from bstvar.exceptions import InputError, holding_warnings, warn
 from bstvar.inference.labels import membership
 from bstvar.model.latent import coefficients_move
 from bstvar.output.answer import comparison, verdict
+from bstvar.output.request import Contents, Diagnosed, Options, Reported
 from bstvar.plots.style import Figure
 from bstvar.results import ROTATION
+from bstvar.structural.coefficients import coefficient_paths
 from bstvar.structural.girf import Girf, by_regime, side_by_side
 from bstvar.structural.identification.proxy import Proxy
 from bstvar.structural.identification.recursive import Recursive
 from bstvar.structural.identification.signs import Signs
 from bstvar.structural.noise import TOO_WIDE
 from bstvar.support import checks as check
-from bstvar.support.tables import Summary, table_html
-from bstvar.support.types import Name, Names, Recessions, Values
+from bstvar.support.tables import table_html
 
+_T = TypeVar("_T")
 _MOST_GRID = 8  # variables, beyond which a grid of correlations is unreadable
 _SPREADS = {"NUTS": "The band is the posterior's.", "bootstrap": "The band is the bootstrap's."}
 _HISTORIES = "Faint lines are single histories: they show variation across states, not uncertainty."
@@ -59,30 +61,22 @@ def _image(figure: Figure) -> Markup:
     return Markup('<img alt="{}" width="{}" src="{}">').format(figure.get_suptitle(), width, source)
 
 
-class Contents(NamedTuple):
-    """What a report is asked to show."""
+class _Starter(Protocol):
+    """Sets work going, and returns a function that waits for its result."""
 
-    shock: Names | None
-    horizon: int
-    recessions: Recessions
-    multiplier: Sequence[Any] | None
-    given: Values | Mapping[Name, Values] | None
+    def __call__(self, work: Callable[[], _T], /) -> Callable[[], _T]: ...
 
 
 class Sections:
     """Each method yields the pieces of one section. ``start`` sets the simulations going."""
 
     def __init__(
-        self, fit: Any, contents: Contents, options: Mapping[str, Any], start: Callable[[Any], Any]
+        self, fit: Reported, contents: Contents, options: Options, start: _Starter
     ) -> None:
         self.fit, self.options = fit, options
         self.shock, self.horizon, self.recessions, self.multiplier, self.given = contents
         self._girfs = start(self._simulate_girfs)
         self._gfevd = start(partial(fit.gfevd, self.horizon, draws=50, **options))
-
-    @cached_property
-    def _summary(self) -> Summary:
-        return self.fit.summary()
 
     def specification(self) -> Iterator[Markup]:
         model = self.fit.model
@@ -93,7 +87,7 @@ class Sections:
         rows |= {name: str(value) or "none" for name, value in model.settings.items()}
         if "exog" in rows:
             rows["exog"] = ", ".join(model.regressors.outside_names)
-        if getattr(self.fit, "point", self.fit).method not in ("MAP", "NUTS"):
+        if not self.fit._has_prior:
             del rows["prior"]
         yield _table(pd.DataFrame({"": rows}))
 
@@ -103,7 +97,7 @@ class Sections:
             yield _text(self.fit.stationarity(tolerance=1e-4, time_limit=5))
 
     def estimates(self) -> Iterator[Markup]:
-        yield Markup(self._summary._repr_html_())
+        yield Markup(self.fit.summary()._repr_html_())
 
     def weights(self) -> Iterator[Markup]:
         yield _image(self.fit.plot(recessions=self.recessions))
@@ -112,14 +106,14 @@ class Sections:
         yield _image(self.fit.volatility().plot(recessions=self.recessions))
 
     def coefficients(self) -> Iterator[Markup]:
-        yield _image(self.fit.coefficients(200).plot(recessions=self.recessions))
+        yield _image(coefficient_paths(self.fit._draws.thin(200)).plot(recessions=self.recessions))
 
     def _scales(self) -> dict[str, tuple[str, float]]:
         """For each shock, the variable that it is scaled by and a typical impact on it."""
         fit, identification = self.fit, self.options["identification"]
         impacts = fit.linear_irf(self.shock, 0, identification=identification, draws=200).estimate
         weights = fit._draws.thin(400).map(membership).mean(axis=0)
-        shares = np.average(weights, axis=1, weights=fit.model.included)
+        shares = fit.model.observations.shares(weights)
         typical = np.tensordot(shares, impacts.isel(horizon=0).values, axes=1)
         scales, names = {}, list(fit.model.names)
         for shock, row in zip(impacts["shock"].values.tolist(), typical, strict=True):
@@ -132,7 +126,7 @@ class Sections:
             scales[shock] = (names[at], float(f"{row[at]:.2g}"))
         return scales
 
-    def _girf(self, shocks: list[str], **options: Any) -> Girf:
+    def _girf(self, shocks: list[str], **options: object) -> Girf:
         messages: list[str] = []
         with holding_warnings(messages):
             girf = self.fit.girf(shocks, self.horizon, draws=200, **options)
@@ -191,7 +185,7 @@ class Sections:
                 else "This model has one regime, so only the volatility changes a shock's effect."
             )
             return
-        if fit.method == "NUTS" and not fit.diagnose().ok:
+        if isinstance(fit, Diagnosed) and not fit.diagnose().ok:
             yield warning_box("This posterior failed its diagnosis: do not rely on the answer yet.")
         if drifts:
             yield from self._answer_by_date()
@@ -208,7 +202,7 @@ class Sections:
                 )
                 yield Markup("<p><strong>{}.</strong> {}</p>").format(words, found)
                 yield _table(table)
-        yield from map(_text, self._summary.notes[-model.regimes :])
+        yield from map(_text, fit._describe_regimes())
 
     def responses(self) -> Iterator[Markup]:
         scheme = self.options["identification"] or Recursive(self.fit.model.names)

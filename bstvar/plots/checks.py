@@ -1,7 +1,6 @@
 """Figures for checking a model: correlations, residuals, profiles, tests and roots."""
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,7 +13,7 @@ from bstvar.support.types import Recessions
 _COLOUR = line_style(0)["color"]
 
 
-def _band(axes: Axes, x: Any, interval: xr.DataArray | None, **where: Any) -> None:
+def _band(axes: Axes, x: np.ndarray, interval: xr.DataArray | None, **where: str) -> None:
     if interval is not None:
         lower, upper = interval.sel(where).transpose("bound", ...).values
         axes.fill_between(x, lower, upper, color=_COLOUR, alpha=0.25, linewidth=0)

@@ -3,15 +3,15 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from bstvar.data.alignment import with_numbers
-from bstvar.exceptions import InputError
+from bstvar.exceptions import InputError, warn
 from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
 from bstvar.support import checks as check
 from bstvar.support.types import Names, Recessions
@@ -46,7 +46,7 @@ def heading(dim: Hashable, label: object) -> str:
     return str(label) if str(label).startswith("shock_") else _HEADINGS.get(dim, "{}").format(label)
 
 
-def _at(values: xr.DataArray, where: Mapping[Any, Any]) -> xr.DataArray:
+def _at(values: xr.DataArray, where: Mapping[Hashable, object]) -> xr.DataArray:
     return values.sel({dim: label for dim, label in where.items() if dim in values.dims})
 
 
@@ -67,9 +67,11 @@ def _rows(estimate: xr.DataArray, responses: Names | None) -> list[str]:
     return [name for name, number in zip(names, numbered, strict=True) if number != redundant]
 
 
-def _draw(axes: Axes, curves: Curves, along: str, where: dict[Any, Any]) -> dict[str, Any]:
+def _draw(
+    axes: Axes, curves: Curves, along: str, where: dict[Hashable, object]
+) -> dict[str, Artist]:
     """Fill one panel, and return its entries for the legend."""
-    x, entries, overlay = curves.estimate[along].values, dict[str, Any](), curves.overlay
+    x, entries, overlay = curves.estimate[along].values, dict[str, Artist](), curves.overlay
     marker = "o" if len(x) == 1 else None
     if along == "horizon":
         axes.axhline(0, color=GREY, linewidth=0.6)
@@ -78,7 +80,7 @@ def _draw(axes: Axes, curves: Curves, along: str, where: dict[Any, Any]) -> dict
             _at(curves.cloud, where).dropna("history", how="all").transpose("history", along).values
         )
         opacity = float(np.clip(12 / max(len(lines), 1), 0.04, 0.4))
-        segments: Any = np.stack(np.broadcast_arrays(x, lines), axis=-1)
+        segments = list(np.stack(np.broadcast_arrays(x, lines), axis=-1))
         cloud = LineCollection(segments, colors="0.25", linewidths=0.6, alpha=opacity)
         # The view spans the middle 95%: a few rescaled near-zero shocks would flatten the rest.
         axes.add_collection(cloud, autolim=False)
@@ -115,11 +117,14 @@ def curve_grid(
     along = "horizon" if "horizon" in estimate.dims else "time"
     if along not in estimate.dims:
         raise InputError("A single horizon has no curve to draw. Select a list of horizons.")
+    if along != "time" and recessions is not None and recessions is not False:
+        warn("This figure runs over horizons, not dates, so recessions= has no effect.")
+        recessions = None
     rows = _rows(estimate, responses)
     across = [dim for dim in estimate.dims if dim not in (along, "response", curves.overlay)]
     columns = list(product(*(estimate[dim].values.tolist() for dim in across)))
     figure, grid = panels(title, len(rows), len(columns), sharex=True, sharey="row")
-    entries: dict[str, Any] = {}
+    entries: dict[str, Artist] = {}
     for (i, response), (j, labels) in product(enumerate(rows), enumerate(columns)):
         where = dict(zip(across, labels, strict=True))
         entries |= _draw(grid[i, j], curves, along, where | {"response": response})
@@ -127,9 +132,7 @@ def curve_grid(
         grid[i, 0].set_ylabel(response)
         grid[-1, j].set_xlabel("Horizon" if along == "horizon" else "")
     for axes in grid.flat:
-        finish_x(
-            axes, estimate[along].values, recessions if along == "time" else None, len(columns)
-        )
+        finish_x(axes, estimate[along].values, recessions, len(columns))
     figure.align_ylabels()
     legend(figure, entries if len(entries) > 1 else {})
     return figure

@@ -1,6 +1,6 @@
 """What all figures share: colours, the grid of panels, dated axes and recession shading."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from io import BytesIO
 from typing import Any, ParamSpec
@@ -10,6 +10,7 @@ import matplotlib.dates as mdates
 import matplotlib.figure
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -59,7 +60,7 @@ _P = ParamSpec("_P")
 class Figure(matplotlib.figure.Figure):
     """A pyplot figure that a notebook shows once, also when it is a cell's last value."""
 
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, bytes]:
+    def _repr_mimebundle_(self, **_: object) -> dict[str, bytes]:
         plt.close(self)
         self.savefig(image := BytesIO(), format="png")
         return {"image/png": image.getvalue()}
@@ -71,7 +72,7 @@ def styled(draw: Callable[_P, Figure]) -> Callable[_P, Figure]:
     @wraps(draw)
     def inner(*args: _P.args, **options: _P.kwargs) -> Figure:
         # Not rc_context: it would also undo what a notebook's backend sets at the first figure.
-        before: Any = {name: mpl.rcParams[name] for name in _STYLE}
+        before = {name: mpl.rcParams[name] for name in _STYLE}
         mpl.rcParams.update(_STYLE)
         try:
             return draw(*args, **options)
@@ -87,7 +88,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 def panels(
     title: str, rows: int, columns: int, height: float = 1.6, **shared: Any
-) -> tuple[Figure, Any]:
+) -> tuple[Figure, np.ndarray]:
     """A titled figure and its axes, (rows, columns)."""
     if rows * columns > MOST_PANELS:
         raise InputError(f"This figure would have {rows * columns} panels. Select fewer series.")
@@ -98,14 +99,14 @@ def panels(
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
-def legend(figure: Figure, entries: dict[str, Any]) -> None:
+def legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
     if entries:
         # A leading space keeps matplotlib from hiding a name that starts with an underscore.
         names = [f" {name}" for name in entries]
         figure.legend(entries.values(), names, loc="outside lower center", ncols=min(len(names), 5))
 
 
-def _spans(recessions: Recessions, dated: bool) -> list[tuple[Any, Any]]:
+def _spans(recessions: Recessions, dated: bool) -> list[tuple[float, float]]:
     if recessions is None or recessions is False:
         return []
     if recessions is True and not dated:
@@ -113,7 +114,8 @@ def _spans(recessions: Recessions, dated: bool) -> list[tuple[Any, Any]]:
     try:
         pairs = _NBER if recessions is True else recessions
         if dated:
-            return [(read_date(a).start_time, read_date(b).end_time.floor("s")) for a, b in pairs]
+            ends = [(read_date(a).start_time, read_date(b).end_time.floor("s")) for a, b in pairs]
+            return [(mdates.date2num(a), mdates.date2num(b)) for a, b in ends]
         return [(float(str(a)), float(str(b))) for a, b in pairs]
     except (TypeError, ValueError):
         raise InputError(

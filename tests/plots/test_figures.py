@@ -62,3 +62,11 @@ def test_names_are_drawn_as_text(point):
         figure.savefig(BytesIO())
         texts = " ".join(text.get_text() for text in figure.findobj(Text))
         assert all(texts.count(name) == 2 for name in names)
+
+
+def test_no_option_of_a_figure_is_dropped_in_silence(point):
+    for result in (point.portmanteau(), point.linear_irf("RATE", 2)):
+        with pytest.warns(bstvar.BstvarWarning, match="recessions= has no effect"):
+            result.plot(recessions=True)
+        with pytest.raises(bstvar.InputError, match="leave out colour="):
+            result.plot(colour="red")

@@ -1,0 +1,74 @@
+"""What a report is asked to show, and what it needs of a fit."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, Protocol, TypedDict, runtime_checkable
+
+from bstvar.checking.stationarity import Stationarity
+from bstvar.inference.posterior.diagnosis import Diagnosis
+from bstvar.model.draws import Draws
+from bstvar.model.specification import Specification
+from bstvar.plots.style import Figure
+from bstvar.results import Result
+from bstvar.structural.gfevd import Gfevd
+from bstvar.structural.girf import Girf
+from bstvar.structural.identification.base import Scheme
+from bstvar.structural.multiplier import ImpulseResponses
+from bstvar.structural.scenarios.forecast import Forecast
+from bstvar.support.tables import Summary
+from bstvar.support.types import Future, Name, Names, Recessions, Values
+
+
+class Contents(NamedTuple):
+    """What a report is asked to show."""
+
+    shock: Names | None
+    horizon: int
+    recessions: Recessions
+    multiplier: tuple[Name, Name] | tuple[Name, Name, float] | None
+    given: Values | Mapping[Name, Values] | None
+
+
+class Options(TypedDict):
+    """The arguments that all its simulations share."""
+
+    identification: Scheme | None
+    future: Future
+    cores: int | None
+    random_seed: int
+    progressbar: bool
+
+
+class Reported(Protocol):
+    """A fit, as a report sees it."""
+
+    model: Specification
+    method: str
+    random_seed: int | None
+    versions: dict[str, str]
+    _draws: Draws
+
+    @property
+    def _title(self) -> str: ...
+    @property
+    def _has_prior(self) -> bool: ...
+    def _checks(self) -> Summary: ...
+    def _describe_regimes(self) -> list[str]: ...
+    def summary(self) -> Summary: ...
+    def volatility(self) -> Result: ...
+    def plot(self, *, recessions: Recessions) -> Figure: ...
+    def stationarity(self, *, tolerance: float, time_limit: float) -> Stationarity: ...
+    @property
+    def linear_irf(self) -> Callable[..., ImpulseResponses]: ...
+    @property
+    def girf(self) -> Callable[..., Girf]: ...
+    @property
+    def gfevd(self) -> Callable[..., Gfevd]: ...
+    @property
+    def forecast(self) -> Callable[..., Forecast]: ...
+
+
+@runtime_checkable
+class Diagnosed(Protocol):
+    """A fit whose sampler may have failed."""
+
+    def diagnose(self) -> Diagnosis: ...

@@ -86,6 +86,16 @@ def test_later_signs_hold_at_every_date(kind, more):
                     assert (sign * responses[..., "abc".index(name), shock] > 0).all()
 
 
+def test_later_signs_that_cannot_hold_at_every_date_get_a_warning():
+    fit = moving("drift")[0]
+    # The first equation is turned over at one date.
+    fit._draws.params["drift"][0, 1:4, 30] = -2 * AR[0]
+    with pytest.warns(bstvar.BstvarWarning, match="No rotation keeps the signs after the impact"):
+        found = fit.linear_irf(horizon=1, identification=bstvar.Signs({"s": {"a": 1}}, 1))
+    assert (found.draws.sel(response="a") > 0).all()
+    assert (fit.linear_irf(identification=bstvar.Signs({"s": {"a": 1}})).draws[..., 0, 0] > 0).all()
+
+
 def test_a_shut_channel_takes_its_drift_along():
     fit = moving("drift")[0]
     options = {"dates": "2012Q1", "repetitions": 20, **RUN}

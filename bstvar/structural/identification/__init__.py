@@ -5,9 +5,7 @@ from dataclasses import replace
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draws
 from bstvar.structural.identification.base import Scheme
-from bstvar.structural.identification.long_run import LongRun
 from bstvar.structural.identification.recursive import Recursive
-from bstvar.structural.identification.signs import Signs
 from bstvar.structural.identification.statistical import own_structure
 from bstvar.structural.identification.structure import Structure
 
@@ -27,7 +25,7 @@ def identify(draws: Draws, scheme: Scheme | None = None, count: int | None = Non
             "not independent. Leave out identification=, or fit with errors='student'."
         )
     structure = (Recursive() if scheme is None else scheme)._identify(draws, count)
-    looks_ahead = isinstance(scheme, LongRun) or (isinstance(scheme, Signs) and scheme._horizon)
+    looks_ahead = structure.impacts[0].follows_conditions
     if not (looks_ahead and any(part.moves_coefficients for part in draws.model.parts)):
         return structure
     note = (

@@ -1,7 +1,7 @@
 """Identification by signs, zeros and narrative restrictions."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,6 +10,7 @@ from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draws
 from bstvar.results import IdentifiedSet
 from bstvar.structural.identification.base import Scheme
+from bstvar.structural.identification.identified_draws import Unidentified
 from bstvar.structural.identification.impact import Impact, RegimeImpact
 from bstvar.structural.identification.orthogonal import SteadyImpact, ZeroImpact
 from bstvar.structural.identification.rotations import Candidates, Search, Stage, resample
@@ -44,7 +45,7 @@ class _Pool:
 
 
 # A report identifies the same draws several times. An entry goes with its scheme or its draws.
-_Known = dict[tuple[bytes, int], _Pool]
+_Known = dict[tuple[bytes, int, bool], _Pool]
 _POOLS: WeakKeyDictionary["Signs", WeakKeyDictionary[Draws, _Known]] = WeakKeyDictionary()
 
 
@@ -126,6 +127,22 @@ class Signs(Scheme):
             draws.model, self._signs, self._horizon, self._narrative, self._dominant
         )
         count = None if count is None else check.integer("draws", count)
+        try:
+            return self._of_draws(draws, table, count)
+        except Unidentified:
+            if not table.follows_conditions:
+                raise
+        structure = self._of_draws(draws, replace(table, follows_conditions=False), count)
+        where = " and ".join(part.typical for part in draws.model.parts if part.typical)
+        caution = (
+            f"No rotation keeps the signs after the impact at every date. They hold at {where}, as "
+            "in linear_irf, and a date's responses may break them. Shorten the horizon of Signs, "
+            "name fewer shocks, or raise rotations=."
+        )
+        warn(caution)
+        return replace(structure, notes=(*structure.notes, caution))
+
+    def _of_draws(self, draws: Draws, table: SignTable, count: int | None) -> Structure:
         if draws.starts_with_estimate:
             return self._of_bootstrap(draws, table, count)
         if draws.is_posterior:
@@ -143,7 +160,7 @@ class Signs(Scheme):
             )
         rotations = self._rotations or rotations
         known = _POOLS.setdefault(self, WeakKeyDictionary()).setdefault(draws, {})
-        if (key := (indices.tobytes(), keep)) not in known:
+        if (key := (indices.tobytes(), keep, table.follows_conditions)) not in known:
             search = Search(draws, table)
             with one_blas_thread():
                 found = [
@@ -153,7 +170,7 @@ class Signs(Scheme):
             known[key] = _Pool(indices, found, _shares(search), _obstacle(search))
         if not (pool := known[key]).totals.any():
             tried = f" for each of {len(indices):,} draws" if len(indices) > 1 else ""
-            raise InputError(
+            raise Unidentified(
                 f"No rotation passes the restrictions, of {rotations:,} tried{tried}. "
                 f"{pool.obstacle} The restrictions may contradict each other or the data. Drop or "
                 "shorten that one, or raise rotations=."

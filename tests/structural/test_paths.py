@@ -86,7 +86,8 @@ def test_a_held_variable_follows_its_path(point):
 
 
 def test_outside_weights_need_their_future(us):
-    fit = bstvar.STVAR(us, 2, weights=bstvar.Logistic(us["CPI"], 2)).fix(
+    outside = pd.Series(np.sin(np.arange(len(us))), us.index, name="cycle")
+    fit = bstvar.STVAR(us, 2, weights=bstvar.Logistic(outside, 2)).fix(
         **PEER_CASES["logistic"]["parameters"]
     )
     with pytest.raises(bstvar.InputError, match="future path is missing: the weights of 2010Q2"):

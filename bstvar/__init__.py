@@ -9,50 +9,49 @@ from bstvar.exceptions import BstvarWarning, EstimationError, InputError
 if TYPE_CHECKING:
     from bstvar._api import *  # noqa: F403
 
-__all__ = [  # noqa: F405
-    "GARCH",
-    "GMVAR",
-    "GSTVAR",
-    "MSVAR",
-    "STVAR",
-    "TVPVAR",
-    "BstvarWarning",
-    "EstimationError",
-    "Exogenous",
-    "Exponential",
-    "Heteroskedastic",
-    "Identification",
-    "InputError",
-    "Logistic",
-    "LongRun",
-    "Minnesota",
-    "MovingAverage",
-    "MultinomialLogit",
-    "Parameter",
-    "Proxy",
-    "Recursive",
-    "RelativeDensity",
-    "Restrictions",
-    "Signs",
-    "StochasticVolatility",
-    "Threshold",
-    "TimeTrend",
-    "Weights",
-    "__version__",
-    "compare",
-    "datasets",
-    "load",
-    "read_data",
-    "select_order",
-]
+# The module of each public name. A new name takes a line here, and one in _api.py.
+_HOMES = {
+    "Exogenous": "model.parts.weights.exogenous",
+    "Exponential": "model.parts.weights.smooth",
+    "GARCH": "model.parts.volatility.garch",
+    "GMVAR": "estimators.stvar",
+    "GSTVAR": "estimators.stvar",
+    "Heteroskedastic": "structural.identification.heteroskedastic",
+    "Identification": "structural.identification.base",
+    "Logistic": "model.parts.weights.smooth",
+    "LongRun": "structural.identification.long_run",
+    "MSVAR": "estimators.msvar",
+    "Minnesota": "model.priors.minnesota",
+    "MovingAverage": "model.parts.weights.averages",
+    "MultinomialLogit": "model.parts.weights.smooth",
+    "Parameter": "model.parameters",
+    "Proxy": "structural.identification.proxy",
+    "Recursive": "structural.identification.recursive",
+    "RelativeDensity": "model.parts.weights.relative_density",
+    "Restrictions": "model.restrictions",
+    "STVAR": "estimators.stvar",
+    "Signs": "structural.identification.signs",
+    "StochasticVolatility": "model.parts.volatility.stochastic",
+    "TVPVAR": "estimators.tvpvar",
+    "Threshold": "model.parts.weights.threshold",
+    "TimeTrend": "model.parts.weights.exogenous",
+    "Weights": "model.parts.weights.base",
+    "compare": "estimators.selection",
+    "load": "_api",
+    "read_data": "data.files.reader",
+    "select_order": "estimators.selection",
+}
+
+__all__ = ["BstvarWarning", "EstimationError", "InputError", "__version__", "datasets"]  # noqa: F405
+__all__ += list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    # The numerical stack takes seconds to import, and `bstvar --help` needs none of it.
+    # The numerical stack takes seconds to import. Reading a file needs little of it.
     if name == "datasets":
         return import_module("bstvar.datasets")
-    if name in __all__:
-        return getattr(import_module("bstvar._api"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"bstvar.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'bstvar' has no attribute {name!r}")
 
 

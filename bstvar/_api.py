@@ -1,65 +1,40 @@
-"""The public names that need the numerical stack. `bstvar` imports them on first use."""
+"""Every public name at once: for type checkers, and for `load`, as a file may name any class."""
 
 import os
 
-from bstvar.data.files.reader import read_data
-from bstvar.estimators.msvar import MSVAR
-from bstvar.estimators.selection import compare, select_order
-from bstvar.estimators.stvar import GMVAR, GSTVAR, STVAR
-from bstvar.estimators.tvpvar import TVPVAR
+from bstvar import datasets as datasets
+from bstvar.data.files.reader import read_data as read_data
+from bstvar.estimators.msvar import MSVAR as MSVAR
+from bstvar.estimators.selection import compare as compare
+from bstvar.estimators.selection import select_order as select_order
+from bstvar.estimators.stvar import GMVAR as GMVAR
+from bstvar.estimators.stvar import GSTVAR as GSTVAR
+from bstvar.estimators.stvar import STVAR as STVAR
+from bstvar.estimators.tvpvar import TVPVAR as TVPVAR
 from bstvar.fit.bootstrap import BootstrapFit
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import PosteriorFit
-from bstvar.model.parameters import Parameter
-from bstvar.model.parts.volatility.garch import GARCH
-from bstvar.model.parts.volatility.stochastic import StochasticVolatility
-from bstvar.model.parts.weights.averages import MovingAverage
-from bstvar.model.parts.weights.base import Weights
-from bstvar.model.parts.weights.exogenous import Exogenous, TimeTrend
-from bstvar.model.parts.weights.relative_density import RelativeDensity
-from bstvar.model.parts.weights.smooth import Exponential, Logistic, MultinomialLogit
-from bstvar.model.parts.weights.threshold import Threshold
-from bstvar.model.priors.minnesota import Minnesota
-from bstvar.model.restrictions import Restrictions
+from bstvar.model.parameters import Parameter as Parameter
+from bstvar.model.parts.volatility.garch import GARCH as GARCH
+from bstvar.model.parts.volatility.stochastic import StochasticVolatility as StochasticVolatility
+from bstvar.model.parts.weights.averages import MovingAverage as MovingAverage
+from bstvar.model.parts.weights.base import Weights as Weights
+from bstvar.model.parts.weights.exogenous import Exogenous as Exogenous
+from bstvar.model.parts.weights.exogenous import TimeTrend as TimeTrend
+from bstvar.model.parts.weights.relative_density import RelativeDensity as RelativeDensity
+from bstvar.model.parts.weights.smooth import Exponential as Exponential
+from bstvar.model.parts.weights.smooth import Logistic as Logistic
+from bstvar.model.parts.weights.smooth import MultinomialLogit as MultinomialLogit
+from bstvar.model.parts.weights.threshold import Threshold as Threshold
+from bstvar.model.priors.minnesota import Minnesota as Minnesota
+from bstvar.model.restrictions import Restrictions as Restrictions
 from bstvar.output import archive
-from bstvar.structural.identification.base import Identification
-from bstvar.structural.identification.heteroskedastic import Heteroskedastic
-from bstvar.structural.identification.long_run import LongRun
-from bstvar.structural.identification.proxy import Proxy
-from bstvar.structural.identification.recursive import Recursive
-from bstvar.structural.identification.signs import Signs
-
-__all__ = [
-    "GARCH",
-    "GMVAR",
-    "GSTVAR",
-    "MSVAR",
-    "STVAR",
-    "TVPVAR",
-    "Exogenous",
-    "Exponential",
-    "Heteroskedastic",
-    "Identification",
-    "Logistic",
-    "LongRun",
-    "Minnesota",
-    "MovingAverage",
-    "MultinomialLogit",
-    "Parameter",
-    "Proxy",
-    "Recursive",
-    "RelativeDensity",
-    "Restrictions",
-    "Signs",
-    "StochasticVolatility",
-    "Threshold",
-    "TimeTrend",
-    "Weights",
-    "compare",
-    "load",
-    "read_data",
-    "select_order",
-]
+from bstvar.structural.identification.base import Identification as Identification
+from bstvar.structural.identification.heteroskedastic import Heteroskedastic as Heteroskedastic
+from bstvar.structural.identification.long_run import LongRun as LongRun
+from bstvar.structural.identification.proxy import Proxy as Proxy
+from bstvar.structural.identification.recursive import Recursive as Recursive
+from bstvar.structural.identification.signs import Signs as Signs
 
 
 def load(path: str | os.PathLike[str]) -> PointFit | PosteriorFit | BootstrapFit:

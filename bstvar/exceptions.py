@@ -42,7 +42,11 @@ def warn(message: str) -> None:
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, BstvarWarning, stacklevel=level)
+    try:
+        warnings.warn(message, BstvarWarning, stacklevel=level)
+    except ValueError:  # Python forgives a broken standard error, but not a closed one
+        if not getattr(sys.stderr, "closed", False):
+            raise
 
 
 @contextmanager

@@ -43,6 +43,8 @@ def test_no_folder_outgrows_one_job():
         assert len(files) <= 18 or folder.name in ("kernels", "files"), folder
 
 
-def test_every_public_name_resolves():
-    assert set(_api.__all__) < set(bstvar.__all__)
+def test_every_public_name_resolves_and_type_checkers_see_the_same():
+    exported = re.findall(r"(\w+) as \1\b", (ROOT / "_api.py").read_text("utf-8"))
+    assert {*exported, "load"} == {*bstvar._HOMES, "datasets"}
+    assert all(getattr(bstvar, name) is getattr(_api, name) for name in exported)
     assert all(getattr(bstvar, name) is not None for name in bstvar.__all__)

@@ -3,18 +3,25 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 
 import joblib
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from tqdm import tqdm
 
 import bstvar
 from benchmarks.replications import replicate
 from bstvar.exceptions import warn
+from bstvar.inference.posterior import nuts
 from bstvar.inference.search import multistart as search
+from bstvar.inference.target import Target
+from bstvar.support import console
 from bstvar.support.parallel import Workers
 from tests.helpers import QUIET
 
@@ -128,3 +135,41 @@ def test_an_interruption_ends_background_work_and_its_threads(monkeypatch):
         raise KeyboardInterrupt
     assert len(done) < 5000 and "queued" not in done
     assert not [one for one in threading.enumerate() if one.name.startswith("bstvar")]
+
+
+@pytest.fixture(params=["pipe", "closed", "absent"])
+def unreadable(request, monkeypatch):
+    """Call it to break standard error. Bars then show at once."""
+    reader, writer = os.pipe()
+    os.close(reader)
+    stream = os.fdopen(writer, "w")
+    if request.param == "closed":
+        stream.close()
+    monkeypatch.setattr(console, "tqdm", lambda **options: tqdm(**options | {"delay": 0}))
+    yield lambda: monkeypatch.setattr(sys, "stderr", None if request.param == "absent" else stream)
+    with suppress(BrokenPipeError):
+        stream.close()
+
+
+def short_chain(model, workers):
+    size = (target := Target.posterior(model)).coordinates.size
+    return nuts.run(target, np.zeros(size), np.eye(size) / 14, nuts.Settings(20, 20, 2), 1, workers)
+
+
+def test_work_goes_on_when_nobody_reads_its_bars_and_messages(us, unreadable):
+    model = bstvar.GSTVAR(us, 1, 1)
+    quiet = short_chain(model, Workers(1))
+    unreadable()
+    console.say("lost")
+    assert list(Workers(1, True).map(abs, [-1, -2], "")) == [1, 2]
+    assert np.array_equal(short_chain(model, Workers(1, True)).theta, quiet.theta)
+
+
+def test_the_bar_counts_every_draw_and_its_failure_reaches_the_caller(us, monkeypatch):
+    model, counts = bstvar.GSTVAR(us, 1, 1), []
+    monkeypatch.setattr(tqdm, "update", lambda _, more: counts.append(more))
+    short_chain(model, Workers(1))
+    assert sum(counts) == 2 * (20 + 20)
+    monkeypatch.setattr(tqdm, "update", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        short_chain(model, Workers(1))

@@ -6,40 +6,51 @@ that could go stale.
 """
 
 from hashlib import sha256
-from typing import Any
+from typing import Any, Protocol
 
-import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.core import cgutils
+from llvmlite import ir
+from numba import types
 from numba.extending import intrinsic
 
-from bstvar.kernels.jit import Kernel
+from bstvar.kernels.codegen import Context, Signature, Typed, Values
+from bstvar.kernels.jit import Dispatcher, Kernel
+from bstvar.support import internals
 
 
-def native(kernel: Kernel) -> Any:
-    """numba's record of a kernel's one compiled version."""
-    return next(iter(kernel.compiled().overloads.values()))
+class Native(Protocol):
+    """numba's record of one compiled version of a function."""
+
+    signature: Signature
+    library: Any
+    fndesc: Any
+
+
+def address_of(compiled: Native) -> int:
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
 def _contiguous(array: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(array)
 
 
-def caller(kernel: Kernel) -> tuple[Any, str]:
+def caller(kernel: Kernel) -> tuple[Dispatcher, str]:
     """A numba function that calls the kernel, and a cache key for it."""
-    compiled = native(kernel)
+    compiled: Native = next(iter(kernel.compiled().overloads.values()))
     wanted, returned = compiled.signature.args, compiled.signature.return_type
     # The version covers the code generated below; the signature covers the kernel.
     key = sha256(f"bstvar 1 {kernel.name} {compiled.signature}".encode()).hexdigest()
     symbol = f"bstvar_{kernel.name}_{key[:16]}"
-    llvm.add_symbol(
-        symbol, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    )
+    internals.add_symbol(symbol, address_of(compiled))
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         values, copies = [], []
-        given = zip(cgutils.unpack_tuple(builder, args[0]), signature.args[0], wanted, strict=True)
+        given = zip(
+            internals.unpack_tuple(builder, args[0]), signature.args[0], wanted, strict=True
+        )
         for value, kind, want in given:
             if kind.layout != "C":
                 copied = kind.copy(layout="C", readonly=not want.mutable)
@@ -48,19 +59,19 @@ def caller(kernel: Kernel) -> tuple[Any, str]:
             values.append(context.cast(builder, value, kind, want))
         convention = context.call_conv
         function_type = convention.get_function_type(returned, wanted)
-        function = cgutils.get_or_insert_function(builder.module, function_type, symbol)
+        function = internals.get_or_insert_function(builder.module, function_type, symbol)
         status, result = convention.call_function(builder, function, returned, wanted, values)
         for kind, value in copies:
             context.nrt.decref(builder, kind, value)
-        with cgutils.if_unlikely(builder, status.is_error):
+        with internals.if_unlikely(builder, status.is_error):
             convention.return_status_propagate(builder, status)
         return result
 
     @intrinsic
-    def by_symbol(typing_context: Any, arrays: Any) -> Any:
+    def by_symbol(typing_context: object, arrays: types.Type) -> Typed:
         return returned(arrays), generate
 
-    def call(*arrays: Any) -> Any:
+    def call(*arrays: np.ndarray) -> object:
         return by_symbol(arrays)
 
     call.__name__ = call.__qualname__ = f"call_{kernel.name}"

@@ -1,17 +1,16 @@
 """The likelihood as an observed variable of the user's own PyMC model."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph.basic import Variable
+from pytensor.graph import Variable
 
 from bstvar.data.alignment import by_label, label_order
 from bstvar.exceptions import InputError
-from bstvar.graph.ops import TensorMath
+from bstvar.graph.ops import TensorMath, teach_numba
 from bstvar.kernels.jit import compiling
 from bstvar.model import likelihood, units
 from bstvar.model.draws import labels
@@ -19,11 +18,14 @@ from bstvar.model.specification import Specification
 from bstvar.support.compat import arviz
 from bstvar.support.types import Tensor
 
+Axes = Mapping[str, Sequence]
+"""The labels of each dimension."""
+
 Replicate = Callable[[Mapping[str, np.ndarray], np.random.Generator], np.ndarray]
 """Draws the explained rows, each given the observed past."""
 
 
-def _in_our_order(context: pm.Model, name: str, value: Tensor, axes: Mapping[str, Any]) -> Tensor:
+def _in_our_order(context: pm.Model, name: str, value: Tensor, axes: Axes) -> Tensor:
     """A random variable that was declared with our dimensions goes by their names and labels."""
     if hasattr(value.type, "dims"):  # from pymc.dims
         dims, value = tuple(value.type.dims), value.values
@@ -43,7 +45,7 @@ def _in_our_order(context: pm.Model, name: str, value: Tensor, axes: Mapping[str
     return value.transpose([dims.index(dim) for dim in axes if dim in dims])
 
 
-def _tensor(context: pm.Model, name: str, value: Any, axes: Mapping[str, Any]) -> Tensor:
+def _tensor(context: pm.Model, name: str, value: Tensor, axes: Axes) -> Tensor:
     """A parameter as a tensor over these axes. Those of length one may be left out."""
     shape = tuple(len(labels) for labels in axes.values())
     if isinstance(value, list | tuple) and any(isinstance(part, Variable) for part in value):
@@ -62,7 +64,7 @@ def _tensor(context: pm.Model, name: str, value: Any, axes: Mapping[str, Any]) -
 
 
 def _parameters(
-    model: Specification, context: pm.Model, given: Mapping[str, Any]
+    model: Specification, context: pm.Model, given: Mapping[str, Tensor]
 ) -> dict[str, Tensor]:
     if any(part.is_latent for part in model.parts):
         raise InputError(
@@ -116,7 +118,9 @@ def pointwise(model: Specification, params: Mapping[str, Tensor], values: Tensor
     return pt.where(allowed, terms, -np.inf)
 
 
-def _dims(context: pm.Model, name: str, coords: Mapping[str, Any]) -> tuple[str, ...]:
+def _dims(
+    context: pm.Model, name: str, coords: Mapping[str, Sequence | np.ndarray]
+) -> tuple[str, ...]:
     """Our dimensions in the user's model: ``<name>_<dim>`` where it has other labels for one."""
     dims = []
     for dim, ours in coords.items():
@@ -130,12 +134,13 @@ def _dims(context: pm.Model, name: str, coords: Mapping[str, Any]) -> tuple[str,
 
 
 def observe(
-    model: Specification, name: str, given: Mapping[str, Any], replicate: Replicate
+    model: Specification, name: str, given: Mapping[str, Tensor], replicate: Replicate
 ) -> Tensor:
     """Add the observed variable, and each parameter as a Deterministic ``<name>_<parameter>``."""
     if (context := pm.Model.get_context(error_if_none=False)) is None:
         raise InputError("observe belongs inside a block `with pm.Model(coords=model.coords):`.")
     arviz()  # so that ArviZ can summarize this model's draws
+    teach_numba()
     params, observations = _parameters(model, context, given), model.observations
     rows = observations.explained[observations.included]
     for parameter, value in params.items():
@@ -147,7 +152,7 @@ def observe(
             return pointwise(model, dict(zip(params, tensors, strict=True)), values)
 
     def random(
-        _: np.ndarray, *arrays: np.ndarray, rng: np.random.Generator, size: Any = None
+        _: np.ndarray, *arrays: np.ndarray, rng: np.random.Generator, size: object = None
     ) -> np.ndarray:
         return replicate(dict(zip(params, arrays, strict=True)), rng)[observations.included]
 

@@ -1,21 +1,19 @@
 """PyTensor Ops on the numba kernels, with their analytic gradients."""
 
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from functools import cache
 
 import numba
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+from pytensor.graph import Apply, Op
 
 from bstvar.graph import linking
-from bstvar.kernels import (
-    softmax,
-)
-from bstvar.kernels.jit import KERNELS, Kernel
+from bstvar.kernels import softmax
+from bstvar.kernels.jit import KERNELS, Dispatcher, Kernel
 from bstvar.model.arithmetic import Math
+from bstvar.support import internals
 from bstvar.support.compat import with_pullback
 from bstvar.support.types import Tensor
 
@@ -30,7 +28,7 @@ class KernelOp(Op):
         self.kernel = kernel
 
     def make_node(self, *inputs: Tensor) -> Apply:
-        signature = linking.native(KERNELS[self.kernel]).signature
+        (signature,) = KERNELS[self.kernel].compiled().nopython_signatures
         tensors = [
             pt.as_tensor_variable(x, ndim=kind.ndim).astype(str(kind.dtype))
             for x, kind in zip(inputs, signature.args, strict=True)
@@ -41,7 +39,7 @@ class KernelOp(Op):
             self, tensors, [pt.tensor(dtype="float64", shape=(None,) * k.ndim) for k in kinds]
         )
 
-    def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+    def perform(self, node: Apply, inputs: Sequence[Tensor], outputs: Sequence[list]) -> None:
         results = KERNELS[self.kernel](*inputs)
         for cell, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
             cell[0] = result
@@ -64,9 +62,20 @@ class KernelOp(Op):
         ]
 
 
-@register_funcify_and_cache_key(KernelOp)
-def _numba_version(op: KernelOp, node: Apply | None = None, **_: Any) -> tuple[Any, str]:
-    return linking.caller(KERNELS[op.kernel])
+@cache
+def teach_numba() -> None:
+    """Let graphs that PyTensor compiles with numba call the kernels without Python."""
+
+    @internals.register_funcify_and_cache_key(KernelOp)
+    def numba_version(
+        op: KernelOp, node: Apply | None = None, **_: object
+    ) -> tuple[Dispatcher, str]:
+        with internals.needed("call its kernels from a graph"):
+            return linking.caller(KERNELS[op.kernel])
+
+
+with suppress(internals.VersionError):  # whoever compiles a graph tries again, and reports it
+    teach_numba()
 
 
 class TensorMath(Math):

@@ -11,22 +11,17 @@ The function has the signature that nutpie calls, so a sampler's chains never wa
 import ctypes
 from collections.abc import Sequence
 from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import llvmlite.binding as llvm
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
-from numba.cpython.listobj import ListInstance
-from numba.np.arrayobj import populate_array
-from pytensor.graph.basic import Constant
-from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache, numba_typify
-from pytensor.tensor.shape import SpecifyShape
+from pytensor.graph import Apply, Constant, FunctionGraph, Variable
+
+from bstvar.graph.linking import Native, address_of
+from bstvar.kernels.jit import Dispatcher
+from bstvar.support import internals, interrupts
 
 FAILED, NOT_FINITE = 1, 3  # the codes of an Op's exception, and of a point that has no density
 
@@ -34,64 +29,62 @@ _WORD, _DOUBLE = ir.IntType(64), ir.DoubleType()
 _NUMBERS = _DOUBLE.as_pointer()
 _SIGNATURE = ir.FunctionType(_WORD, [_WORD, _NUMBERS, _NUMBERS, _NUMBERS, _WORD.as_pointer()])
 _FROM_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
-_OPS: dict[Any, Any] = {}
+_OPS: dict[object, Dispatcher] = {}
 """The numba function of every Op so far, which also keeps its machine code in memory."""
 _SERIAL = count()
 
 
-def table(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    """The address and then the shape of each C-contiguous array. It does not keep them alive."""
-    return np.array([n for array in arrays for n in (array.ctypes.data, *array.shape)], np.uint64)
-
-
-def _compiled(node: Any, kinds: Sequence[Any], options: dict[str, Any]) -> Any:
+def _compiled(node: Apply, kinds: Sequence[types.Type], options: dict[str, object]) -> Native:
     """numba's record of a node's Op for these inputs, which it takes as one tuple."""
-    function, key = numba_funcify_ensure_cache(node.op, node=node, **options)
+    function, key = internals.numba_funcify_ensure_cache(node.op, node=node, **options)
     if key is None:
         inner, key = function, object()
         function = numba.njit(no_cpython_wrapper=True)(lambda *inputs: inner(*inputs))
-    signature = (types.StarArgTuple(kinds),)
+    signature = (internals.StarArgTuple(kinds),)
     if (key, signature) not in _OPS:
-        function.compile(signature)
+        with interrupts.deferred():
+            function.compile(signature)
         _OPS[key, signature] = function
     return _OPS[key, signature].overloads[signature]
 
 
-def _checks_a_known_shape(node: Any) -> bool:
+def _checks_a_known_shape(node: Apply) -> bool:
     lengths = node.inputs[1:]
-    return isinstance(node.op, SpecifyShape) and all(isinstance(x, Constant) for x in lengths)
+    return isinstance(node.op, internals.SpecifyShape) and all(
+        isinstance(x, Constant) for x in lengths
+    )
 
 
 class _Value(NamedTuple):
-    kind: Any
+    kind: types.Type
     """Its numba type."""
-    code: Any
+    code: ir.Value
 
 
 class _Writer:
     """Writes the function's instructions."""
 
     def __init__(self, function: ir.Function) -> None:
-        self.context = cpu_target.target_context.subtarget(enable_nrt=True)
+        self.context = internals.cpu_target.target_context.subtarget(enable_nrt=True)
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.size, self.point, self.gradient, self.value, self.table = function.args
         self.constants: list[np.ndarray] = []
         self._words = count()
 
-    def _word(self) -> Any:
+    def _word(self) -> ir.Value:
         return self.builder.load(self.builder.gep(self.table, [_WORD(next(self._words))]))
 
-    def _array(self, dtype: Any, address: Any, shape: list[Any]) -> _Value:
+    def _array(self, dtype: str | np.dtype, address: ir.Value, shape: list[ir.Value]) -> _Value:
         kind = types.Array(numba.from_dtype(np.dtype(dtype)), len(shape), "C")
         strides = [_WORD(np.dtype(dtype).itemsize)]
         for length in reversed(shape):
             strides.insert(0, self.builder.mul(strides[0], length))
         array = self.context.make_array(kind)(self.context, self.builder)
         data = self.builder.inttoptr(address, array.data.type)
-        populate_array(array, data, shape, strides[1:], strides[-1], meminfo=None)
+        internals.populate_array(array, data, shape, strides[1:], strides[-1], meminfo=None)
         return _Value(kind, array._getvalue())
 
-    def inputs(self, variables: Sequence[Any], free: Sequence[int]) -> dict[Any, _Value]:
+    def inputs(self, variables: Sequence[Variable], free: Sequence[int]) -> dict[Variable, _Value]:
         """The arrays of the table. The free ones are read from the point, as far as that goes."""
         builder, values, taken = self.builder, {}, _WORD(0)
         for place, variable in enumerate(variables):
@@ -107,21 +100,21 @@ class _Writer:
         return values
 
     def constant(self, variable: Constant) -> _Value:
-        value = numba_typify(variable.data, variable=variable)
+        value = internals.numba_typify(variable.data, variable=variable)
         if isinstance(value, np.ndarray):
             self.constants.append(array := np.array(value, order="C"))
             return self._array(array.dtype, _WORD(array.ctypes.data), list(map(_WORD, array.shape)))
         kind = numba.typeof(value)
         return _Value(kind, self.context.get_constant_generic(self.builder, kind, value))
 
-    def call(self, compiled: Any, inputs: Sequence[_Value], outputs: int) -> list[_Value]:
+    def call(self, compiled: Native, inputs: Sequence[_Value], outputs: int) -> list[_Value]:
         builder, convention = self.builder, self.context.call_conv
         wanted, returned = compiled.signature.args, compiled.signature.return_type
-        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        address = address_of(compiled)
         kind = convention.get_function_type(returned, wanted)
         name = f"bstvar_op_{address:x}"
-        llvm.add_symbol(name, address)
-        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        internals.add_symbol(name, address)
+        function = internals.get_or_insert_function(builder.module, kind, name)
         packed = self.context.make_tuple(builder, wanted[0], [value.code for value in inputs])
         status, result = convention.call_function(builder, function, returned, wanted, [packed])
         self._fail_if(status.is_error)
@@ -129,10 +122,10 @@ class _Writer:
             return [_Value(returned, result)]
         if not isinstance(returned, types.BaseTuple):  # PyTensor 2's Split returns a list
             return self._items(_Value(returned, result), outputs)
-        return list(map(_Value, returned, cgutils.unpack_tuple(builder, result, outputs)))
+        return list(map(_Value, returned, internals.unpack_tuple(builder, result, outputs)))
 
     def _items(self, listed: _Value, length: int) -> list[_Value]:
-        instance = ListInstance(self.context, self.builder, *listed)
+        instance = internals.ListInstance(self.context, self.builder, *listed)
         items = [_Value(listed.kind.dtype, instance.getitem(_WORD(at))) for at in range(length)]
         for item in items:
             self.context.nrt.incref(self.builder, *item)
@@ -143,31 +136,31 @@ class _Writer:
         """The array, if it has this shape. PyTensor's Op for that takes seconds to compile."""
         builder = self.builder
         found = self.context.make_array(array.kind)(self.context, builder, array.code).shape
-        for length, wanted in zip(cgutils.unpack_tuple(builder, found), shape, strict=True):
+        for length, wanted in zip(internals.unpack_tuple(builder, found), shape, strict=True):
             if wanted is not None:
                 self._fail_if(builder.icmp_signed("!=", length, _WORD(wanted)))
         self.context.nrt.incref(builder, array.kind, array.code)
         return [array]
 
-    def _fail_if(self, condition: Any) -> None:
-        with cgutils.if_unlikely(self.builder, condition):
+    def _fail_if(self, condition: ir.Value) -> None:
+        with internals.if_unlikely(self.builder, condition):
             self.builder.ret(_WORD(FAILED))
 
     def release(self, value: _Value) -> None:
         self.context.nrt.decref(self.builder, value.kind, value.code)
 
-    def copy(self, outputs: Sequence[_Value], target: Any, most: Any) -> Any:
+    def copy(self, outputs: Sequence[_Value], target: ir.Value, most: ir.Value) -> ir.Value:
         """Write at most so many entries of these arrays. Returns 0 if all are finite, or NaN."""
         builder = self.builder
-        written = cgutils.alloca_once_value(builder, _WORD(0))
-        check = cgutils.alloca_once_value(builder, _DOUBLE(0))
+        written = internals.alloca_once_value(builder, _WORD(0))
+        check = internals.alloca_once_value(builder, _DOUBLE(0))
         for kind, code in outputs:
             array = self.context.make_array(kind)(self.context, builder, code)
-            shape = cgutils.unpack_tuple(builder, array.shape, kind.ndim)
-            with cgutils.loop_nest(builder, shape, _WORD) as index:
+            shape = internals.unpack_tuple(builder, array.shape, kind.ndim)
+            with internals.loop_nest(builder, shape, _WORD) as index:
                 at = builder.load(written)
                 with builder.if_then(builder.icmp_signed("<", at, most)):
-                    source = cgutils.get_item_pointer(self.context, builder, kind, array, index)
+                    source = internals.get_item_pointer(self.context, builder, kind, array, index)
                     entry = self.context.cast(
                         builder, builder.load(source), kind.dtype, types.float64
                     )
@@ -179,19 +172,23 @@ class _Writer:
 
 
 class Program:
-    """The C function of a graph whose outputs are a value and its gradients in the free inputs."""
+    """The C function of a graph whose outputs are a value and its gradients in the free inputs.
 
-    @global_compiler_lock
-    def __init__(self, graph: Any, free: Sequence[int], order: list[Any], **options: Any) -> None:
-        context, name = cpu_target.target_context, f"bstvar_program_{next(_SERIAL)}"
+    Hold numba's compiler lock to make one.
+    """
+
+    def __init__(
+        self, graph: FunctionGraph, free: Sequence[int], order: list[Apply], **options: object
+    ) -> None:
+        context, name = internals.cpu_target.target_context, f"bstvar_program_{next(_SERIAL)}"
         context.refresh()
-        rtsys.initialize(context)
+        internals.rtsys.initialize(context)
         module = context.create_module(name)
         writer = _Writer(ir.Function(module, _SIGNATURE, name))
         values = writer.inputs(graph.inputs, free)
         last_use = {x: node for node in order for x in (*node.outputs, *node.inputs)}
 
-        def value_of(variable: Any) -> _Value:
+        def value_of(variable: Variable) -> _Value:
             return writer.constant(variable) if isinstance(variable, Constant) else values[variable]
 
         for node in order:
@@ -217,7 +214,7 @@ class Program:
 
         self._constants, self._library = writer.constants, context.codegen().create_library(name)
         self._library.add_ir_module(module)
-        self._library.add_linking_library(rtsys.library)
+        self._library.add_linking_library(internals.rtsys.library)
         self.address: int = self._library.get_pointer_to_function(name)
         self._function = _FROM_PYTHON(self.address)
 

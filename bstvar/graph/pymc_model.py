@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bstvar.graph.ops import TensorMath
+from bstvar.graph.ops import TensorMath, teach_numba
 from bstvar.graph.plain import PlainMath
 from bstvar.kernels.jit import compiling
 from bstvar.model import likelihood, units
@@ -45,6 +45,8 @@ def pymc_model(
     VAR explosive in any raw coordinates. ``finite`` puts `beyond_wall` in place of -inf.
     """
     arviz()  # so that ArviZ can summarize this model's draws
+    if kernels:
+        teach_numba()
     model, math = coordinates.model, TensorMath() if kernels else PlainMath()
     data = {name: pt.constant(array, name) for name, array in coordinates.data.items()}
     data["layout"] = coordinates.data["layout"]

@@ -13,19 +13,18 @@ from bstvar.support.types import Seed
 MAX_RESULT_BYTES = 4 * 2**30
 
 
-def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
+def integer(name: str, value: object, low: int = 1, high: int | None = None) -> int:
     """A whole number from ``low`` to ``high``."""
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or value < low or (high is not None and value > high):
+    whole = int(value) if isinstance(value, Integral) and not isinstance(value, bool) else None
+    if whole is None or whole < low or (high is not None and whole > high):
         span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
         raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
-    return int(value)
+    return whole
 
 
-def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
+def number(name: str, value: object, low: float = -np.inf, high: float = np.inf) -> float:
     """A finite number strictly between ``low`` and ``high``."""
-    real = isinstance(value, Real) and not isinstance(value, bool)
-    if not real or not low < float(value) < high:
+    if not isinstance(value, Real) or isinstance(value, bool) or not low < float(value) < high:
         span = f" above {low:g}" if low > -np.inf else ""
         span += f" and below {high:g}" if high < np.inf else ""
         raise InputError(f"{name} must be a finite number{span}, not {value!r}.")
@@ -33,7 +32,7 @@ def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) ->
 
 
 def array(
-    name: str, value: Any, shape: tuple[int, ...] | None = None, axes: str = ""
+    name: str, value: object, shape: tuple[int, ...] | None = None, axes: str = ""
 ) -> np.ndarray:
     """A new array of finite numbers. Axes of length one may be left out of ``value``."""
     try:
@@ -50,7 +49,7 @@ def array(
     return result
 
 
-def choice(name: str, value: Any, options: Iterable[str]) -> str:
+def choice(name: str, value: object, options: Iterable[str]) -> str:
     """One of a few words."""
     options = list(options)
     if not isinstance(value, str) or value not in options:
@@ -65,7 +64,7 @@ def label(name: object) -> str:
     return str(name)
 
 
-def position(name: Any, names: Sequence[str], what: str = "variable") -> int:
+def position(name: object, names: Sequence[str], what: str = "variable") -> int:
     """Where a name stands in ``names``. A whole number counts from 1."""
     if label(name) in names:
         return names.index(label(name))
@@ -85,7 +84,7 @@ def listed(value: Any) -> list[Any]:
     return list(value) if several and getattr(value, "ndim", 1) > 0 else [value]
 
 
-def positions(chosen: Any, names: Sequence[str], what: str = "variable") -> list[int]:
+def positions(chosen: object, names: Sequence[str], what: str = "variable") -> list[int]:
     """The positions of one name or of several, in the order given. None means all."""
     if chosen is None:
         return list(range(len(names)))

@@ -6,31 +6,33 @@ The older is PyMC 5, PyTensor 2 and ArviZ 0.23; the newer is PyMC 6, PyTensor 3 
 import inspect
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, wraps
-from typing import Any
+from types import ModuleType
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from bstvar.exceptions import InputError
 
+_Class = TypeVar("_Class", bound=type)
 _FEWEST_DRAWS = 30  # for a fit of the tail
 UNUSED_REWRITES = ("local_usmm",)
 """For sparse matrices. In PyTensor 2 it looks for a BLAS that we do not use, and warns of none."""
 
 
-def with_pullback(op_class: Any) -> Any:
+def with_pullback(op_class: _Class) -> _Class:
     """Class decorator: PyTensor 2 knows an Op's ``pullback`` as ``L_op``."""
-    from pytensor.graph.op import Op
+    from pytensor.graph import Op
 
     if not hasattr(Op, "pullback"):
-        op_class.L_op = op_class.pullback
+        op_class.L_op = vars(op_class)["pullback"]  # type: ignore[attr-defined]
     return op_class
 
 
 @cache
-def arviz() -> Any:
+def arviz() -> ModuleType:
     """The arviz module."""
     with warnings.catch_warnings():
         # ArviZ 0.23 announces version 1 on import. Both are supported, so there is nothing to do.
@@ -48,11 +50,11 @@ def _allow_a_dimension_named_variable() -> None:
     dimensions. These wrappers use another name, only if ArviZ itself calls them on such a dataset.
     """
 
-    def wrap(method: Any, argument: str) -> Any:
+    def wrap(method: Callable[..., xr.DataArray], argument: str) -> Callable[..., xr.DataArray]:
         signature = inspect.signature(method)
 
         @wraps(method)
-        def tolerant(dataset: xr.Dataset, *args: Any, **options: Any) -> Any:
+        def tolerant(dataset: xr.Dataset, *args: object, **options: object) -> xr.DataArray:
             caller = sys._getframe(1).f_globals.get("__name__", "")
             clash = "variable" in dataset.dims and caller.startswith("arviz_")
             if clash and argument not in signature.bind(dataset, *args, **options).arguments:

@@ -50,7 +50,7 @@ class Table(pd.DataFrame):
         return Table
 
     def _escaped(self, escape: Callable[[str], str]) -> pd.DataFrame:
-        def safe(value: Any) -> Any:
+        def safe(value: object) -> object:
             return escape(value) if isinstance(value, str) else value
 
         frame = pd.DataFrame(self).apply(lambda c: c.map(safe) if c.dtype.kind == "O" else c)

@@ -3,19 +3,19 @@
 import logging
 import multiprocessing
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from bstvar.graph.nutpie_model import nutpie_model
-from bstvar.graph.ops import TensorMath
+from bstvar.graph.chain import Chain
 from bstvar.inference.target import Target
 from bstvar.support import checks as check
+from bstvar.support import internals, interrupts
 from bstvar.support.compat import groups
-from bstvar.support.parallel import Workers, checkpoint, one_blas_thread
+from bstvar.support.parallel import Workers, one_blas_thread
 
 # ArviZ's name for each statistic that is kept, and nutpie's.
 _STATISTICS = {
@@ -96,33 +96,20 @@ def _nutpie(
     seed: int,
     workers: Workers,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    import nutpie
-
     density, draws = target.density.around(origin, axes), settings.draws * settings.thin
 
     # A sampler for each chain, since nutpie does not say which chain asks for a start.
-    def sample(chain: int) -> dict[str, Any]:
-        sampler = nutpie.sample(
-            nutpie_model(density, partial(start, chain), bar.update),
+    chains = [Chain(density, partial(start, chain)) for chain in range(settings.chains)]
+
+    def sample(chain: int) -> dict[str, xr.Dataset]:
+        return chains[chain].run(
+            bar.update,
             draws=draws,
             tune=settings.tune,
-            chains=1,
-            cores=1,
             seed=seed + chain,
             target_accept=settings.target_accept,
             maxdepth=settings.max_depth,
-            save_warmup=False,
-            progress_bar=False,
-            blocking=False,
         )
-        try:
-            while True:
-                checkpoint()
-                with suppress(TimeoutError):
-                    return groups(sampler.wait(timeout=0.2))
-        except KeyboardInterrupt:
-            sampler.cancel()
-            raise
 
     with workers.bar(settings.chains * (settings.tune + draws), "Sampling") as bar:
         traces = list(workers.evenly(settings.chains).on_threads(sample, range(settings.chains)))
@@ -143,7 +130,9 @@ def _pymc(
     seed: int,
     workers: Workers,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    from bstvar.graph.pymc_model import FREE, pm, pymc_model
+    with internals.needed("sample with PyMC"):
+        from bstvar.graph.ops import TensorMath
+        from bstvar.graph.pymc_model import FREE, pm, pymc_model
 
     model = pymc_model(target.coordinates, origin, axes)
     if len((local := target.density.around(origin, axes)).levels) > 1:
@@ -157,8 +146,11 @@ def _pymc(
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.WARNING)
+    bar = workers.bar(
+        settings.chains * (settings.tune + settings.draws * settings.thin), "Sampling"
+    )
     try:
-        trace: Any = pm.sample(
+        trace = pm.sample(
             model=model,
             draws=settings.draws * settings.thin,
             tune=settings.tune,
@@ -171,11 +163,15 @@ def _pymc(
             init="adapt_diag",
             initvals=[{FREE: start(chain, seed + chain)} for chain in range(settings.chains)],
             var_names=[FREE],
-            progressbar=workers.progressbar,
+            progressbar=False,
+            callback=lambda **_: bar.update(),
             compute_convergence_checks=False,  # the diagnosis runs them on the parameters
             compile_kwargs={"mode": "NUMBA"},
         )
+    except SystemError as error:
+        raise interrupts.behind(error) from None
     finally:
+        bar.close()
         logger.setLevel(level)
     trace = groups(trace)
     z = trace["posterior"][FREE].values

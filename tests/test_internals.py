@@ -140,8 +140,9 @@ def test_without_any_one_name_estimation_is_right_and_warns_or_names_the_version
     ]
 
 
-@pytest.mark.quick
-@pytest.mark.parametrize("volatility", [None, bstvar.StochasticVolatility()])
+@pytest.mark.parametrize(
+    "volatility", [None, pytest.param(bstvar.StochasticVolatility(), marks=pytest.mark.slow)]
+)
 def test_the_likelihood_in_python_is_the_compiled_one(volatility, monkeypatch):
     model = bstvar.GSTVAR(noise(40, 2), 1, 1 if volatility else 2, volatility=volatility)
     coordinates = posterior_target(model).coordinates

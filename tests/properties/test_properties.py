@@ -64,7 +64,15 @@ def test_values_at_left_out_dates_change_nothing(case):
     assert_allclose(densities(model), densities(fit_of(case).model), rtol=1e-9)
     fit = fit_at(prior_draws(model))
     xr.testing.assert_allclose(fit.params, fit_of(case).params, rtol=1e-7)
-    assert differences(case, fit, given, lambda analysis: not analysis.retells_history) == {}
+    assert (
+        differences(case, fit, given, lambda one: not (one.retells_history or one.simulates)) == {}
+    )
+    # A path from an earlier date is given the outside series as they were, also on those dates.
+    given = replace(given, outside=inputs().outside)
+    fit = fit_at(replace(fit._draws, model=case.model(given)))
+    assert (
+        differences(case, fit, given, lambda one: one.simulates and not one.retells_history) == {}
+    )
 
 
 @over_the_table()

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bstvar.data.observations import MAX_ROWS
-from bstvar.exceptions import InputError
+from bstvar.exceptions import InputError, warn
 from bstvar.fit.structural import Structural
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.base import Scheme
@@ -15,7 +15,7 @@ from bstvar.structural.paths.histories import explained_span, given_histories
 from bstvar.structural.paths.intervention import Intervention
 from bstvar.structural.paths.outside import warn_if_frozen
 from bstvar.structural.paths.responses import MAX_HORIZON
-from bstvar.structural.scenarios.conditioning import conditional_paths, conditions
+from bstvar.structural.scenarios.conditioning import by_variable, conditional_paths, conditions
 from bstvar.structural.scenarios.counterfactual import Counterfactual, counterfactual
 from bstvar.structural.scenarios.decomposition import Decomposition, historical_decomposition
 from bstvar.structural.scenarios.forecast import Forecast, Origin, random_paths
@@ -113,7 +113,8 @@ class Scenarios(Structural):
         ----------
         given : DataFrame or mapping, optional
             Conditions: dated rows of some variables, NaN where they are free. All shocks adjust
-            to meet them, also those of earlier periods.
+            to meet them, also those of earlier periods. With ``instrument``, only those shocks do,
+            as under ``hold``.
         switch_off, hold, instrument
             As for `counterfactual`. Unlike ``given``, ``hold`` moves one shock for each variable.
         paths : int
@@ -132,9 +133,11 @@ class Scenarios(Structural):
         seed, workers = check.entropy(random_seed), Workers(cores, progressbar)
         warn_if_frozen(model)
         intervening = switch_off is not None or hold is not None
+        if given is not None and intervening:
+            raise InputError("given lets every shock adjust, so leave out hold and switch_off.")
+        if given is not None and instrument is not None:
+            given, hold = None, by_variable(model, given)
         if given is not None:
-            if intervening:
-                raise InputError("given lets every shock adjust, so leave out hold and switch_off.")
             targets = conditions(model, given, window)
             found = conditional_paths(
                 structure, origin, targets, per_draw=per_draw, seed=seed, workers=workers
@@ -142,16 +145,23 @@ class Scenarios(Structural):
             result = Forecast.of(
                 structure.draws, "Conditional forecast", found.paths, time, observed(self._draws)
             )
-            note = f"The effective sample is {found.effective:,.0f} of {len(result.paths):,} paths."
+            notes = [
+                f"The effective sample is {found.effective:,.0f} of {len(result.paths):,} paths."
+            ]
+            if identification is not None:
+                notes.append(
+                    "Every shock adjusts, so the identification does not say which meets the "
+                    "conditions. To choose one, add instrument=."
+                )
             return replace(
                 result,
                 draws=result.draws.copy(data=found.means),
                 effective_paths=found.effective,
-                notes=(note,),
+                notes=(*notes, *structure.notes),
             )
         plan = None
         # An empty plan still rotates the shocks, so that a seed gives those of an intervention.
-        if intervening or identification is not None:
+        if intervening or instrument is not None or identification is not None:
             plan = Intervention.of(structure, window, switch_off, hold, instrument)
         values = random_paths(
             structure,
@@ -206,6 +216,13 @@ class Scenarios(Structural):
             if others:
                 raise InputError("initial must be one table of rows, not a stack of them.")
         origin = Origin.at(model, range(first, first + periods), future)
+        if future is not None and first + periods <= (end := len(model.observations.values)):
+            warn(
+                f"future is not used: it continues the outside series after the data end, and "
+                f"these {periods} periods lie within the {end - first} that the data cover. To "
+                "start after the data, pass their last rows as initial."
+            )
+        warn_if_frozen(model)
         structure = identify(self._draws, None, paths)
         values = random_paths(
             structure,
@@ -217,6 +234,9 @@ class Scenarios(Structural):
         )
         numbers = np.arange(1, periods + 1)
         result = Forecast.of(structure.draws, "Simulation", values[:, :, burn:], numbers)
+        # The draws ran equally many paths, which may be more than were asked for.
+        kept = np.arange(paths) * len(result.paths) // paths
+        result = replace(result, paths=result.paths[kept], effective_paths=paths)
         if not (model.signal.series or len(model.regressors) or model.exclude):
             return result
         return replace(result, _dates=model.observations.timeline.index_at(first + numbers - 1))

@@ -1,15 +1,19 @@
 """Forecasts given the future values of some variables."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.tsa.api import VAR
 
 import bstvar
-from tests.helpers import QUIET, simulated
+from bstvar.fit.scenarios import Scenarios
+from bstvar.model.draws import Draws
+from tests.helpers import QUIET, noise, simulated
 
 LATER = pd.period_range("2009Q4", periods=6, freq="Q")
 
@@ -63,6 +67,45 @@ def test_with_regimes_it_is_what_the_paths_that_happen_to_fit_do(name):
     assert (abs(forecast.estimate - near.mean(axis=0)) <= 4 * errors + 0.002).all()
     assert_allclose(forecast.paths.std("path"), near.std(axis=0), rtol=0.08, atol=0.03)
     assert 2000 < forecast.effective_paths < 20_000
+
+
+CHAIN, SDS = np.array([[0.97, 0.03], [0.2, 0.8]]), np.array([0.3, 2.0])
+JUMP = {"y1": [np.nan, 0.0, 0.0, 3.0, 3.0]}
+
+
+def calm_or_wild(draws=None):
+    """A random walk whose steps switch in size: as a point fit, or repeated as a posterior."""
+    fit = bstvar.MSVAR(0.05 * noise(30, 1) + np.linspace(-3, 0, 30)[:, None], 1, 2).fix(
+        intercept=np.zeros((2, 1)),
+        ar=np.ones((2, 1, 1, 1)),
+        covariance=SDS[:, None, None] ** 2,
+        transition=CHAIN,
+    )
+    if draws is None:
+        return fit
+    repeated = Scenarios()
+    repeated._draws = Draws.of(fit._draws.model, [fit._draws.values(0)] * draws, (1, draws))
+    return repeated
+
+
+def test_few_paths_for_each_draw_do_not_bias_a_change_of_regime():
+    fit, paths = calm_or_wild(), np.array(list(product(range(2), repeat=5)))
+    chances = (fit.regime_probabilities().values[-1] @ CHAIN)[paths[:, 0]]
+    chances *= CHAIN[paths[:, :-1], paths[:, 1:]].prod(axis=1)
+    sds = np.c_[np.hypot(*SDS[paths[:, :2]].T), SDS[paths[:, 2:]]]
+    chances *= stats.norm.pdf([-fit.model.data.iloc[-1, 0], 0, 3, 0], scale=sds).prod(axis=1)
+    expected = chances @ CHAIN[paths[:, :-1], 0] / chances.sum()
+    forecast = calm_or_wild(100).forecast(5, given=JUMP, paths=200, cores=1, **QUIET)
+    found = forecast.draws.sel(response="weight_1")[:, 1:]
+    # A ratio of means over 32 effective paths keeps a bias of the order of 0.25 / 32.
+    assert (abs(found.mean("draw") - expected) <= 4 * found.std("draw") / 10 + 0.25 / 32).all()
+
+
+def test_more_paths_end_the_warning_about_few():
+    fit, given = simulated("student", 50), {"1": [np.nan, 4.0]}
+    with pytest.warns(bstvar.BstvarWarning, match="Raise paths"):
+        fit.forecast(2, given=given, paths=5000, **QUIET)
+    assert fit.forecast(2, given=given, paths=600_000, **QUIET).effective_paths < 0.05 * 600_000
 
 
 def test_a_posterior_meets_the_conditions_in_every_path(posterior):

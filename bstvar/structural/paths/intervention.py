@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bstvar.data.alignment import path_over
+from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths.engine import Paths, rotated
@@ -98,6 +99,11 @@ def instruments_for(
     return np.array(variables), np.array(instruments)
 
 
+def spread_of(sample: Observations) -> np.ndarray:
+    """The data's standard deviations. The sample's ``scale`` is the prior's, which may differ."""
+    return sample.values[sample.kept].std(axis=0)
+
+
 def trial_steps(
     paths: Paths, weights: np.ndarray, shocks: np.ndarray, directions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -108,15 +114,9 @@ def trial_steps(
     """
     before = paths.peek(weights, shocks)
     with np.errstate(over="ignore", invalid="ignore"):  # explosions are counted and reported
-        length = 1 + np.abs(before.T / _spread(paths)).max(axis=-1).T
+        length = 1 + np.abs(before.T / spread_of(paths.model.observations)).max(axis=-1).T
         after = np.array([paths.peek(weights, shocks + length * one) for one in directions])
         return before, (after - before) / length
-
-
-def _spread(paths: Paths) -> np.ndarray:
-    """The data's standard deviations. The observations' ``scale`` is the prior's."""
-    sample = paths.model.observations
-    return sample.values[sample.kept].std(axis=0)
 
 
 def holding_shocks(
@@ -139,7 +139,7 @@ def holding_shocks(
         [np.broadcast_to(rotated(rotations, unit), shocks.shape) for unit in units]
     )
     before, effects = trial_steps(paths, weights, shocks, directions)
-    spread = _spread(paths)[variables, None, None]
+    spread = spread_of(paths.model.observations)[variables, None, None]
     effects = (effects[:, variables] / spread).T
     finite = np.isfinite(effects).all(axis=(-2, -1))  # not so once a path has overflowed
     if (np.linalg.svd(effects[finite], compute_uv=False) < 1e-12).any():

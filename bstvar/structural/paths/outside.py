@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bstvar.data.alignment import future_paths
+from bstvar.data.observations import MAX_LAGS
 from bstvar.exceptions import InputError, warn
 from bstvar.model.specification import Specification
 from bstvar.support.types import Future
@@ -32,6 +33,10 @@ class Outside(NamedTuple):
             model.observations.timeline, future, names, range(end, max(periods, end))
         )
         own = ahead[[names.index(name) for name in regressors]]
+        for row, name in enumerate(regressors):
+            if name in series and not np.isnan(own[row]).all():
+                at = series.index(name)
+                ahead[at], own[row] = _shared_future(model, at, name, own[row])
         return cls(model.signal.outside(periods, ahead), model.regressors.path(periods, own))
 
     def with_last_regressors(self) -> "Outside":
@@ -64,6 +69,41 @@ class Outside(NamedTuple):
         return Outside(
             *(rows[:, np.maximum(np.arange(first - burn, rows.shape[1]), first)] for rows in self)
         )
+
+
+def _shared_future(
+    model: Specification, at: int, name: str, path: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The future of a switching series and of the regressor of the same name, from one path.
+
+    ``shift`` keeps a series' name. The path continues whichever leads, and the other follows.
+    """
+    sample = model.observations
+    end, positions = len(sample.values), np.arange(len(sample.values) + len(path))
+    switching = sample.timeline.align(model.signal.series[at].to_frame(), positions, name)[:, 0]
+    regressor = model.regressors.outside[name].reindex(positions).to_numpy(dtype=float)
+
+    def follows(follower: np.ndarray, leader: np.ndarray, lag: int) -> bool:
+        gaps = np.abs(follower[lag:end] - leader[: end - lag])
+        gaps = gaps[~np.isnan(gaps)]
+        return len(gaps) > 0 and bool(gaps.max() <= 1e-9 * np.nanstd(leader))
+
+    def lagged(leader: np.ndarray, lag: int) -> np.ndarray:
+        whole = np.r_[leader[:end], np.where(np.isnan(path), leader[end:], path)]
+        return whole[end - lag : len(whole) - lag]
+
+    if follows(regressor, switching, 0):
+        return path, path
+    lags = range(1, min(MAX_LAGS, end // 2) + 1)
+    found = [(path, lagged(switching, k)) for k in lags if follows(regressor, switching, k)]
+    found += [(lagged(regressor, k), path) for k in lags if follows(switching, regressor, k)]
+    if len(found) != 1:
+        raise InputError(
+            f"The weights follow a series named {name!r}, and a different regressor has the same "
+            f"name, so future= cannot tell them apart. Rename one, as in series.rename('{name}_2'),"
+            " and give a path for each."
+        )
+    return found[0]
 
 
 def warn_if_frozen(model: Specification) -> None:

@@ -2,50 +2,64 @@
 
 Each period's shocks are drawn so that the period's conditions hold exactly, and are steered toward
 the later ones as a linear model would steer them. A path's importance weight undoes the steering,
-and counts how likely the conditions were on that path. With one regime and Gaussian errors the
+and counts how likely the conditions were on that path. Where a regime is drawn, it is steered too,
+toward those under which the conditions are likely. With one regime and Gaussian errors the
 linear model is the model, so all weights are equal and the forecast is exact.
 
 Arrays here have the paths first and the variables last, and are in standardized units.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from bstvar.data.alignment import as_table, path_over
 from bstvar.exceptions import InputError, warn
 from bstvar.model.specification import Specification
 from bstvar.structural.identification.structure import Structure
-from bstvar.structural.paths.engine import Paths
-from bstvar.structural.scenarios.forecast import Origin, start_paths
+from bstvar.structural.paths.engine import Paths, warn_if_exploded
+from bstvar.structural.paths.intervention import trial_steps
+from bstvar.structural.scenarios.forecast import Origin, exploded_share, start_paths
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, checkpoint
 from bstvar.support.types import Name, Values
 
 _PILOTS, _PILOT_PATHS = 3, 32
-_LEAST_PATHS = 64  # for each draw: a weighted mean of fewer is biased
 _PATHS_PER_TASK = 8192
-_LEAST_SHARE = 0.05  # of the paths, that are effective
+# A weighted mean of few effective paths is biased, however many draws are averaged. So a draw
+# starts with at least the first number of paths, and gets more until enough are effective.
+_LEAST_PATHS, _MOST_PATHS, _GROWTH = 64, 4096, 4
+_ENOUGH_FOR_A_DRAW = 32
+_LEAST_SHARE, _ENOUGH = 0.05, 1000  # effective paths in all: either will do
+_UNSTEERED = 0.1  # the share of the regimes that are drawn from their own probabilities
+
+
+def by_variable(
+    model: Specification, given: Values | Mapping[Name, Values]
+) -> Mapping[Name, Values]:
+    """A user's conditions as a path for each variable."""
+    if isinstance(given, Mapping):
+        return given
+    table = as_table("given", given)
+    if table is None:
+        raise InputError(
+            "given must be a DataFrame with a row for each date and a column for each variable "
+            "that is given, or a mapping such as {'RATE': [2.0, 2.0]}."
+        )
+    table = pd.DataFrame(table)
+    check.positions(list(table.columns), model.names)
+    return {name: table[name] for name in table}
 
 
 def conditions(
     model: Specification, given: Values | Mapping[Name, Values], window: range
 ) -> np.ndarray:
     """A user's conditions as (periods, d), NaN where a variable is free."""
-    if not isinstance(given, Mapping):
-        table = as_table("given", given)
-        if table is None:
-            raise InputError(
-                "given must be a DataFrame with a row for each date and a column for each variable "
-                "that is given, or a mapping such as {'RATE': [2.0, 2.0]}."
-            )
-        table = pd.DataFrame(table)
-        check.positions(list(table.columns), model.names)
-        given = {name: table[name] for name in table}
+    given = by_variable(model, given)
     observations = model.observations
     values = np.full((len(window), len(model.names)), np.nan)
     for at, path in zip(check.positions(list(given), model.names), given.values(), strict=True):
@@ -91,14 +105,52 @@ def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 def _mean_and_impact(paths: Paths, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """y_t is linear in the shocks, so a trial step for each gives μ_t and B_t."""
-    observations, d = paths.model.observations, len(paths.model.names)
-    units = np.broadcast_to(np.eye(d + 1, d, k=-1)[:, :, None, None], (d + 1, d, *paths.shape))
-    trials = np.stack([np.moveaxis(paths.peek(weights, unit), 0, -1) for unit in units], axis=-1)
-    mean, scale = trials[..., 0], observations.scale
-    return (mean - observations.center) / scale, (trials[..., 1:] - mean[..., None]) / scale[
-        :, None
-    ]
+    """μ_t (draws, lanes, d) and B_t (draws, lanes, d, d)."""
+    sample, d = paths.model.observations, len(paths.model.names)
+    units = np.broadcast_to(np.eye(d)[:, :, None, None], (d, d, *paths.shape))
+    mean, columns = trial_steps(paths, weights, np.zeros(units.shape[1:]), units)
+    mean, impact = np.moveaxis(mean, 0, -1), columns.transpose(2, 3, 1, 0)
+    return (mean - sample.center) / sample.scale, impact / sample.scale[:, None]
+
+
+def _regime_fits(paths: Paths, weights: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """About the log-density of a period's conditions under each regime, if one is drawn."""
+    candidates, given = paths.model.mixing.candidates(weights), ~np.isnan(target)
+    fits = np.zeros(weights.shape)
+    if len(candidates) > 1 and given.any():
+        for own, candidate in zip(fits, candidates, strict=True):
+            mean, impact = _mean_and_impact(paths, candidate)
+            gap, rows = (target - mean)[..., given], impact[..., given, :]
+            covariance = rows @ rows.mT
+            distance = (gap * np.linalg.solve(covariance, gap[..., None])[..., 0]).sum(axis=-1)
+            own -= 0.5 * (distance + np.linalg.slogdet(covariance)[1])
+    return fits
+
+
+def _regimes_ahead(chains: np.ndarray, fits: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """For each period, about the log-density of the later conditions after each regime.
+
+    From transition matrices (draws, M, M) and each period's mean `_regime_fits`, (M, draws).
+    """
+    later = [np.zeros_like(fits[0])]
+    for fit in fits[:0:-1]:
+        following = np.einsum("bij,jb->ib", chains, softmax(fit + later[0], axis=0))
+        later.insert(0, np.log(following + 1e-300))
+    return later
+
+
+def _steered_regimes(
+    paths: Paths, weights: np.ndarray, fits: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray | float]:
+    """The weights that generate a period, drawn with the conditions in view; and a log weight."""
+    mixing, dice = paths.model.mixing, paths.model.mixing.dice(rng, paths.shape)
+    if not fits.any():
+        return mixing.realize(weights, dice), 0.0
+    steered = softmax(np.log(weights + 1e-300) + fits, axis=0)
+    chances = _UNSTEERED * weights + (1 - _UNSTEERED) * steered
+    realized = mixing.realize(chances, dice)
+    ratio = ((realized * weights).sum(axis=0) + 1e-300) / (realized * chances).sum(axis=0)
+    return realized, np.log(ratio)
 
 
 def _steered(
@@ -134,39 +186,91 @@ def _steered(
     return shocks, log_weight
 
 
+class _Run(NamedTuple):
+    paths: np.ndarray
+    """(draws, lanes, periods, responses)."""
+    log_weights: np.ndarray
+    linear: list[_Linear]
+    fits: list[np.ndarray]
+    exploded: float
+
+
+class _OfDraw(NamedTuple):
+    mean: np.ndarray
+    paths: np.ndarray
+    """Resampled, so that they count equally."""
+    effective: float
+    """The worth of the paths behind the mean."""
+    exploded: float
+
+
 @dataclass(frozen=True, eq=False)
 class _Job:
     structure: Structure
     origin: Origin
     targets: np.ndarray
+    per_draw: int
     seed: int
 
-    def __call__(self, task: tuple[range, int]) -> tuple[np.ndarray, np.ndarray]:
-        """Paths (draws, lanes, periods, responses), and their log weights."""
-        (indices, lanes), size = task, len(self.structure.draws.model.observations.design)
-        rng = check.stream(self.seed, 8, indices.start)
-        ahead = [np.zeros((len(indices), size, size))] * len(self.targets)
-        pilot_paths = max(_PILOT_PATHS, lanes // 40 * 2)
+    def __call__(self, indices: range) -> list[_OfDraw]:
+        rng, lanes = check.stream(self.seed, 8, indices.start), max(self.per_draw, _LEAST_PATHS)
+        found, waiting = dict[int, _OfDraw](), list(indices)
+        while waiting:
+            blocks = max(1, _PATHS_PER_TASK // lanes)
+            for first in range(0, len(waiting), blocks):
+                some = waiting[first : first + blocks]
+                found.update(zip(some, self._weighed(some, lanes, rng), strict=True))
+            if lanes >= _MOST_PATHS:
+                break
+            waiting = [index for index in waiting if found[index].effective < _ENOUGH_FOR_A_DRAW]
+            lanes = min(_GROWTH * lanes, _MOST_PATHS)
+        return [found[index] for index in indices]
+
+    def _weighed(
+        self, indices: Sequence[int], lanes: int, rng: np.random.Generator
+    ) -> Iterator[_OfDraw]:
+        draws, model = self.structure.draws, self.structure.draws.model
+        steered = self.targets[: np.flatnonzero(~np.isnan(self.targets).all(axis=1))[-1] + 1]
+        size = len(model.observations.design)
+        ahead = [np.zeros((len(indices), size, size))] * len(steered)
+        later = [np.zeros((model.regimes, len(indices)))] * len(steered)
         for _ in range(_PILOTS):
-            ahead = _look_ahead(self._run(indices, pilot_paths, ahead, rng)[2], self.targets)
-        return self._run(indices, lanes, ahead, rng)[:2]
+            pilot_paths = max(_PILOT_PATHS, lanes // 40 * 2)
+            pilot = self._run(indices, pilot_paths, len(steered), ahead, later, rng)
+            ahead = _look_ahead(pilot.linear, steered)
+            if model.mixing.is_chain:
+                chains = np.array([model.mixing.transition_matrix(draws[i]) for i in indices])
+                later = _regimes_ahead(chains, pilot.fits)
+        run = self._run(indices, lanes, len(self.targets), ahead, later, rng)
+        for paths, shares in zip(run.paths, softmax(run.log_weights, axis=1), strict=True):
+            evenly = (rng.uniform(0.01, 0.99) + np.arange(self.per_draw)) / self.per_draw
+            kept = paths[np.searchsorted(shares.cumsum()[:-1], evenly)]
+            yield _OfDraw(np.tensordot(shares, paths, 1), kept, 1 / (shares**2).sum(), run.exploded)
 
     def _run(
-        self, indices: range, lanes: int, ahead: list[np.ndarray], rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray, list[_Linear]]:
+        self,
+        indices: Sequence[int],
+        lanes: int,
+        periods: int,
+        ahead: Sequence[np.ndarray],
+        later: Sequence[np.ndarray],
+        rng: np.random.Generator,
+    ) -> _Run:
+        """Paths whose shocks ``ahead`` steers and whose regimes ``later`` does, while they last."""
         paths = start_paths(self.structure, self.origin, indices, lanes)
         model, half = paths.model, (len(paths.model.names), len(indices), lanes // 2)
-        d, distribution, last = (
-            half[0],
-            model.distribution,
-            np.flatnonzero(~np.isnan(self.targets).all(axis=1))[-1],
-        )
+        d, distribution = half[0], model.distribution
         coef = np.array([self.structure.draws[i].regimes.coef for i in indices])
-        record, log_weight, linear = [], np.zeros(paths.shape), []
-        for step, target in enumerate(self.targets):
+        record, log_weight, linear, mean_fits = [], np.zeros(paths.shape), [], []
+        for step, target in enumerate(self.targets[:periods]):
             checkpoint()
             weights = paths.weights()
-            realized = model.mixing.realize(weights, model.mixing.dice(rng, paths.shape))
+            fits = _regime_fits(paths, weights, target)
+            mean_fits.append(logsumexp(fits, axis=2))
+            if step < len(later):
+                fits += later[step][..., None]
+            realized, steering = _steered_regimes(paths, weights, fits, rng)
+            log_weight += steering
             mean, impact = _mean_and_impact(paths, realized)
             x = paths.design.mT
             blend = np.einsum("mb,bmik->bik", realized.mean(axis=2), coef)
@@ -176,7 +280,7 @@ class _Job:
             spread = (impact @ impact.mT).mean(axis=1) + errors.mT @ errors / lanes
             linear.append(_Linear(blend, spread))
 
-            if step > last:
+            if step >= len(ahead):
                 shocks = distribution.antithetic(rng, paths.params, half)
             else:
                 scales = np.tile(distribution.mixing_scales(rng, paths.params, half), 2)
@@ -189,7 +293,13 @@ class _Job:
                 log_weight += term + distribution.log_tilt(paths.params, shocks)
             values = paths.advance(realized, shocks, paths.noise(rng))
             record.append(np.concatenate([values, weights]))
-        return np.array(record).transpose(2, 3, 0, 1), log_weight, linear
+        return _Run(
+            np.array(record).transpose(2, 3, 0, 1),
+            log_weight,
+            linear,
+            mean_fits,
+            exploded_share(paths),
+        )
 
 
 class Conditioned(NamedTuple):
@@ -217,19 +327,22 @@ def conditional_paths(
         "Use a shorter horizon or fewer paths.",
     )
     blocks = max(1, _PATHS_PER_TASK // lanes)
-    tasks = [(range(first, min(first + blocks, count)), lanes) for first in range(0, count, blocks)]
-    rng, means, kept, effective = check.stream(seed, 9), [], [], 0.0
-    for values, log_weights in workers.map(
-        _Job(structure, origin, targets, seed), tasks, "Simulating"
-    ):
-        for paths, shares in zip(values, softmax(log_weights, axis=1), strict=True):
-            means.append(np.tensordot(shares, paths, axes=1))
-            evenly = (rng.uniform(0.01, 0.99) + np.arange(per_draw)) / per_draw
-            kept.append(paths[np.searchsorted(shares.cumsum()[:-1], evenly)])
-            effective += 1 / (shares**2).sum()
-    if not effective >= _LEAST_SHARE * count * lanes:
+    tasks = [range(first, min(first + blocks, count)) for first in range(0, count, blocks)]
+    job = _Job(structure, origin, targets, per_draw, seed)
+    found = [one for task in workers.map(job, tasks, "Simulating") for one in task]
+    means, kept, effective, exploded = map(np.array, zip(*found, strict=True))
+    warn_if_exploded(exploded.mean())
+    total, starved = np.minimum(effective, per_draw).sum(), effective < _ENOUGH_FOR_A_DRAW
+    if not total >= min(_LEAST_SHARE * count * per_draw, _ENOUGH):
         warn(
-            f"Few paths fit these conditions: {effective:,.0f} of {count * lanes:,} are effective. "
-            "Raise paths, or give fewer or less extreme conditions."
+            f"Few paths fit these conditions: {total:,.0f} of {count * per_draw:,} are effective, "
+            f"and {_ENOUGH:,} would do. Raise paths, or give fewer or less extreme conditions."
         )
-    return Conditioned(np.array(means), np.array(kept), min(effective, count * per_draw))
+    elif starved.mean() > 0.1:
+        warn(
+            f"Few paths fit these conditions: in {starved.sum():,} of {count:,} draws, fewer than "
+            f"{_ENOUGH_FOR_A_DRAW} are effective, which biases the means. Raise paths to well over "
+            f"{max(per_draw, _MOST_PATHS):,} for each draw (use fewer draws), or give fewer or "
+            "less extreme conditions."
+        )
+    return Conditioned(means, kept, float(total))

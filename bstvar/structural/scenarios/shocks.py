@@ -9,7 +9,7 @@ from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draw
 from bstvar.model.mixing import Hindsight
 from bstvar.model.specification import Specification
-from bstvar.structural.identification.impact import Impact
+from bstvar.structural.identification.impact import Conditions, Impact
 from bstvar.structural.identification.structure import Structure
 
 
@@ -47,9 +47,9 @@ class Recovered(NamedTuple):
         if is_hidden(model):
             means = (draw.regimes.coef @ model.observations.design).transpose(2, 0, 1)
             errors = errors + draw.weights().T[:, None] @ means - means
-            impacts = draw.scales()[:, None, :, None] * impact.matrix(np.eye(model.regimes))
-        else:
-            impacts = impact.in_sample(draw)[:, None]
+        conditions = Conditions.in_sample(draw)
+        each = [impact.matrix(one, conditions) for one in hindsight.weights.transpose(1, 0, 2)]
+        impacts = np.stack(each, axis=1)
         return cls(hindsight, impacts, np.linalg.solve(impacts, errors[..., None])[..., 0])
 
 

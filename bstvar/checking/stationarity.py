@@ -66,7 +66,7 @@ def regime_moments(draws: Draws) -> dict[str, Result]:
     model, sample, d = draws.model, draws.model.observations, len(draws.model.names)
 
     def moments(draw: Draw) -> np.ndarray:
-        regimes = units.with_moments(model, draw.regimes)
+        regimes = units.regime_distributions(model, draw.regimes)
         sd = np.sqrt(np.diagonal(regimes.stationary, axis1=1, axis2=2)[:, :d])
         roots = units.root_moduli(regimes.coef)
         return np.hstack([sample.center + sample.scale * regimes.mean, sample.scale * sd, roots])

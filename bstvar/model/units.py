@@ -44,28 +44,26 @@ def from_user(model: Specification, params: Mapping[str, ArrayLike]) -> Regimes:
     """The same for arrays, with the stationary moments where the model needs them."""
     regimes = standardized(model, NUMPY, {name: np.asarray(v) for name, v in params.items()})
     needed = model.signal.needs_densities or model.levels_are_means
-    return _with_own_moments(model, regimes) if needed else regimes
+    return with_moments(model, regimes) if needed else regimes
 
 
-def with_moments(model: Specification, regimes: Regimes) -> Regimes:
-    """Each regime as a linear VAR of its own, with its mean and stationary covariance.
+def regime_distributions(model: Specification, regimes: Regimes) -> Regimes:
+    """The moments that users see: at the regressors' sample means, and NaN if unstable.
 
-    Both are NaN for an unstable regime. The intercepts take in the regressors at their sample
-    means, unless the weights are relative densities, which define a regime at regressors of zero.
+    Relative-density weights define a regime at regressors of zero, so there they stay at zero.
     """
     if len(model.regressors) and not model.signal.needs_densities:
         effect = model.observations.counted(model.regressors.effect(regimes.auxiliary))
         coef = regimes.coef.copy()
         coef[:, :, 0] += effect.mean(axis=1)
         regimes = regimes._replace(coef=coef)
-    regimes = _with_own_moments(model, regimes)
-    return regimes._replace(
-        mean=np.where(np.isnan(regimes.stationary[:, 0, :1]), np.nan, regimes.mean)
-    )
+    regimes = with_moments(model, regimes)
+    unstable = np.isnan(regimes.stationary[:, 0, :1])
+    return regimes._replace(mean=np.where(unstable, np.nan, regimes.mean))
 
 
-def _with_own_moments(model: Specification, regimes: Regimes) -> Regimes:
-    """The moments that the coordinates and the weights read: at the regressors' centre."""
+def with_moments(model: Specification, regimes: Regimes) -> Regimes:
+    """Add each regime's mean and stationary covariance, with the regressors at their centre."""
     stationary, wall = NUMPY.stationary_covariance(regimes.coef, regimes.covariance)
     defined = (wall == 0) | (model.allow_unstable and model.levels_are_means)
     mean = np.where(defined[:, None], NUMPY.regime_mean(regimes.coef), np.nan)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import bstvar
 from bstvar.checking.stationarity import regime_moments
@@ -27,12 +28,13 @@ def test_a_regimes_mean_is_that_at_the_regressors_sample_means(zero_intercept):
     means = 0.4 * np.delete(x, [0, 1, 2, 9]).mean() / np.array([0.8, 0.4])
     assert_allclose(fit.stationarity().mean.estimate[:, 0], means)
     assert_allclose(fit.summary()["moments"].xs("mean", level="quantity")["estimate"], means)
-    # With next to no noise, a stationary history stays at the mean.
+    # With next to no noise, a stationary history is what the regressors alone have made.
+    path = lfilter([0.4], [1, -0.6], x)
     drawn, given = (
         fit.girf(horizon=1, scale={"y1": 1.0}, repetitions=2, **where, **QUIET).estimate
         for where in (
             {"histories": "stationary", "regime": 2, "history_count": 3},
-            {"histories": np.full((3, 1), means[1])},
+            {"histories": path[-3:, None]},
         )
     )
     assert_allclose(drawn.sel(response="y1").squeeze(), given.sel(response="y1").squeeze(), 1e-3)

@@ -13,6 +13,8 @@ import bstvar
 from bstvar.cli.flags import READING, SWITCHED, VOLATILITIES, Default, parser
 from bstvar.exceptions import EstimationError, InputError
 from bstvar.support.atomic import destination
+from bstvar.support.console import say
+from bstvar.support.internals import VersionError
 
 _WEIGHT_FLAGS = ("weights", "switch", "average", "average_difference", "average_standardize")
 _NOT_FOR = {
@@ -28,7 +30,7 @@ def _running(args: argparse.Namespace) -> dict[str, Any]:
 
 def _say(args: argparse.Namespace, message: str) -> None:
     if not args.quiet:
-        print(message, file=sys.stderr, flush=True)
+        say(message)
 
 
 def _check_output(out: Path, source: Path) -> None:
@@ -209,7 +211,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser().parse_args(argv)
 
     def show(message: object, *_: object, **__: object) -> None:
-        print(f"bstvar: warning: {_with_flags(message)}", file=sys.stderr)
+        say(f"bstvar: warning: {_with_flags(message)}")
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -219,9 +221,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return {"fit": _fit, "report": _report, "demo": _demo}[args.command](args)
         except BrokenPipeError:
             return 141
-        except (InputError, EstimationError, OSError) as error:
-            print(f"bstvar: error: {_with_flags(error)}", file=sys.stderr)
+        except (InputError, EstimationError, VersionError, OSError) as error:
+            say(f"bstvar: error: {_with_flags(error)}")
             return 1
         except KeyboardInterrupt:
-            print("bstvar: interrupted", file=sys.stderr)
+            say("bstvar: interrupted")
             return 130

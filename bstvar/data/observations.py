@@ -224,6 +224,11 @@ class Observations:
         """The same, as shares of the sample."""
         return self.totals(weights) / self.count
 
+    @cached_property
+    def spread(self) -> np.ndarray:
+        """The data's standard deviations, (d,). ``scale`` is the prior's, which may differ."""
+        return self.values[self.kept].std(axis=0)
+
     @property
     def deviations(self) -> np.ndarray:
         """(N, d): the data less their means, and 0 at the rows that are left out."""

@@ -24,7 +24,7 @@ class MSVAR(STVAR):
 
     The parameter ``transition`` (regime, next_regime) has rows that sum to 1. The likelihood is
     that of Hamilton's filter, started at the chain's ergodic distribution, and the transition
-    weights are its predicted probabilities. The shocks cannot be recovered from the data.
+    weights are its predicted probabilities. The sample's shocks are known only in expectation.
 
     Parameters
     ----------

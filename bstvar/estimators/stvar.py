@@ -35,7 +35,7 @@ from bstvar.structural.identification.statistical import doubts
 from bstvar.structural.predictive import observed_group
 from bstvar.structural.replicates import one_step
 from bstvar.support import checks as check
-from bstvar.support import compat
+from bstvar.support import compat, internals
 from bstvar.support.parallel import Workers, one_blas_thread
 from bstvar.support.types import Seed, Tensor, Values
 
@@ -294,7 +294,8 @@ class STVAR(ModelChecks):
             False gives a graph of ordinary PyTensor, for other back ends. It is far slower.
         """
         refuse_latent_states(self, "build_model")
-        from bstvar.graph.pymc_model import pymc_model  # PyMC takes seconds to import
+        with internals.needed("build a PyMC model"):  # PyMC takes seconds to import
+            from bstvar.graph.pymc_model import pymc_model
 
         if start is not None and not isinstance(start, PointFit):
             raise InputError("start must be a fit from fit_ml(), find_MAP() or fix().")
@@ -332,7 +333,8 @@ class STVAR(ModelChecks):
         **params : tensor or array
             Every parameter of `fix`, in the data's units.
         """
-        from bstvar.graph.observed import observe  # PyMC takes seconds to import
+        with internals.needed("build a PyMC model"):  # PyMC takes seconds to import
+            from bstvar.graph.observed import observe
 
         refuse_latent_states(self, "observe")
         return observe(self, name, params, self._replicate)
@@ -393,7 +395,7 @@ class GMVAR(GSTVAR):
     """The Gaussian mixture VAR of Kalliovirta, Meitz and Saikkonen (2016).
 
     The GSTVAR's weights are here the probabilities with which one regime generates each
-    observation. Its shocks cannot be recovered from the data.
+    observation. That regime is hidden, so the sample's shocks are known only in expectation.
     """
 
     mixing = Mixture()

@@ -117,7 +117,7 @@ class Sections:
         typical = np.tensordot(shares, impacts.isel(horizon=0).values, axes=1)
         scales, names = {}, list(fit.model.names)
         for shock, row in zip(impacts["shock"].values.tolist(), typical, strict=True):
-            most = int(np.abs(row / fit.model.observations.scale).argmax())
+            most = int(np.abs(row / fit.model.observations.spread).argmax())
             at = names.index(shock) if shock in names and row[names.index(shock)] else most
             if isinstance(identification, Signs):  # the sign of any other may differ between draws
                 at = names.index(identification._anchors(names)[shock])
@@ -198,7 +198,7 @@ class Sections:
             for pair in combinations(girf.draws["regime"].values.tolist(), 2):
                 table = comparison(girf.sel(shock=shock), model.names, pair)
                 found = verdict(
-                    table, model.observations.scale, pair, ROTATION in girf.draws.coords
+                    table, model.observations.spread, pair, ROTATION in girf.draws.coords
                 )
                 yield Markup("<p><strong>{}.</strong> {}</p>").format(words, found)
                 yield _table(table)
@@ -236,7 +236,7 @@ class Sections:
     def variance_shares(self) -> Iterator[Markup]:
         gfevd = self._gfevd()
         yield _image(gfevd.plot())
-        yield from map(_text, gfevd.notes[-1:])
+        yield from map(_text, gfevd.notes)
         horizons = sorted({0, self.horizon // 4, self.horizon})
         shares = gfevd.estimate.sel(horizon=horizons, response=list(self.fit.model.names))
         table = shares.transpose("response", "horizon", "shock").to_series()

@@ -43,7 +43,9 @@ class Curves:
 def heading(dim: Hashable, label: object) -> str:
     if dim == "regime" and isinstance(label, str):
         return f"{label} regime"
-    return str(label) if str(label).startswith("shock_") else _HEADINGS.get(dim, "{}").format(label)
+    if str(label).startswith("shock_") or label in ("regime switches", "coefficient drift"):
+        return str(label)
+    return _HEADINGS.get(dim, "{}").format(label)
 
 
 def _at(values: xr.DataArray, where: Mapping[Hashable, object]) -> xr.DataArray:

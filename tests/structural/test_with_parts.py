@@ -231,3 +231,10 @@ def test_arguments_that_can_have_no_effect_are_not_passed_over():
     for name, value in (("scale_to", "peak"), ("threshold", 0.9)):
         with pytest.warns(bstvar.BstvarWarning, match=f"{name} has no effect"):
             fit.girf(**{name: value}, **options)
+
+
+def test_responses_do_not_explode_by_the_priors_scale(us):
+    model = bstvar.GSTVAR(100 * us[["RATE"]], 1, 1, prior=bstvar.Minnesota(center=0, scale=1))
+    fit = model.fix(intercept=250.0, ar=0.5, covariance=100.0)
+    girf = fit.girf("RATE", 2, repetitions=10, **QUIET)  # a warning would be an error
+    assert girf.estimate.sel(response="RATE").values.ravel() == pytest.approx([10, 5, 2.5])

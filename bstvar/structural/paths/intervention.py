@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bstvar.data.alignment import path_over
-from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths.engine import Paths, rotated
@@ -99,11 +98,6 @@ def instruments_for(
     return np.array(variables), np.array(instruments)
 
 
-def spread_of(sample: Observations) -> np.ndarray:
-    """The data's standard deviations. The sample's ``scale`` is the prior's, which may differ."""
-    return sample.values[sample.kept].std(axis=0)
-
-
 def trial_steps(
     paths: Paths, weights: np.ndarray, shocks: np.ndarray, directions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -114,7 +108,7 @@ def trial_steps(
     """
     before = paths.peek(weights, shocks)
     with np.errstate(over="ignore", invalid="ignore"):  # explosions are counted and reported
-        length = 1 + np.abs(before.T / spread_of(paths.model.observations)).max(axis=-1).T
+        length = 1 + np.abs(before.T / paths.model.observations.spread).max(axis=-1).T
         after = np.array([paths.peek(weights, shocks + length * one) for one in directions])
         return before, (after - before) / length
 
@@ -139,7 +133,7 @@ def holding_shocks(
         [np.broadcast_to(rotated(rotations, unit), shocks.shape) for unit in units]
     )
     before, effects = trial_steps(paths, weights, shocks, directions)
-    spread = spread_of(paths.model.observations)[variables, None, None]
+    spread = paths.model.observations.spread[variables, None, None]
     effects = (effects[:, variables] / spread).T
     finite = np.isfinite(effects).all(axis=(-2, -1))  # not so once a path has overflowed
     if (np.linalg.svd(effects[finite], compute_uv=False) < 1e-12).any():

@@ -115,10 +115,11 @@ def response_moments(
         tiles.rounds,
         [design.shape[1], forms[:, :, 1:].any()],
     )
-    if not reach.max() < FAR:
+    sample = model.observations
+    if not reach.max() * max((sample.scale / sample.spread).max(), 1) < FAR:
         return None
     moments = moments.reshape(2, design.shape[1], -1, horizon + 1, len(model.responses))
-    return moments if _is_noisy(moments, tiles, model.observations.scale) else None
+    return moments if _is_noisy(moments, tiles, sample.spread) else None
 
 
 def _is_noisy(moments: np.ndarray, tiles: Tiles, scale: np.ndarray) -> bool:

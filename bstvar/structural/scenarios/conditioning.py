@@ -23,7 +23,7 @@ from bstvar.model.specification import Specification
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths.engine import Paths, warn_if_exploded
 from bstvar.structural.paths.intervention import trial_steps
-from bstvar.structural.scenarios.forecast import Origin, exploded_share, start_paths
+from bstvar.structural.scenarios.forecast import Origin, start_paths
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, checkpoint
 from bstvar.support.types import Name, Values
@@ -298,7 +298,7 @@ class _Job:
             log_weight,
             linear,
             mean_fits,
-            exploded_share(paths),
+            paths.exploded(),
         )
 
 

@@ -12,7 +12,7 @@ from bstvar.results import Result
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths.engine import warn_if_exploded
 from bstvar.structural.paths.intervention import Intervention
-from bstvar.structural.scenarios.forecast import Origin, exploded_share, start_paths
+from bstvar.structural.scenarios.forecast import Origin, start_paths
 from bstvar.structural.scenarios.observed import observed, observed_draws
 from bstvar.structural.scenarios.shocks import Recovered, hidden_notes, is_hidden
 from bstvar.support import checks as check
@@ -86,7 +86,7 @@ def _rerun(
             shocks = _carried_over(shocks, matrices[at], now, len(structure.shock_names))
         shocks = intervention.apply(step, paths, realized, np.moveaxis(shocks, -1, 0), rotations)
         record.append(np.concatenate([paths.advance(realized, shocks), weights]).mean(axis=2))
-    return np.array(record).transpose(2, 0, 1), exploded_share(paths)
+    return np.array(record).transpose(2, 0, 1), paths.exploded()
 
 
 def _batches(structure: Structure) -> list[tuple[range, int]]:

@@ -15,8 +15,8 @@ from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import REFIT, Result, bounds, stacked
 from bstvar.structural.identification.structure import Structure
-from bstvar.structural.paths.engine import FAR, History, Paths, warn_if_exploded
-from bstvar.structural.paths.intervention import Intervention, spread_of
+from bstvar.structural.paths.engine import History, Paths, warn_if_exploded
+from bstvar.structural.paths.intervention import Intervention
 from bstvar.structural.paths.outside import Outside
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, checkpoint
@@ -55,15 +55,6 @@ def unroll(
         values = paths.advance(realized, shocks, of_parts)
         record[step, : len(values)], record[step, len(values) :] = values, weights
     return record.transpose(2, 3, 0, 1)
-
-
-def exploded_share(paths: Paths) -> float:
-    """The share of the paths that are now far outside the range of the data."""
-    sample = paths.model.observations
-    reach = FAR * spread_of(sample)
-    low, high = sample.values.min(axis=0) - reach, sample.values.max(axis=0) + reach
-    last = np.stack([paths.lagged(variable, 1) for variable in range(len(reach))], axis=-1)
-    return float(1 - ((low < last) & (last < high)).all(axis=-1).mean())
 
 
 class Origin(NamedTuple):
@@ -125,7 +116,7 @@ def _random_task(
         shocks = draw(rng, paths.params, (len(model.names), *shape))
         return Noise(shocks, model.mixing.dice(rng, paths.shape), paths.noise(rng))
 
-    return unroll(paths, periods, noise, intervention), exploded_share(paths)
+    return unroll(paths, periods, noise, intervention), paths.exploded()
 
 
 def random_paths(

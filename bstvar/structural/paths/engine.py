@@ -255,7 +255,7 @@ class Paths:
     def exploded(self) -> float:
         """The share of the paths that are now far outside the range of the data."""
         sample = self.model.observations
-        low = sample.values.min(axis=0) - FAR * sample.spread
-        high = sample.values.max(axis=0) + FAR * sample.spread
+        low = sample.values[sample.kept].min(axis=0) - FAR * sample.spread
+        high = sample.values[sample.kept].max(axis=0) + FAR * sample.spread
         last = np.stack([self.lagged(variable, 1) for variable in range(len(low))], axis=-1)
         return float(1 - ((low < last) & (last < high)).all(axis=-1).mean())

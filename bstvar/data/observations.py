@@ -234,6 +234,24 @@ class Observations:
         """(N, d): the data less their means, and 0 at the rows that are left out."""
         return (self.values - self.values[self.kept].mean(axis=0)) * self.kept[:, None]
 
+    @property
+    def masked(self) -> pd.DataFrame:
+        """The data by position, and NaN at the rows that are left out."""
+        return pd.DataFrame(np.where(self.kept[:, None], self.values, np.nan))
+
+    @cached_property
+    def trending(self) -> np.ndarray:
+        """Whether each series trends, so that its level tells little more than early from late.
+
+        A straight line explains nearly all of such a series, or most of it while its mean change
+        is three standard errors from zero. A persistent rate may drift for decades, but does
+        neither.
+        """
+        values = self.masked
+        explained, changes = values.corrwith(values.index.to_series()) ** 2, values.diff()
+        drifts = changes.mean().abs() > 3 * changes.sem()
+        return ((explained > 0.9) | ((explained > 0.7) & drifts)).to_numpy()
+
     def histories(self, positions: np.ndarray) -> np.ndarray:
         """The p rows before each position, newest first, in the user's units: (n, p, d)."""
         return self.values[positions[:, None] - np.arange(1, self.lags + 1)]

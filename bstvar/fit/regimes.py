@@ -21,23 +21,6 @@ _SURE = 0.9  # the share of the draws in which an order of the regimes should ho
 _NOTABLE = 0.25  # standard deviations by which a regime's mean differs from the sample's
 
 
-def _kept_values(observations: Observations) -> pd.DataFrame:
-    """The data by position, and NaN at the rows that are left out."""
-    return pd.DataFrame(np.where(observations.kept[:, None], observations.values, np.nan))
-
-
-def trending(observations: Observations) -> np.ndarray:
-    """Whether each series trends, so that its level tells little more than early from late, (d,).
-
-    A straight line explains nearly all of such a series, or most of it while its mean change is
-    three standard errors from zero. A persistent rate may drift for decades, but does neither.
-    """
-    values = _kept_values(observations)
-    explained, changes = values.corrwith(values.index.to_series()) ** 2, values.diff()
-    drifts = changes.mean().abs() > 3 * changes.sem()
-    return ((explained > 0.9) | ((explained > 0.7) & drifts)).to_numpy()
-
-
 def _span(observations: Observations) -> int:
     """The periods over which a change is taken: a year's, since one month's is mostly noise."""
     timeline = observations.timeline
@@ -47,7 +30,7 @@ def _span(observations: Observations) -> int:
 
 def _telling_series(observations: Observations, trends: np.ndarray) -> np.ndarray:
     """The data, with changes in place of the ``trends``, (T, d). NaN where they do not count."""
-    values = _kept_values(observations)
+    values = observations.masked
     return np.where(trends, values.diff(_span(observations)), values)[observations.explained]
 
 
@@ -68,7 +51,7 @@ def _typical(draws: Draws, values: np.ndarray, *dims: str) -> np.ndarray:
 def describe(draws: Draws) -> tuple[list[str], dict[str, Table]]:
     """The regimes in words, and the tables behind them."""
     model, draws = draws.model, draws.thin(400)
-    observations, trends = model.observations, trending(model.observations)
+    observations, trends = model.observations, model.observations.trending
     weights = draws.map(membership) * model.included
     counts = {"observations": weights.sum(axis=2), "dates above 0.75": (weights > 0.75).sum(axis=2)}
     own = slice(1) if draws.starts_with_estimate else slice(None)
@@ -149,7 +132,7 @@ def assigned_names(
     if by == "variance" and by not in model.names:
         scores = draws.map(_log_volumes)
     else:
-        series = _telling_series(model.observations, trending(model.observations))
+        series = _telling_series(model.observations, model.observations.trending)
         scores = _means(draws.map(membership), series)[..., check.position(by, model.names)]
     typical = _typical(draws, scores)
     order = np.argsort(-typical, kind="stable")

@@ -35,6 +35,7 @@ _HOMES = {
     "TVPVAR": "estimators.tvpvar",
     "Threshold": "model.parts.weights.threshold",
     "TimeTrend": "model.parts.weights.exogenous",
+    "TunedMinnesota": "model.priors.tuned",
     "Weights": "model.parts.weights.base",
     "compare": "estimators.selection",
     "load": "_api",

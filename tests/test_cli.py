@@ -118,3 +118,13 @@ def test_a_whole_study_runs_from_the_command_line(us, tmp_path, monkeypatch):
     page = (tmp_path / "fit.html").read_text("utf-8")
     assert all(text in page for text in ("A surprise shock", "Multipliers", "effective sample"))
     assert "is left out" not in page
+
+
+def test_the_tuned_prior_is_a_flag_that_maximum_likelihood_refuses(table, capsys):
+    out = table.with_name("fit.nc")
+    command = ["fit", str(table), "--out", str(out), "--regimes", "1", "--prior", "tuned"]
+    assert main(command) == 1
+    assert "--method map or nuts" in capsys.readouterr().err
+    assert main([*command, "--method", "map"]) == 0
+    assert "The prior is tuned to the data" in capsys.readouterr().out
+    assert isinstance(bstvar.load(out).model.prior, bstvar.TunedMinnesota)

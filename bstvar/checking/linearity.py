@@ -94,7 +94,7 @@ def _one_regime(model: Specification) -> Specification:
         # With one regime, only independent shocks have an impact matrix.
         impact={} if model.distribution.is_spherical else model.restrictions.impact,
     )
-    prior = replace(model.prior, pooling=False)
+    prior = model.prior._for_one_regime()
     linear = rebuilt(model, regimes=1, restrictions=rules, prior=prior)
     try:
         Coordinates(linear, flat=True)

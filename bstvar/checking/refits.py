@@ -1,7 +1,7 @@
 """The bootstrap: a point estimate, fitted again to samples that it generates."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from bstvar.inference.target import Target
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws
 from bstvar.model.specification import Specification
-from bstvar.model.variants import rebuilt
+from bstvar.model.variants import on_new_data
 from bstvar.structural.resampling import resampled_data
 from bstvar.support.parallel import Workers, one_blas_thread
 
@@ -34,7 +34,7 @@ class _Refit:
     def __call__(self, data: pd.DataFrame) -> _Params | str:
         """The new estimate, or why there is none."""
         try:
-            model = rebuilt(self.model, data)
+            model = on_new_data(self.model, data)
         except InputError:
             return _UNUSABLE
         coordinates = Coordinates(model, self.flat, maximize=True)
@@ -47,13 +47,12 @@ def refit(
     estimate: Draws, flat: bool, count: int, seed: int, workers: Workers
 ) -> tuple[Draws, dict[str, int]]:
     """The refits, with their regimes matched to the estimate's, and the failures by reason."""
-    model, values, observations = estimate.model, estimate.values(0), estimate.model.observations
+    model, values = estimate.model, estimate.values(0)
     # Every sample is standardized as the data are, so that the estimate's axes serve them all.
-    prior = replace(model.prior, center=observations.center, scale=observations.scale)
     target = Target(Coordinates(model, flat, maximize=True))
     with one_blas_thread():
         axes = curvature(target.coordinates, target.density, target.coordinates.theta(values)).axes
-    job = _Refit(rebuilt(model, prior=prior), flat, values, axes)
+    job = _Refit(model, flat, values, axes)
     reference, refits, failures = estimate[0].weights(), [], Counter[str]()
     for found in workers.map(job, list(resampled_data(estimate, count, seed)), "Refitting"):
         if isinstance(found, str):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import bstvar
-from bstvar.cli.flags import READING, SWITCHED, VOLATILITIES, Default, parser
+from bstvar.cli.flags import PRIORS, READING, SWITCHED, VOLATILITIES, Default, parser
 from bstvar.exceptions import EstimationError, InputError
 from bstvar.support.atomic import destination
 from bstvar.support.console import say
@@ -66,6 +66,8 @@ def _model(args: argparse.Namespace) -> "bstvar.STVAR":
     settings["restrictions"] = bstvar.Restrictions(
         common=args.common or (), fixed=dict(args.fix or [])
     )
+    if args.prior:
+        settings["prior"] = getattr(bstvar, PRIORS[args.prior])()
     if args.exog:
         names = data.columns[check.positions(args.exog, list(data), "column")]
         settings["exog"], data = data[names], data.drop(columns=names)
@@ -89,6 +91,10 @@ def _fit(args: argparse.Namespace) -> int:
     args.method = args.method or ("nuts" if is_latent else "ml")
     if is_latent and args.method != "nuts":
         raise InputError("Stochastic volatility has no closed-form likelihood: use --method nuts.")
+    if args.prior and args.method == "ml":
+        raise InputError(
+            "Maximum likelihood uses no prior. Give --prior with --method map or nuts."
+        )
     if args.bootstrap is not None and (args.method == "nuts" or args.bootstrap < 2):
         raise InputError("--bootstrap takes 2 or more refits, and goes with --method ml or map.")
     if args.names and len(set(args.names)) != model.regimes:
@@ -201,6 +207,7 @@ def _demo(args: argparse.Namespace) -> int:
 def _with_flags(message: object) -> str:
     """A message from the library, with its arguments spelled as flags."""
     text = str(message).replace("dayfirst=False", "--no-dayfirst")
+    text = text.replace("prior=bstvar.TunedMinnesota()", "--prior tuned")
     flags = [*READING, "columns", "allow_unstable", "trend", "seasonal", "exog"]
     pattern = rf"\b({'|'.join(flags)})=(True)?"
     return re.sub(pattern, lambda m: "--" + m[1].replace("_", "-") + ("" if m[2] else " "), text)

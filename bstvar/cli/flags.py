@@ -17,6 +17,7 @@ READING = (
     "frequency",
 )
 SWITCHED = {"logistic": "Logistic", "exponential": "Exponential", "threshold": "Threshold"}
+PRIORS = {"minnesota": "Minnesota", "tuned": "TunedMinnesota"}
 VOLATILITIES = {"garch": "GARCH", "stochastic": "StochasticVolatility"}
 
 
@@ -101,6 +102,12 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
         help="(default: gaussian)",
     )
     add("--volatility", type=str.lower, choices=VOLATILITIES, help="let each variable's move")
+    add(
+        "--prior",
+        type=str.lower,
+        choices=PRIORS,
+        help="for map and nuts: minnesota (default), or tuned, whose tightnesses the data choose",
+    )
     add("--prior-duration", type=float, metavar="N", help="of an msvar's regimes (default: 5)")
     add("--drift", type=float, metavar="SD", help="a tvpvar's prior steps (default: 0.005)")
     add("--names", nargs="+", metavar="NAME", help="a name for each regime")

@@ -12,7 +12,7 @@ from bstvar.exceptions import warn
 from bstvar.fit.point import PointFit
 from bstvar.model.parts.regressors import Exog
 from bstvar.model.parts.weights.markov import TRANSITION, MarkovChain, Switching
-from bstvar.model.priors.minnesota import Minnesota
+from bstvar.model.priors.base import Prior
 from bstvar.model.restrictions import Restrictions
 from bstvar.support.types import Values
 
@@ -57,7 +57,7 @@ class MSVAR(STVAR):
         regimes: int = 2,
         *,
         errors: str = "gaussian",
-        prior: Minnesota | None = None,
+        prior: Prior | None = None,
         restrictions: Restrictions | None = None,
         exog: Exog = None,
         trend: bool = False,

@@ -29,7 +29,7 @@ from bstvar.model.mixing import Blend, Mixture
 from bstvar.model.parts.regressors import Exog
 from bstvar.model.parts.volatility.base import Volatility
 from bstvar.model.parts.weights.base import Weights
-from bstvar.model.priors.minnesota import Minnesota
+from bstvar.model.priors.base import Prior
 from bstvar.model.restrictions import Restrictions
 from bstvar.structural.identification.statistical import doubts
 from bstvar.structural.predictive import observed_group
@@ -60,7 +60,7 @@ class STVAR(ModelChecks):
     errors : {"gaussian", "student", "independent_student", "independent_skewed_t"}
         The distribution of the shocks, with the parameters ``df`` and ``skew``. The likelihood
         identifies independent shocks, whose ``impact`` matrices then take the covariances' place.
-    prior : Minnesota, optional
+    prior : Minnesota or TunedMinnesota, optional
         The prior of `find_MAP` and `sample`.
     restrictions : Restrictions, optional
         Parameters that are common to the regimes, zero or fixed.
@@ -90,7 +90,7 @@ class STVAR(ModelChecks):
         *,
         weights: Weights | None = None,
         errors: str = "gaussian",
-        prior: Minnesota | None = None,
+        prior: Prior | None = None,
         restrictions: Restrictions | None = None,
         allow_unstable: bool = False,
         exog: Exog = None,
@@ -366,7 +366,7 @@ class GSTVAR(STVAR):
         regimes: int = 2,
         *,
         errors: str = "gaussian",
-        prior: Minnesota | None = None,
+        prior: Prior | None = None,
         restrictions: Restrictions | None = None,
         exog: Exog = None,
         trend: bool = False,

@@ -9,7 +9,7 @@ from bstvar.exceptions import InputError
 from bstvar.model.binding import specify
 from bstvar.model.parts.regressors import Exog
 from bstvar.model.parts.volatility.stochastic import StochasticVolatility
-from bstvar.model.priors.minnesota import Minnesota
+from bstvar.model.priors.base import Prior
 from bstvar.model.restrictions import Restrictions
 from bstvar.model.specification import Specification
 from bstvar.support import checks as check
@@ -39,7 +39,7 @@ class TVPVAR(STVAR):
         The prior median of ``drift_sd``, the standard deviation of a coefficient's steps. It is
         for standardized data, in units of the equation's ``shock_scale``, and shrinks with the lag
         as the prior does. The logarithm of each ``drift_sd`` has a standard deviation of 1.
-    prior : Minnesota, optional
+    prior : Minnesota or TunedMinnesota, optional
         The prior of the first date's coefficients, and of the covariance.
     restrictions : Restrictions, optional
         AR coefficients that are zero at all dates, and fixed parameters.
@@ -55,7 +55,7 @@ class TVPVAR(STVAR):
         lags: int = 1,
         *,
         drift: float = 0.005,
-        prior: Minnesota | None = None,
+        prior: Prior | None = None,
         restrictions: Restrictions | None = None,
         exog: Exog = None,
         trend: bool = False,

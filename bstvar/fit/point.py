@@ -15,6 +15,7 @@ from bstvar.inference.search.curvature import flatten
 from bstvar.inference.search.multistart import Search, loglik_beyond_edge
 from bstvar.inference.search.soundness import cautions, singular_regimes
 from bstvar.model.draws import Draws
+from bstvar.model.specification import prior_notes
 from bstvar.model.variants import also_trying
 from bstvar.output.archive import Archive
 from bstvar.support import checks as check
@@ -135,7 +136,8 @@ class PointFit(Frequentist):
         """What the user should know about this solution."""
         if not len(self.solutions):
             return []
-        own, found = self.solutions.iloc[self._chosen], list(cautions(self._draws[0]))
+        own = self.solutions.iloc[self._chosen]
+        found = list(cautions(self._draws[0], with_prior=self.method == "MAP"))
         if self._constrained:
             found.append(
                 "The likelihood rises toward an unstable regime, so this is its maximum among "
@@ -160,6 +162,7 @@ class PointFit(Frequentist):
             f"Log-likelihood {self.loglik:.4f}, with {self.model.observations.count} "
             f"observations and {self.parameter_count} parameters. Per observation: {criteria}.",
             f"Stationarity: {self._verdict}.",
+            *(prior_notes(self.model) if self.method == "MAP" else []),
         ]
         return notes + (list(self._checks().notes) if len(self.solutions) else [])
 

@@ -212,7 +212,7 @@ class PosteriorFit(Fit):
         The model is sampled again for each, with its regimes and shocks labelled as here. The other
         arguments are those of `girf`, and the result has the further dimension ``tightness``.
         """
-        prior, seed = self.model.prior, check.entropy(options.get("random_seed"))
+        prior, seed = self.model.bound_prior, check.entropy(options.get("random_seed"))
         levels = [prior.tightness * check.number("A factor", f, 0) for f in check.listed(factors)]
         options, settings = options | {"random_seed": seed}, self._repeatable()
         girfs = {prior.tightness: self.girf(shock, horizon, **options)}
@@ -220,7 +220,7 @@ class PosteriorFit(Fit):
         reference = self._draws.thin(200).map(Draw.weights).mean(axis=0)
         means = {k: v.mean(axis=0) for k, v in without_paths(self._draws).params.items()}
         for level in sorted(set(levels) - set(girfs)):
-            model = rebuilt(self.model, prior=replace(prior, tightness=level))
+            model = rebuilt(self.model, prior=prior.pinned._with_tightness(level))
             model = naming.labelled_like(model, means)
             fit = self._sample(model, settings, None, 1, seed, workers, reference)
             if names := naming.regime_names(self._draws.model):

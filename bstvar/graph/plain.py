@@ -65,6 +65,14 @@ class PlainMath(TensorMath):
         total = -0.5 * (precision * (moved - center) ** 2).sum()
         return total - power * pt.where(has_prior, widening, 0.0).sum() - rate * variances.sum()
 
+    def joint_log_prior(self, *arrays: Tensor) -> Tensor:
+        """Kronecker forms in the regimes' mean less its centre, and in their deviations."""
+        full, places, center, equations, terms = arrays
+        mean = full[places].mean(axis=0)
+        gap, deviations = mean - center, full[places] - mean
+        common = (equations @ gap @ terms[0] * gap).sum()
+        return -0.5 * (common + (equations @ deviations @ terms[1] * deviations).sum())
+
     def regime_mean(self, coef: Tensor) -> Tensor:
         """μ_m = (I - Σ_i A_mi)⁻¹ φ_m."""
         regimes, d, _ = coef.shape

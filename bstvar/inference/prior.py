@@ -1,6 +1,7 @@
 """Draws from the prior. They are exact: its factors on variances and shares are at most 1."""
 
 import numpy as np
+from scipy import linalg
 
 from bstvar.exceptions import InputError, warn
 from bstvar.inference.latent import posterior_target
@@ -15,6 +16,7 @@ from bstvar.model.coordinates.free import SPREAD, Coordinates
 from bstvar.model.coordinates.latent import STATES, LatentCoordinates
 from bstvar.model.draws import Draws
 from bstvar.model.latent import has_latent_states
+from bstvar.model.parts.regressors import COEF
 from bstvar.model.specification import Specification
 from bstvar.model.variants import including
 from bstvar.support import checks as check
@@ -43,14 +45,28 @@ def _propose(coordinates: Coordinates, count: int, rng: np.random.Generator) -> 
     sd = np.divide(1, np.sqrt(precision), out=np.zeros_like(center), where=precision > 0)
     full = center + sd * rng.standard_normal((count, len(center)))
     factor = _correlation_factors(
-        rng, (count, model.regimes), len(model.names), model.prior.correlation
+        rng, (count, model.regimes), len(model.names), float(model.constants["correlation"])
     )
     diagonal = np.diagonal(factor, axis1=2, axis2=3)
     full[:, index["log_scale"]] += np.log(diagonal)
     full[:, index["tilt"]] = np.tril(factor / diagonal[..., None], -1)
+    if coordinates.joint is not None:
+        pull, joint = coordinates.joint_normal
+        covered = np.diag(joint) > 0
+        factor = linalg.cholesky(joint[np.ix_(covered, covered)])
+        mean = linalg.cho_solve((factor, False), pull[covered])
+        noise = linalg.solve_triangular(factor, rng.standard_normal((len(mean), count)))
+        full[:, np.flatnonzero(coordinates.free)[covered]] = mean + noise.T
     if not str(model.restrictions):
         return full
     return coordinates.offset + full[:, coordinates.free] @ coordinates.basis.T
+
+
+def _proposed_with_regimes(coordinates: Coordinates) -> list[str]:
+    """The auxiliary parameters that are proposed, and pass or fail, with the regimes' own."""
+    model = coordinates.model
+    names = [p.name for p in (model.impacts.parameters if model.impacts else ())]
+    return [*names, COEF] if coordinates.joint and len(model.regressors) else names
 
 
 def _covariance_factors(coordinates: Coordinates, full: np.ndarray) -> np.ndarray:
@@ -76,9 +92,9 @@ def _accepted(coordinates: Coordinates, full: np.ndarray, rng: np.random.Generat
     if coordinates.pooled:
         spread = 1 / (1 + np.exp(-POOLING_SD * full[:, index[SPREAD], None, None]))
         ar = spread * ar + (1 - spread) * ar.mean(axis=1, keepdims=True)
-    factor = _covariance_factors(coordinates, full)
+    factor, rate = _covariance_factors(coordinates, full), model.constants["variance_rate"]
     coef = np.pad(ar, [(0, 0)] * 3 + [(1, 0)]).reshape(-1, d, ar.shape[-1] + 1)
-    ceiling = rng.standard_exponential(len(coef)) * (model.prior.variance_scale or np.inf)
+    ceiling = rng.standard_exponential(len(coef)) * (1 / rate if rate else np.inf)
     passed = variance_below(coef, (factor @ factor.mT).reshape(-1, d, d), ceiling)
     return passed.reshape(ar.shape[:2]) > 0
 
@@ -87,9 +103,9 @@ def _independent_blocks(coordinates: Coordinates) -> list[tuple[slice, np.ndarra
     """Groups of regimes that the prior leaves independent, each with its entries of the vector."""
     model, index = coordinates.model, coordinates.index
     names = ["level", "ar", "log_scale", "tilt"]
-    names += [f"auxiliary_{p.name}" for p in (model.impacts.parameters if model.impacts else ())]
+    names += [f"auxiliary_{name}" for name in _proposed_with_regimes(coordinates)]
     across = any(factors.any(axis=(1, 2, 3)).sum() > 1 for factors, _ in model.linear)
-    if coordinates.pooled or model.restrictions.common or across:
+    if coordinates.pooled or coordinates.joint or model.restrictions.common or across:
         return [(slice(None), np.concatenate([index[name].ravel() for name in [*names, SPREAD]]))]
     by_regime = np.hstack([index[name].reshape(model.regimes, -1) for name in names])
     return [(slice(m, m + 1), at) for m, at in enumerate(by_regime)]
@@ -99,7 +115,7 @@ def _by_rejection(
     coordinates: Coordinates, count: int, rng: np.random.Generator
 ) -> np.ndarray | None:
     """θ (count, n), or None if too few proposals pass. Independent regimes pass one by one."""
-    model, index, size = coordinates.model, coordinates.index, len(coordinates.free)
+    index, size = coordinates.index, len(coordinates.free)
     blocks = _independent_blocks(coordinates)
     batch, proposed = max(1, min(_BATCH_FLOATS // size, 500 * count)), 0
     full, filled = _propose(coordinates, count, rng), np.zeros(len(blocks), dtype=int)
@@ -115,7 +131,7 @@ def _by_rejection(
             filled[k] += len(kept)
     own = [_auxiliary_draw(coordinates, rng) for _ in range(count)]
     for p in coordinates.auxiliary:
-        if model.impacts is None or p not in model.impacts.parameters:  # those have passed above
+        if p.name not in _proposed_with_regimes(coordinates):
             full[:, index[f"auxiliary_{p.name}"]] = [drawn[p.name] for drawn in own]
     return full[:, coordinates.free]
 
@@ -146,9 +162,9 @@ def _by_nuts(model: Specification, count: int, seed: int, workers: Workers) -> n
     settings = nuts.Settings(draws=max(-(-count // 2), 10), chains=2, thin=2)
     run = nuts.run(target, theta, axes, settings, seed, workers)
     warn(
-        "Almost all VARs that this Minnesota prior proposes are explosive, so these draws come "
+        "Almost all VARs that this prior proposes are explosive, so these draws come "
         f"from NUTS ({run.stats['diverging'].mean():.1%} divergent) and are not exact. A lower "
-        "tightness or cross gives exact draws."
+        "tightness gives exact draws."
     )
     return run.theta.reshape(-1, len(theta))[:count]
 

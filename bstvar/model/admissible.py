@@ -64,7 +64,7 @@ def _implied_covariance(
 def checked_params(model: Specification, given: Mapping[str, Values]) -> dict[str, np.ndarray]:
     """All of a model's parameters as arrays, or an error that names the one at fault."""
     given = {**model.fixed, **given}
-    if model.prior.pooling:
+    if model.bound_prior.samples_spread:
         given.pop(SPREAD, None)  # it belongs to the prior alone
     if model.regimes == 1 and np.array_equal(np.ravel(given.get("alpha", 0)), [1]):
         del given["alpha"]

@@ -23,6 +23,7 @@ from bstvar.kernels import (
 from bstvar.kernels.garch import garch_factors
 from bstvar.kernels.hamilton import hamilton_filter
 from bstvar.kernels.jit import Kernel
+from bstvar.kernels.joint_prior import joint_log_prior
 from bstvar.kernels.shocks import shock_terms
 from bstvar.support.types import Tensor
 
@@ -51,8 +52,12 @@ class Math:
         return self.call(means.regime_mean, coef)
 
     def log_prior(self, *arrays: Tensor) -> Tensor:
-        """The log prior from the coordinates, Σ, the layout, and `priors.density_constants`."""
+        """The log prior from the coordinates, Σ, the layout, and its constants."""
         return self.only(self.call(coordinates.log_prior, *arrays)[0])
+
+    def joint_log_prior(self, *arrays: Tensor) -> Tensor:
+        """That of a `JointNormal`, from the coordinates, the places and its own arrays."""
+        return self.only(self.call(joint_log_prior, *arrays)[0])
 
     def softmax(self, logits: Tensor) -> Tensor:
         """Softmax over the first axis."""

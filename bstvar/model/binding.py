@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from bstvar.model.parts.weights.relative_density import RelativeDensity
 from bstvar.model.parts.weights.signals import reach
 from bstvar.model.parts.weights.threshold import Threshold
 from bstvar.model.parts.weights.transition import Transition
-from bstvar.model.priors import minnesota
+from bstvar.model.priors.base import BoundPrior, Prior, Setting
 from bstvar.model.priors.minnesota import Minnesota
 from bstvar.model.restrictions import Restrictions, linear_rows, selection, treats_regimes_alike
 from bstvar.model.specification import REGIME_DIMS, Choices, Specification
@@ -44,7 +45,7 @@ def _checked(given: Mapping[str, Any]) -> Choices:
         "regimes": check.integer("regimes", given["regimes"], 1, MAX_REGIMES),
         "errors": check.choice("errors", given["errors"], ERRORS),
         "weights": _instance("weights", given["weights"], Weights, RelativeDensity()),
-        "prior": _instance("prior", given["prior"], Minnesota, Minnesota()),
+        "prior": _instance("prior", given["prior"], Prior, Minnesota()),
         "restrictions": _instance(
             "restrictions", given["restrictions"], Restrictions, Restrictions()
         ),
@@ -142,7 +143,7 @@ def _transition(
 
 
 def _drifting(
-    choices: Choices, regressors: Regressors, zero_ar: np.ndarray, prior: Mapping[str, np.ndarray]
+    choices: Choices, regressors: Regressors, zero_ar: np.ndarray, prior: BoundPrior
 ) -> DriftPart | None:
     if choices.drift is None:
         return None
@@ -152,11 +153,12 @@ def _drifting(
             "A TVPVAR has one regime, and coefficients that drift. Of Restrictions it takes "
             "only zero_ar and fixed."
         )
-    ar_sd = np.where(np.hstack(list(zero_ar[0])), 0.0, prior["ar_sd"])
-    ones = np.ones(len(ar_sd))
-    relative = np.column_stack([ones, ar_sd / choices.prior.tightness])
-    typical = choices.drift * np.exp(prior["shock_center"])[:, None] * relative
-    return DriftPart(regressors, typical, np.column_stack([prior["level_sd"] * ones, ar_sd]))
+    free, constants = ~np.hstack(list(zero_ar[0])), prior.constants
+    ones = np.ones(len(free))
+    relative = np.column_stack([ones, free * prior.lag_shape])
+    typical = choices.drift * np.exp(constants["shock_center"])[:, None] * relative
+    first_sd = np.column_stack([constants["level_sd"] * ones, free * constants["ar_sd"]])
+    return DriftPart(regressors, typical, first_sd)
 
 
 class _Coefficients(NamedTuple):
@@ -167,6 +169,8 @@ class _Coefficients(NamedTuple):
     ties_intercepts: bool
     are_symmetric: bool
     """Whether they say the same in any order of the regimes."""
+    are_free: bool
+    """Whether they are no more than the same zeros in the AR matrices of every regime."""
 
 
 def _coefficients(choices: Choices, coords: Axes) -> _Coefficients:
@@ -179,13 +183,8 @@ def _coefficients(choices: Choices, coords: Axes) -> _Coefficients:
     alike = all((mask == mask[0]).all() for mask in zeros.values())
     tied = "intercept" in rules.common or bool(rules.zero_intercept)
     free = alike and not (tied or linear or "ar" in rules.common)
-    if choices.prior.pooling and (choices.regimes == 1 or not free):
-        raise InputError(
-            "Minnesota(pooling=True) needs two or more regimes with free intercepts, AR "
-            "matrices of their own and the same zeros. Drop the pooling or the restriction."
-        )
     symmetric = alike and ("ar" in rules.common or treats_regimes_alike(linear))
-    return _Coefficients(zeros, linear, tied, symmetric)
+    return _Coefficients(zeros, linear, tied, symmetric, free)
 
 
 def _fixed(rules: Restrictions, parameters: Sequence[Parameter]) -> dict[str, np.ndarray]:
@@ -220,15 +219,17 @@ def term_constants(sample: Observations, included: np.ndarray) -> dict[str, np.n
     }
 
 
-def specify(data: Values, **given: object) -> Specification:
-    """The model of these `Choices` on these data."""
+def specify(data: Values, like: Specification | None = None, **given: object) -> Specification:
+    """The model of these `Choices` on these data. ``like`` lends its standardization and prior."""
     choices = _checked(given)
     lags, regimes, rules = choices.lags, choices.regimes, choices.restrictions
     rows_back = reach(choices.weights.switching())
     sample = Observations.of(as_frame(data), lags, regimes, rows_back, choices.exclude)
-    regressors = _regressors(choices, minnesota.standardized(choices.prior, sample))
+    sample = choices.prior._standardized(sample)
+    if like is not None:
+        sample = replace(sample, center=like.observations.center, scale=like.observations.scale)
+    regressors = _regressors(choices, sample)
     sample = regressors.observations
-    prior = minnesota.constants(choices.prior, sample)
     coords: dict[str, list[Any]] = {
         "regime": list(range(1, regimes + 1)),
         "lag": list(range(1, lags + 1)),
@@ -237,25 +238,42 @@ def specify(data: Values, **given: object) -> Specification:
     }
 
     distribution = ERRORS[choices.errors].for_shocks(impact_pattern(rules.impact, sample.names)[0])
-    impacts = _impacts(choices, sample, distribution, prior)
     scaling = _scaling(choices, sample, distribution)
     transition = _transition(choices, sample, scaling)
     coefficients = _coefficients(choices, coords)
+    signal = transition.signal
+    by_means = "mean" in rules.common or (
+        signal.needs_densities and not coefficients.ties_intercepts
+    )
+    held = {
+        p.name: p.checked(rules.fixed[p.name])
+        for p in transition.parameters
+        if p.name in rules.fixed
+    }
+    setting = Setting(transition, held, choices.allow_unstable, by_means, choices.drift is not None)
+    prior = choices.prior._bind(sample, setting) if like is None else like.bound_prior
+    if prior.samples_spread and (regimes == 1 or not coefficients.are_free):
+        raise InputError(
+            "Minnesota(pooling=True) needs two or more regimes with free intercepts, AR "
+            "matrices of their own and the same zeros. Drop the pooling or the restriction."
+        )
+    impacts = _impacts(choices, sample, distribution, prior.constants)
     drifting = _drifting(choices, regressors, coefficients.zeros["ar"], prior)
     own_parts = [part for part in (scaling, drifting) if part is not None]
     parameters = (
         *transition.parameters,
         *(impacts.parameters if impacts else ()),
         *distribution.parameters,
-        *regressors.parameters(choices.prior.mean_sd),
+        *regressors.parameters(float(prior.constants["level_sd"])),
         *(parameter for part in own_parts for parameter in part.parameters),
     )
-    fixed, signal = _fixed(rules, parameters), transition.signal
+    fixed = _fixed(rules, parameters)
     included = sample.included.astype(float)
     return Specification(
         **{name: value for name, value in vars(choices).items() if name != "exclude"},
         exclude=sample.left_out or None,
         observations=sample,
+        bound_prior=prior,
         regressors=regressors,
         transition=transition,
         signal=signal,
@@ -272,8 +290,7 @@ def specify(data: Values, **given: object) -> Specification:
         fixed=fixed,
         zeros=coefficients.zeros,
         linear=coefficients.linear,
-        levels_are_means="mean" in rules.common
-        or (signal.needs_densities and not coefficients.ties_intercepts),
+        levels_are_means=by_means,
         exchangeable=regimes > 1
         and choices.weights.exchangeable
         and coefficients.are_symmetric
@@ -288,7 +305,7 @@ def specify(data: Values, **given: object) -> Specification:
             "signal": signal.observed,
             "not_excluded": included,
             **term_constants(sample, included),
-            **prior,
+            **prior.constants,
             **transition.constants(fixed, maximize=False),
         },
     )

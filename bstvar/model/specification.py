@@ -21,7 +21,7 @@ from bstvar.model.parts.volatility.base import Volatility, VolatilityPart
 from bstvar.model.parts.weights.base import Weights
 from bstvar.model.parts.weights.signals import Signal
 from bstvar.model.parts.weights.transition import Transition
-from bstvar.model.priors.minnesota import Minnesota
+from bstvar.model.priors.base import BoundPrior, Prior
 from bstvar.model.restrictions import Restrictions
 
 REGIME_DIMS = {
@@ -39,7 +39,7 @@ class Choices:
     regimes: int
     weights: Weights
     errors: str
-    prior: Minnesota
+    prior: Prior
     restrictions: Restrictions
     allow_unstable: bool
     exog: Exog
@@ -57,6 +57,7 @@ class Specification(Choices):
 
     exclude: list[str] | None
     observations: Observations
+    bound_prior: BoundPrior
     regressors: Regressors
     transition: Transition
     signal: Signal
@@ -129,3 +130,8 @@ def changed(model: Model, **fields: object) -> Model:
     other = copy(model)
     vars(other).update(fields)
     return other
+
+
+def prior_notes(model: Specification) -> list[str]:
+    """What the data chose for the prior, or why another prior would suit them better."""
+    return model.prior._notes(model.bound_prior, model.observations)

@@ -6,14 +6,23 @@ from dataclasses import fields
 import numpy as np
 
 from bstvar.model.binding import specify, term_constants
-from bstvar.model.specification import Choices, Model, changed
+from bstvar.model.specification import Choices, Model, Specification, changed
 from bstvar.support.types import Values
+
+
+def _choices(model: Specification) -> dict[str, object]:
+    return {field.name: getattr(model, field.name) for field in fields(Choices)}
 
 
 def rebuilt(model: Model, data: Values | None = None, **changes: object) -> Model:
     """The model with other data or other `Choices`, bound and checked anew."""
-    given = {field.name: getattr(model, field.name) for field in fields(Choices)} | changes
-    return changed(model, **vars(specify(model.data if data is None else data, **given)))
+    data = model.data if data is None else data
+    return changed(model, **vars(specify(data, None, **_choices(model) | changes)))
+
+
+def on_new_data(model: Model, data: Values) -> Model:
+    """The model on another sample, standardized alike and with the same prior on the regimes."""
+    return changed(model, **vars(specify(data, model, **_choices(model))))
 
 
 def from_row(model: Model, row: int) -> Model:

@@ -19,7 +19,7 @@ import xarray as xr
 from bstvar._version import __version__
 from bstvar.exceptions import InputError
 from bstvar.model import naming
-from bstvar.model.specification import Specification
+from bstvar.model.specification import Specification, changed
 from bstvar.output import settings
 from bstvar.output.migrations import migrate
 from bstvar.support.atomic import replacing
@@ -82,6 +82,7 @@ def write(path: str | os.PathLike[str], saved: Archive) -> None:
     description = {
         "model": settings.class_name(family),
         "settings": settings.encode(model.settings),
+        "pinned_prior": settings.encode(model.bound_prior.pinned),
         "index": settings.encode_index(frame.index),
         "regime_names": naming.regime_names(model),
         "shock_names": naming.shock_names(model),
@@ -138,10 +139,14 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Archive]:
         description, frame, groups = _open(Path(path).expanduser())
         family = settings.find_class(description["model"], Specification)
         given = settings.decode(description["settings"])
+        # The estimates go with the choices that were made then, however a later release tunes.
+        prior, pinned = given["prior"], settings.decode(description.get("pinned_prior"))
+        given["prior"] = pinned or prior
         # A GSTVAR's settings name its weights, which its class implies.
         model = family(
             frame, **{k: v for k, v in given.items() if k in signature(family).parameters}
         )
+        model = changed(model, prior=prior)
         if names := description.get("regime_names"):
             model = naming.with_regime_labels(model, names)
         if names := description.get("shock_names"):

@@ -13,11 +13,11 @@ from bstvar.exceptions import InputError
 from bstvar.model.parts.volatility.base import Volatility
 from bstvar.model.parts.weights.averages import MovingAverage
 from bstvar.model.parts.weights.base import Weights
-from bstvar.model.priors.minnesota import Minnesota
+from bstvar.model.priors.base import Prior
 from bstvar.model.restrictions import Restrictions
 from bstvar.support import checks as check
 
-_CLASSES = (Weights, Minnesota, Restrictions, MovingAverage, Volatility)
+_CLASSES = (Weights, Prior, Restrictions, MovingAverage, Volatility)
 
 
 def _family(base: Any) -> Iterator[type]:

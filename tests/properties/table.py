@@ -41,6 +41,11 @@ MODELS = {
         STVAR,
         {"weights": Logistic("CPI"), "prior": replace(PRIOR, pooling=True)},
     ),
+    "logistic_tuned": lambda s: (
+        STVAR,
+        {"weights": Logistic("CPI"), "prior": bstvar.TunedMinnesota()},
+    ),
+    "gstvar_tuned": lambda s: (GSTVAR, {"prior": bstvar.TunedMinnesota(tightness=0.05)}),
     "logistic_average": lambda s: (
         STVAR,
         {"weights": Logistic(MovingAverage("GDP", 3, standardize=True))},

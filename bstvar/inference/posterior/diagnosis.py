@@ -10,6 +10,7 @@ from bstvar.inference.posterior.model_faults import Obstacles
 from bstvar.model.draws import Draws
 from bstvar.model.latent import without_paths
 from bstvar.model.parts.volatility.stochastic import LOG_H
+from bstvar.model.specification import prior_notes
 from bstvar.support.compat import convergence
 from bstvar.support.tables import Summary, Table, number
 
@@ -188,5 +189,7 @@ def diagnose(
     result = result.rename_axis("check")
     if obstacles.thin.max() <= MOST_THIN_DRAWS:  # a thin regime needs the opposite advice
         notes += obstacles.share_notes()
+    if "laplace_share" in modes:  # else the prior is that of the user's own PyMC model
+        notes += prior_notes(draws.model)
     notes.append(about_modes)
     return Diagnosis("Diagnosis", notes, {"checks": result.drop(columns="advice")}, result)

@@ -118,12 +118,14 @@ def fault(coordinates: Coordinates, draw: Draw, slack: float = 1.0) -> str:
     return ""
 
 
-def cautions(draw: Draw) -> Iterator[str]:
+def cautions(draw: Draw, with_prior: bool = False) -> Iterator[str]:
     """Warnings about a sound maximum likelihood solution."""
     model = draw.model
     roots = units.root_moduli(draw.regimes.coef)[:, 0]
+    # A prior that is centred on a unit root puts one there on purpose.
+    expected = with_prior and model.allow_unstable and (model.constants["ar_center"] == 1).any()
     for regime, root in zip(model.coords["regime"], roots, strict=True):
-        if _NEAR_UNIT_ROOT < root < 1:
+        if _NEAR_UNIT_ROOT < root < 1 and not expected:
             yield (
                 f"Regime {regime} has a root of modulus {root:.5f}, close to a unit root. Its "
                 "mean and stationary variance are poorly determined."
@@ -157,9 +159,8 @@ def advice(coordinates: Coordinates, reasons: set[str]) -> str:
     if coordinates.flat:
         cures.append("find_MAP() or sample(), whose prior keeps estimates regular")
     else:
-        cures.append(
-            f"a tighter prior, such as Minnesota(tightness={model.prior.tightness / 3:.2g})"
-        )
+        kind, tightness = type(model.prior).__name__, model.bound_prior.tightness
+        cures.append(f"a tighter prior, such as {kind}(tightness={tightness / 3:.2g})")
     if reasons & {FEW, SINGULAR, SINGULAR_IMPACT, VANISHING}:
         cures.append("fewer regimes or lags")
         if model.regimes > 1:

@@ -141,7 +141,7 @@ def rough_axes(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -
         information[at, at] = 0.0
         if len(model.regressors):
             at = np.column_stack([at, index[f"auxiliary_{COEF}"].reshape(len(at), -1)])
-            rows = np.vstack([rows, model.prior.mean_sd * model.observations.regressors])
+            rows = np.vstack([rows, model.constants["level_sd"] * model.observations.regressors])
         information[np.ix_(at.ravel(), at.ravel())] += np.kron(precision, (weights * rows) @ rows.T)
         information[index["log_scale"][m], index["log_scale"][m]] = 2 * count
         information[index["tilt"][m], index["tilt"][m]] = count
@@ -149,5 +149,8 @@ def rough_axes(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -
         at = np.concatenate([index[f"auxiliary_{p.name}"] for p in model.impacts.parameters])
         information[np.ix_(at, at)] = _impact_information(coordinates, theta, at, _padded(split))
     information += np.diag(coordinates.data["normal"][1] + 1.0)
-    upper = cholesky(coordinates.basis.T @ information @ coordinates.basis, check_finite=False)
+    information = coordinates.basis.T @ information @ coordinates.basis
+    if coordinates.joint is not None:
+        information += coordinates.joint_normal[1]
+    upper = cholesky(information, check_finite=False)
     return np.ascontiguousarray(lapack.dtrtri(upper)[0])

@@ -7,6 +7,7 @@ Restrictions are linear in it: full = offset + basis · θ, where θ is the free
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from bstvar.model import likelihood, units
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.draws import Draw
 from bstvar.model.parameters import Data, Parameter, Regimes
+from bstvar.model.parts.regressors import COEF
 from bstvar.model.specification import Specification
 from bstvar.support.types import Tensor
 
@@ -51,7 +53,8 @@ class Coordinates:
     ) -> None:
         self.model, self.flat, self.barrier = model, flat, barrier
         self.maximize = flat if maximize is None else maximize
-        self.pooled = model.prior.pooling and not flat
+        self.pooled = model.bound_prior.samples_spread and not flat
+        self.joint = None if flat else model.bound_prior.joint
         regimes, d = model.regimes, len(model.names)
         self.auxiliary = [p for p in model.auxiliary_parameters if p.size]
         shapes: dict[str, tuple[int, ...]] = {
@@ -94,6 +97,11 @@ class Coordinates:
         precision[index["level"]], precision[index[SPREAD]] = prior["level_sd"] ** -2, 1.0
         for p in self.auxiliary:
             precision[index[f"auxiliary_{p.name}"]] = p.precision
+        joint = {}
+        if self.joint is not None:
+            precision[self.joint_places] = 0.0
+            arrays = {"places": self.joint_places, **self.joint._asdict()}
+            joint = {f"joint_{name}": np.ascontiguousarray(x) for name, x in arrays.items()}
         weight = 0.0 if self.flat else 1.0
         precision *= np.where(self.free, weight, 0.0)
         # An LKJ correlation matrix R has density |R|^(η - 1), and the Jacobian of these
@@ -101,11 +109,33 @@ class Coordinates:
         power = prior["correlation"] + (len(self.model.names) - 1) / 2
         k = index["ar"].shape[2]
         return {
+            **joint,
             "normal": normal,
             "rates": weight * np.array([power, prior["variance_rate"]]) + [0.0, self.barrier],
             "dirichlet": np.asarray(weight * prior["concentration"]),
             "no_covariances": np.empty((0, k, k)),
         }
+
+    @cached_property
+    def joint_places(self) -> np.ndarray:
+        """Where the coefficients of a joint prior stand in the full vector, (M, d, K)."""
+        index, blocks = self.index, [self.index["ar"]]
+        if not self.model.levels_are_means:
+            blocks.insert(0, index["level"][..., None])
+        if len(self.model.regressors):
+            common = index[f"auxiliary_{COEF}"].reshape(len(self.model.names), -1)
+            blocks.append(np.array([common] * self.model.regimes))
+        return np.concatenate(blocks, axis=2).astype(np.int64)
+
+    @cached_property
+    def joint_normal(self) -> tuple[np.ndarray, np.ndarray]:
+        """The joint prior's log density is pull·θ - θ′·precision·θ/2: (pull, precision)."""
+        if self.joint is None:
+            return np.zeros(self.size), np.zeros((self.size, self.size))
+        at, regimes = self.joint_places.ravel(), self.model.regimes
+        weighed = self.basis[at].T @ self.joint.precision(regimes)
+        gaps = np.tile(self.joint.center.ravel(), regimes) - self.offset[at]
+        return weighed @ gaps, weighed @ self.basis[at]
 
     def _restricted(self, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         model, index = self.model, self.index
@@ -204,6 +234,9 @@ class Coordinates:
         """The log prior density of θ inside the stable region, up to a constant."""
         sigma = data["no_covariances"] if regimes.stationary is None else regimes.stationary
         total = math.log_prior(full, sigma, data["layout"], data["normal"], data["rates"])
+        if self.joint is not None:
+            names = ("places", *self.joint._fields)
+            total += math.joint_log_prior(full, *(data[f"joint_{name}"] for name in names))
         return sum(
             (p.extra_log_prior(math, regimes.auxiliary[p.name], data) for p in self.auxiliary),
             total,

@@ -1,38 +1,19 @@
-"""The prior: what the user sets, and its density."""
+"""The default prior."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
+from bstvar.model.priors.base import BoundPrior, PerVariable, Prior, Setting, per_variable
 from bstvar.support import checks as check
 
-
-def _per_variable(name: str, value: Any, sample: Observations, default: np.ndarray) -> np.ndarray:
-    """One number for each variable, from None, a number, a sequence or a mapping by name."""
-    result = np.array(default, dtype=float)
-    if isinstance(value, xr.DataArray) and value.ndim == 1 and value.indexes:
-        value = value.to_series()
-    if isinstance(value, pd.DataFrame):
-        value = value.squeeze()
-    if isinstance(value, Mapping | pd.Series):
-        for variable, entry in value.items():
-            result[check.position(variable, sample.names)] = check.number(name, entry)
-    elif value is not None:
-        shape = result.shape if np.ndim(value) else ()
-        result[:] = check.array(name, value, shape, "one for each variable")
-    if name in ("scale", "shock_scale") and (result <= 0).any():
-        raise InputError(f"{name} must be positive, not {value!r}.")
-    return result
+_MANY_LAGS, _MANY_TERMS = 6, 24
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Minnesota:
+class Minnesota(Prior):
     """A Minnesota prior, stated on standardized data so that it does not depend on units.
 
     ``own_lag``, ``shock_scale``, ``center`` and ``scale`` each take a number, one number for each
@@ -74,16 +55,16 @@ class Minnesota:
     tightness: float = 0.3
     lag_decay: float = 1.0
     cross: float = 1.0
-    own_lag: Any = None
+    own_lag: PerVariable = None
     mean_sd: float = 1.0
-    shock_scale: Any = None
+    shock_scale: PerVariable = None
     shock_spread: float = 1.0
     correlation: float = 1.0
     variance_scale: float | None = 1.0
     concentration: float = 2.0
     pooling: bool = False
-    center: Any = None
-    scale: Any = None
+    center: PerVariable = None
+    scale: PerVariable = None
 
     def __post_init__(self) -> None:
         for name in (
@@ -104,31 +85,47 @@ class Minnesota:
         changed = {k: v for k, v in vars(self).items() if v is not None or k == "variance_scale"}
         return f"Minnesota({', '.join(f'{k}={v!r}' for k, v in changed.items())})"
 
+    def _standardized(self, sample: Observations) -> Observations:
+        center = per_variable("center", self.center, sample, sample.center)
+        scale = per_variable("scale", self.scale, sample, sample.scale, positive=True)
+        return replace(sample, center=center, scale=scale)
 
-def standardized(prior: Minnesota, sample: Observations) -> Observations:
-    """The sample, under the prior's centre and scale."""
-    center = _per_variable("center", prior.center, sample, sample.center)
-    return replace(
-        sample, center=center, scale=_per_variable("scale", prior.scale, sample, sample.scale)
-    )
+    def _bind(self, sample: Observations, setting: Setting) -> BoundPrior:
+        d, lags, centred = len(sample.names), sample.lags, sample.deviations
+        autocorrelation = (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)
+        own = per_variable("own_lag", self.own_lag, sample, autocorrelation)
+        typical = np.sqrt(np.maximum(1 - own**2, 0.01))
+        shock_scale = per_variable("shock_scale", self.shock_scale, sample, typical, positive=True)
+        first_lag = self.tightness * np.where(np.eye(d), 1.0, self.cross)
+        ar_sd = np.hstack([first_lag / lag**self.lag_decay for lag in range(1, lags + 1)])
+        arrays = {
+            "ar_center": np.hstack([np.diag(own), np.zeros((d, d * (lags - 1)))]),
+            "ar_sd": ar_sd,
+            "level_sd": self.mean_sd,
+            "shock_center": np.log(shock_scale),
+            "shock_spread": self.shock_spread,
+            "correlation": self.correlation,
+            "variance_rate": 0.0 if self.variance_scale is None else 1 / self.variance_scale,
+            "concentration": self.concentration,
+        }
+        constants = {name: np.asarray(value, dtype=float) for name, value in arrays.items()}
+        shape = ar_sd / self.tightness
+        return BoundPrior(constants, self.tightness, shape, self, samples_spread=self.pooling)
 
+    def _for_one_regime(self) -> "Minnesota":
+        return replace(self, pooling=False)
 
-def constants(prior: Minnesota, sample: Observations) -> dict[str, np.ndarray]:
-    """The arrays that state the prior of one regime."""
-    d, lags = len(sample.names), sample.lags
-    centred = sample.deviations
-    autocorrelation = (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)
-    own = _per_variable("own_lag", prior.own_lag, sample, autocorrelation)
-    typical = np.sqrt(np.maximum(1 - own**2, 0.01))
-    first_lag = prior.tightness * np.where(np.eye(d), 1.0, prior.cross)
-    arrays = {
-        "ar_center": np.hstack([np.diag(own), np.zeros((d, d * (lags - 1)))]),
-        "ar_sd": np.hstack([first_lag / lag**prior.lag_decay for lag in range(1, lags + 1)]),
-        "level_sd": prior.mean_sd,
-        "shock_center": np.log(_per_variable("shock_scale", prior.shock_scale, sample, typical)),
-        "shock_spread": prior.shock_spread,
-        "correlation": prior.correlation,
-        "variance_rate": 0.0 if prior.variance_scale is None else 1 / prior.variance_scale,
-        "concentration": prior.concentration,
-    }
-    return {name: np.asarray(value, dtype=float) for name, value in arrays.items()}
+    def _with_tightness(self, tightness: float) -> "Minnesota":
+        return replace(self, tightness=tightness)
+
+    def _notes(self, bound: BoundPrior, sample: Observations) -> list[str]:
+        if trends := [n for n, trend in zip(sample.names, sample.trending, strict=True) if trend]:
+            cause = (
+                f"Minnesota() measures a series by the spread of its level, so with the trend in "
+                f"{', '.join(trends)} it shrinks too little."
+            )
+        elif sample.lags >= _MANY_LAGS or sample.lags * len(sample.names) >= _MANY_TERMS:
+            cause = "With this many lags, much depends on the prior's tightness."
+        else:
+            return []
+        return [f"{cause} Try prior=bstvar.TunedMinnesota(), which the data tune."]

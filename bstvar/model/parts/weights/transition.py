@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
 from bstvar.data.observations import Observations
 from bstvar.model.arithmetic import NUMPY, Math
@@ -11,6 +12,8 @@ from bstvar.model.mixing import Density
 from bstvar.model.parameters import Parameter, Params, Regimes
 from bstvar.model.parts.weights.signals import Signal
 from bstvar.support.types import Tensor
+
+_LIKELY_SPLITS = 32
 
 
 class WeightFunction(Protocol):
@@ -123,6 +126,24 @@ class Transition:
         values = {p.name: p.value(rng.standard_normal(p.size)) for p in parameters} | dict(fixed)
         params = {name: np.asarray(value)[..., None] for name, value in values.items()}
         return Start(self.weights(NUMPY, params, self.signal.observed), values)
+
+    def likely_splits(self, fixed: Params) -> list[np.ndarray]:
+        """Some paths of weights (M, T) that the model might have, before it is estimated.
+
+        They are the same in any units, and in any order of the variables.
+        """
+        if self.signal.is_observed:
+            count = _LIKELY_SPLITS if self.is_estimated(fixed) else 1
+            rng = np.random.default_rng(0)
+            return [self.start(self.parameters, fixed, 1 + n, rng).split for n in range(count)]
+        # Weights that are inferred tell dates apart by the levels or by the volatility of late.
+        sample, d = self.observations, len(self.observations.names)
+        squares = ((sample.linear_whitener @ sample.linear_residuals) ** 2).sum(axis=0)
+        scores = np.vstack([sample.design[1 : 1 + d], np.r_[d, squares[:-1]]]) * sample.included
+        scores = np.vstack([scores, pd.DataFrame(scores.T).ewm(alpha=0.25).mean().T])
+        edges = np.arange(1, self.regimes) / self.regimes
+        cuts = [(s, np.quantile(sample.counted(s), edges**k)) for s in scores for k in (0.4, 1, 2)]
+        return [np.eye(self.regimes)[:, np.searchsorted(at, score)] for score, at in cuts]
 
     def permuted(self, params: Params, order: np.ndarray) -> dict[str, np.ndarray]:
         """Parameters that a reordering of the regimes changes, beyond their axis ``regime``."""

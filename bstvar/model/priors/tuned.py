@@ -1,0 +1,182 @@
+"""A Minnesota prior whose tightnesses the data choose."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from bstvar.data.observations import Observations
+from bstvar.exceptions import InputError
+from bstvar.model.priors.base import (
+    BoundPrior,
+    JointNormal,
+    PerVariable,
+    Prior,
+    Setting,
+    per_variable,
+)
+from bstvar.model.priors.minnesota import Minnesota
+from bstvar.model.priors.tuning import (
+    HYPERPRIORS,
+    PERSISTENT,
+    Shape,
+    first_correlations,
+    residual_sds,
+)
+from bstvar.support import checks as check
+from bstvar.support.parallel import one_blas_thread
+from bstvar.support.types import Names
+
+_NUMBERS = (*HYPERPRIORS, "regime_spread")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TunedMinnesota(Prior):
+    """A Minnesota prior that the data tune, for levels, growth rates or a mix.
+
+    It follows Giannone, Lenza and Primiceri (2015), and shrinks the regimes toward each other. It
+    needs no argument: whatever is left as None, the data choose, and ``fit.summary()`` shows it.
+
+    Parameters
+    ----------
+    tightness : float, optional
+        The standard deviation of a variable's coefficient on its own first lag. For another
+        variable's, it is multiplied by the ratio of their ``residual_sd``.
+    lag_decay : float, optional
+        At lag i the standard deviation is divided by ``i ** lag_decay``.
+    sum_of_coefficients : float, optional
+        How far the sum of a persistent variable's coefficients may lie from its centre, in units
+        of about 1 - ρ², for its autocorrelation ρ. A large value switches this off.
+    initial_observation : float, optional
+        How far the first rows may be from a state of rest, in residuals. It sets the intercept's
+        prior. For a series that is not expected to wander off, its mean takes their place.
+    regime_spread : float, optional
+        The ``tightness`` of a regime's deviation from the regimes' mean. The data choose it from
+        0.04 to 1.
+    persistent : str or sequence of str, optional
+        By default, the variables whose correlation with their first lag is above 0.8.
+    own_lag : optional
+        The centre of the own first lag: a number, one for each variable, or a mapping from names.
+        By default that correlation, or 1 for a persistent variable if regimes may be unstable.
+    residual_sd : optional
+        The yardstick of each variable, in its own units. By default, the standard deviation of
+        its residuals on up to four of its own lags.
+    """
+
+    tightness: float | None = None
+    lag_decay: float | None = None
+    sum_of_coefficients: float | None = None
+    initial_observation: float | None = None
+    regime_spread: float | None = None
+    persistent: Names | None = None
+    own_lag: PerVariable = None
+    residual_sd: PerVariable = None
+
+    def __post_init__(self) -> None:
+        for name, value in self._given(_NUMBERS).items():
+            if name != "lag_decay":
+                check.number(name, value, low=0)
+            elif check.number(name, value) < 0:
+                raise InputError(f"lag_decay must be at least 0, not {value}.")
+
+    def _given(self, names: tuple[str, ...]) -> dict[str, float]:
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    def _residual_sd(self, sample: Observations) -> np.ndarray:
+        """In the user's units."""
+        found = residual_sds(sample) * sample.scale
+        return per_variable("residual_sd", self.residual_sd, sample, found, positive=True)
+
+    def _shape(self, sample: Observations, setting: Setting) -> Shape:
+        correlations = first_correlations(sample)
+        persistent = correlations > PERSISTENT
+        if self.persistent is not None:
+            named = check.listed(self.persistent) and check.positions(self.persistent, sample.names)
+            persistent = np.isin(np.arange(len(persistent)), named)
+        own_lag = np.where(
+            persistent & setting.allow_unstable, 1.0, np.minimum(correlations, 0.9999)
+        )
+        return Shape(
+            sample,
+            self._residual_sd(sample) / sample.scale,
+            per_variable("own_lag", self.own_lag, sample, own_lag),
+            persistent,
+        )
+
+    def _unused(self, shape: Shape, setting: Setting) -> dict[str, str]:
+        """The numbers that have no part in this model's prior, with the reasons."""
+        unused = {}
+        if not shape.persistent.any():
+            unused["sum_of_coefficients"] = "no variable is persistent"
+        if setting.levels_are_means:
+            unused["initial_observation"] = "its prior is on the regimes' means, not the intercepts"
+        if setting.transition.regimes == 1:
+            unused["regime_spread"] = "it has one regime"
+        if setting.drifts:
+            reason = "the first of drifting coefficients are independent under the prior"
+            unused |= dict.fromkeys(("sum_of_coefficients", "initial_observation"), reason)
+        return unused
+
+    def _bind(self, sample: Observations, setting: Setting) -> BoundPrior:
+        shape = self._shape(sample, setting)
+        unused = self._unused(shape, setting)
+        for name in self._given(tuple(unused)):
+            raise InputError(f"This model has no use for {name}=: {unused[name]}. Leave it out.")
+        idle = {name: HYPERPRIORS[name][0] for name in unused if name in HYPERPRIORS}
+        with one_blas_thread():
+            chosen = shape.tightnesses(idle | self._given(tuple(HYPERPRIORS)))
+            if "regime_spread" not in unused:
+                chosen["regime_spread"] = self.regime_spread or shape.spread(
+                    chosen, setting.transition.likely_splits(setting.fixed)
+                )
+            joint = None if setting.drifts else _joint(shape, chosen, setting.levels_are_means)
+        pinned = TunedMinnesota(
+            persistent=[n for n, kept in zip(sample.names, shape.persistent, strict=True) if kept],
+            own_lag=shape.own_lag,
+            residual_sd=self._residual_sd(sample),
+            **{name: value for name, value in chosen.items() if name not in unused},
+        )
+        # The covariances, any means and the weights have the default's prior, around these scales.
+        plain = Minnesota(
+            tightness=chosen["tightness"],
+            lag_decay=chosen["lag_decay"],
+            own_lag=shape.own_lag,
+            shock_scale=shape.residual_sd,
+        )._bind(sample, setting)
+        ratios = np.outer(shape.residual_sd, np.tile(1 / shape.residual_sd, sample.lags))
+        constants = {**plain.constants, "ar_sd": plain.constants["ar_sd"] * ratios}
+        return replace(plain, constants=constants, pinned=pinned, joint=joint)
+
+    def _for_one_regime(self) -> "TunedMinnesota":
+        return replace(self, regime_spread=None)
+
+    def _with_tightness(self, tightness: float) -> "TunedMinnesota":
+        """The regimes' spread is a tightness too, and keeps its proportion to a given one."""
+        spread = self.regime_spread
+        if spread is not None and self.tightness is not None:
+            spread *= tightness / self.tightness
+        return replace(self, tightness=tightness, regime_spread=spread)
+
+    def _notes(self, bound: BoundPrior, sample: Observations) -> list[str]:
+        pinned, given = bound.pinned, self._given(_NUMBERS)
+        assert isinstance(pinned, TunedMinnesota)
+        values = [
+            f"{name}={value:g}" + " (given)" * (name in given)
+            for name, value in pinned._given(_NUMBERS).items()
+        ]
+        persistent = ", ".join(check.listed(pinned.persistent)) or "none"
+        return [f"The prior is tuned to the data: {', '.join(values)}. Persistent: {persistent}."]
+
+    def __repr__(self) -> str:
+        given = self._given(tuple(field.name for field in fields(self)))
+        return f"TunedMinnesota({', '.join(f'{k}={v!r}' for k, v in given.items())})"
+
+
+def _joint(shape: Shape, chosen: dict[str, float], levels_are_means: bool) -> JointNormal:
+    """The conjugate prior, with the linear VAR's covariance in place of the unknown one."""
+    common = shape.root(chosen)
+    apart = shape.deviation_root(chosen) / chosen.get("regime_spread", np.inf)
+    apart = np.pad(apart, [(0, 0), (0, common.shape[1] - apart.shape[1])])
+    first = int(levels_are_means)  # without its row and column, the intercept is integrated out
+    terms = [root[first:, first:].T @ root[first:, first:] for root in (common, apart)]
+    covariance = shape.covariance(chosen) * np.outer(shape.residual_sd, shape.residual_sd)
+    return JointNormal(shape.center[:, first:], np.linalg.inv(covariance), np.array(terms))

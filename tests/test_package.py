@@ -19,6 +19,7 @@ LAYERS = [
     "output",
     "fit",
     "estimators",
+    "backtesting",
     "cli",
 ]
 

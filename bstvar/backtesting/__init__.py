@@ -1,0 +1,1 @@
+"""Forecasts out of sample: refits on the past alone, their predictions, and the scores."""

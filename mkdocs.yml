@@ -20,6 +20,7 @@ nav:
   - instruments.md
   - statistical.md
   - checking.md
+  - backtest.md
   - data.md
   - dates.md
   - reports.md

@@ -37,6 +37,7 @@ _HOMES = {
     "TimeTrend": "model.parts.weights.exogenous",
     "TunedMinnesota": "model.priors.tuned",
     "Weights": "model.parts.weights.base",
+    "backtest": "backtesting.trial",
     "compare": "estimators.selection",
     "load": "_api",
     "read_data": "data.files.reader",

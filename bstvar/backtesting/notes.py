@@ -10,13 +10,14 @@ _MOST_KINDS = 4
 
 
 def _by_kind(messages: Sequence[Sequence[str]]) -> str:
-    """Each refit's messages, of which those that differ only in their numbers are told once."""
+    """Each refit's messages, with one told for all whose first sentences are alike."""
     kinds: dict[str, dict[int, str]] = {}
     for refit, own in enumerate(messages):
         for message in own:
-            kinds.setdefault(re.sub(r"[-\d.,]+(e[-+]\d+)?", "", message), {})[refit] = message
+            kind = re.sub(r"[-\d.,]+(e[-+]\d+)?", "", message.partition(". ")[0])
+            kinds.setdefault(kind, {})[refit] = message
     ranked = sorted(kinds.values(), key=len, reverse=True)
-    told = [f"({len(kind)}×) {kind[min(kind)]}" for kind in ranked[:_MOST_KINDS]]
+    told = [f"{len(alike)} like this: {alike[min(alike)]}" for alike in ranked[:_MOST_KINDS]]
     return " ".join(told + ["The result's table refits has more."] * (len(ranked) > _MOST_KINDS))
 
 

@@ -82,8 +82,14 @@ def _averaged(terms: np.ndarray) -> tuple[float, float]:
 class _Simulation:
     """Each mean and density is the average, over paths, of that given all periods but the last."""
 
-    def __init__(self, start: Callable[[], Paths], step: OneStep, rng: np.random.Generator) -> None:
-        self._start, self._step, self._rng = start, step, rng
+    def __init__(self, start: Start, lanes: int, step: OneStep, key: tuple[int, ...]) -> None:
+        self._start, self._lanes, self._step = start, lanes, step
+        self._key, self._rng = key, check.stream(*key)
+
+    def _branch(self, *key: int) -> "_Simulation":
+        """A smaller one. It has a stream of its own, or an outcome would move later forecasts."""
+        lanes = 2 * -(-self._lanes // 8)
+        return _Simulation(self._start, lanes, self._step, (*self._key, *key))
 
     def _shocks(self, paths: Paths) -> np.ndarray:
         model, (blocks, lanes) = paths.model, paths.shape
@@ -126,7 +132,7 @@ class _Simulation:
             slopes = np.linalg.solve(flat @ flat.T, flat @ gaps)
             distance = outcome[variable] - values.mean() + slopes @ centre
             shift = (slopes * distance / gaps.var()).reshape(*shocks.shape[:2], 1, 1)
-            paths = self._start()
+            paths = self._start(self._lanes)
             shocks = shift + np.array([self._shocks(paths) for _ in shift])
             for own in shocks[:-1]:
                 self._advance(paths, own)
@@ -135,7 +141,7 @@ class _Simulation:
             values = self._advance(paths, shocks[-1])[variable]
 
     def prediction(self, outcomes: np.ndarray, tails: np.ndarray) -> Prediction:
-        paths, drawn = self._start(), []
+        paths, drawn = self._start(self._lanes), []
         found, fewest = Prediction(*np.full((4, *outcomes.shape), np.nan)), np.inf
         is_normal = not paths.model.distribution.parameters
         for step, outcome in enumerate(outcomes):
@@ -144,10 +150,11 @@ class _Simulation:
             values = self._advance(paths, drawn[-1])
             found.mean[step] = means.mean(axis=(1, 2))
             found.lower[step], found.upper[step] = np.quantile(values, tails, axis=(1, 2))
-            for at in np.flatnonzero(~np.isnan(outcome)):
+            for at in np.flatnonzero(~np.isnan(outcome)).tolist():
                 density, effective = _averaged(terms[at])
                 if step and is_normal and effective < _AIM_BELOW:
-                    for aimed in self._aimed(np.array(drawn), values[at], outcome, int(at)):
+                    branch = self._branch(step, at)
+                    for aimed in branch._aimed(np.array(drawn), values[at], outcome, at):
                         if aimed[1] > effective:
                             density, effective = aimed
                         if effective >= _AIM_BELOW:
@@ -211,7 +218,6 @@ class Forecaster:
         if is_linear and not (model.parts or model.distribution.parameters):
             return _normal(*moments(), outcomes, request.tails)
         lanes = 2 * -(-request.paths // (2 * len(self._draws)))
-        rng = check.stream(request.seed, 22, origin)
-        simulation = _Simulation(partial(start, lanes), self._step, rng)
+        simulation = _Simulation(start, lanes, self._step, (request.seed, 22, origin))
         found = simulation.prediction(outcomes, request.tails)
         return found._replace(mean=moments()[0].mean(axis=0)) if is_linear else found

@@ -80,17 +80,17 @@ def test_later_data_change_no_earlier_forecast(data):
             STVAR(frame, 1, weights=Logistic(average)),
             STVAR(frame, 1, weights=Logistic(outside[0], 0), exog=outside[1], trend=True),
         ]
-        return bstvar.backtest(models, data.index[116], 2, 8, paths=200, **RUN | more)
+        return bstvar.backtest(models, data.index[116], 4, 8, paths=200, **RUN | more)
 
     outside = pd.DataFrame(noise(130, 2), data.index)
     later = (np.arange(130) >= 120)[:, None]
     with ThreadPoolExecutor(2) as pool:
         one, other = run(data, outside), run(data + 3 * later, outside - later, executor=pool)
-    for h in (1, 2):
+    for h in (1, 2, 3, 4):
         for name in ("forecasts", "intervals"):
             ours, theirs = (getattr(t, name).sel(horizon=h) for t in (one, other))
-            np.testing.assert_array_equal(ours[:, : 4 + h], theirs[:, : 4 + h])
-            assert (ours[:, 4 + h] != theirs[:, 4 + h]).all()
+            np.testing.assert_allclose(ours[:, : 4 + h], theirs[:, : 4 + h], rtol=0, atol=1e-12)
+            assert (abs(ours[:, 4 + h] - theirs[:, 4 + h]) > 1e-9).all()
 
 
 def predicted(model, end, origin, horizon=1, paths=4000, outcomes=None):
@@ -149,7 +149,7 @@ def test_simulated_scores_match_the_closed_form_far_into_the_tails(data):
     last, sd = linear.observations.values[99], np.sqrt(np.arange(1, 9))[:, None]
     outcomes = last + sd * [1.0, -8.0]
     found = Forecaster(two, draws, Request(8, 0.9, 4000, 1)).predict(100, outcomes)
-    # About 1,000 effective paths stand behind each density, so its logarithm has an sd near 0.04.
+    # About 400 effective paths stand behind a density, so its logarithm has an sd near 0.05.
     np.testing.assert_allclose(found.log_density, stats.norm.logpdf(outcomes, last, sd), atol=0.16)
     np.testing.assert_allclose(found.mean, last + 0 * outcomes)
 

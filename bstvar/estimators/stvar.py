@@ -213,6 +213,9 @@ class STVAR(ModelChecks):
         A search finds the modes first. Where several carry mass and the chains do not move between
         them, each is sampled, and they are combined with shares from bridge sampling.
 
+        Ctrl-C gives the draws so far, with a warning and ``fit.interrupted``. Before there are any,
+        it raises KeyboardInterrupt.
+
         Parameters
         ----------
         draws, tune : int
@@ -236,7 +239,9 @@ class STVAR(ModelChecks):
         settings = nuts.Settings(draws, tune, chains, target_accept, nuts_sampler)
         retries, seed = check.integer("retries", retries, 0), check.entropy(random_seed)
         workers = Workers(cores, progressbar)
-        return PosteriorFit._sample(self, settings, starts, retries, seed, workers)
+        return PosteriorFit._sample(
+            self, settings, starts, retries, seed, workers, keep_unfinished=True
+        )
 
     def fix(self, **params: Values) -> PointFit:
         """The fit at given parameters, with no estimation.

@@ -63,6 +63,8 @@ class PosteriorFit(Fit):
     modes : DataFrame
         The modes that may carry mass, with their shares of the draws. ``sample_stats["mode"]``
         says which one each draw belongs to.
+    interrupted : bool
+        Whether Ctrl-C ended the sampling. The diagnosis then fails.
     """
 
     def __init__(
@@ -74,6 +76,7 @@ class PosteriorFit(Fit):
     ) -> None:
         super().__init__(posterior.draws, "NUTS", random_seed)
         self._posterior, self.modes = posterior, Table(posterior.modes)
+        self.interrupted = diagnosis.INTERRUPTED in posterior.stats
         self._more, self._workers = more or {}, workers or Workers()
         self._filtered: np.ndarray | None = None
 
@@ -116,7 +119,9 @@ class PosteriorFit(Fit):
         seed: int,
         workers: Workers,
         reference: np.ndarray | None = None,
+        keep_unfinished: bool = False,
     ) -> "PosteriorFit":
+        """Ctrl-C is raised, so that a loop over models stops, unless ``keep_unfinished``."""
         if has_latent_states(model) and settings.nuts_sampler != "nutpie":
             raise InputError("Only nuts_sampler='nutpie' samples a model with latent states.")
         size = model.included.size + 8 * (target := posterior_target(model)).coordinates.size
@@ -130,7 +135,9 @@ class PosteriorFit(Fit):
             found = replace(
                 found, target=posterior_target(naming.labelled_like(model, found.params(0)))
             )
-        posterior = sample_posterior(found, settings, retries, seed, workers, reference)
+        posterior = sample_posterior(
+            found, settings, retries, seed, workers, reference, keep_unfinished
+        )
         return cls(posterior, seed, workers=workers)._warned()
 
     def _warned(self) -> "PosteriorFit":
@@ -255,7 +262,8 @@ class PosteriorFit(Fit):
     def _notes(self, prob: float) -> list[str]:
         source = "Draws from your own PyMC model"
         if (run := self._posterior.settings) is not None:
-            source = f"{run.chains} chains of {run.draws:,} draws by {run.nuts_sampler}"
+            chains, draws = self._draws.shape
+            source = f"{chains} chains of {draws:,} draws by {run.nuts_sampler}"
             if run.thin > 1:
                 source += f", keeping 1 in {run.thin}"
             source += f" (target_accept={run.target_accept:g}, random_seed={self.random_seed})"

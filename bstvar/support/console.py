@@ -31,6 +31,15 @@ def say(message: str) -> None:
     stream.flush()
 
 
+def duration(seconds: float) -> str:
+    """A rough length of time, in words."""
+    if seconds < 90:
+        return f"{5 * max(round(seconds / 5), 1)} seconds"
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} minutes"
+    return f"{seconds / 3600:.0f} hours"
+
+
 def bar(total: int, label: str, shown: bool) -> tqdm:
     """A progress bar. Work that takes under a second shows none."""
     return tqdm(

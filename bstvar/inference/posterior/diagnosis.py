@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bstvar.inference.posterior.model_faults import Obstacles
+from bstvar.inference.posterior.parts import LEAST_SHARE, worst_part
 from bstvar.model.draws import Draws
 from bstvar.model.latent import without_paths
 from bstvar.model.parts.volatility.stochastic import LOG_H
@@ -17,6 +18,7 @@ from bstvar.support.tables import Summary, Table, number
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, LEAST_BFMI = 1.01, 400, 0.002, 0.3
 MOST_THIN_DRAWS, MOST_SWAPPED, MOST_SHARE_ERROR = 0.25, 0.05, 0.1
 STOPPED = "stopped_early"  # the sampler's statistic that marks the draws of a trial run
+INTERRUPTED = "interrupted"  # and the one that marks those of a run that Ctrl-C ended
 _WATCHED_DATES = 12
 _SIMPLER = "fewer regimes or lags, or a tighter prior"
 _LONGER = f"Raise draws; if that does not help, try {_SIMPLER}."
@@ -125,11 +127,25 @@ class _Check(NamedTuple):
         return self.value, f"{self.side} {self.limit:g}", verdict, advice
 
 
+def part_checks(modes: pd.DataFrame) -> list[_Check]:
+    """R-hat and divergences within the modes' own runs, if the posterior was sampled in parts."""
+    if "r_hat" not in modes:
+        return []
+    mode, r_hat, most_r_hat = worst_part(modes, "r_hat", 1.0, MOST_R_HAT)
+    disagree = f"The chains on mode {mode} disagree. {_LONGER}"
+    mode, divergent, most_divergent = worst_part(modes, "divergent", 0.0, MOST_DIVERGENT)
+    rough = f"The sampler cannot enter part of mode {mode}. Raise target_accept."
+    return [
+        _Check("R-hat within a mode", r_hat, "<=", most_r_hat, disagree),
+        _Check("divergent share within a mode", divergent, "<=", most_divergent, rough),
+    ]
+
+
 def _chain_checks(
     table: pd.DataFrame, diverging: np.ndarray, modes: pd.DataFrame, obstacles: Obstacles
 ) -> list[_Check]:
     mixing, worst = Mixing.worst(table, diverging), table["r_hat"].fillna(0).idxmax()
-    bfmi = modes["bfmi"][modes["share"] > 0.01].min()
+    bfmi = modes["bfmi"][modes["share"] > LEAST_SHARE].min()
     disagree = f"The chains disagree, most about {worst}. {_LONGER}"
     rough = "The sampler cannot enter part of the posterior. Raise target_accept."
     slow = f"The tails are explored slowly. Try {_SIMPLER}."
@@ -139,6 +155,7 @@ def _chain_checks(
         _Check("tail ESS", mixing.ess_tail, ">=", LEAST_ESS, "Bands are imprecise. Raise draws."),
         _Check("divergent share", mixing.divergent, "<=", MOST_DIVERGENT, rough),
         _Check("energy (BFMI)", bfmi, ">=", LEAST_BFMI, slow),
+        *part_checks(modes),
     ]
     failed = [check for check in checks if not check.passed]
     if not (failed and obstacles.at_wall):
@@ -184,6 +201,15 @@ def diagnose(
         checks = [check._replace(advice="") for check in checks]
         checks.insert(0, _Check("stopped early", 1.0, "<=", 0, stopped))
         notes, about_modes = [stopped], "Only the heaviest mode was tried."
+    if INTERRUPTED in stats:
+        unfinished = (
+            f"Sampling was interrupted, and the fit holds the {len(draws):,} draws made so far. "
+            "Let sample() run to the end."
+        )
+        checks.insert(0, _Check("interrupted", 1.0, "<=", 0, unfinished))
+        notes = [unfinished, *(check.note.strip() for check in checks[1:] if not check.passed)]
+        if len(modes) > 1:
+            about_modes = f"The shares of the {len(modes)} modes in fit.modes are not final."
     rows = {check.name: check.row() for check in checks}
     result = Table.from_dict(rows, "index", columns=["value", "limit", "verdict", "advice"])
     result = result.rename_axis("check")

@@ -8,14 +8,15 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from bstvar.graph.chain import Chain
+from bstvar.inference.posterior.stoppable import StoppableChain, Trace, of_equal_length
 from bstvar.inference.target import Target
 from bstvar.support import checks as check
 from bstvar.support import internals, interrupts
 from bstvar.support.compat import groups
 from bstvar.support.parallel import Workers, one_blas_thread
+
+FEWEST_DRAWS = 10
 
 # ArviZ's name for each statistic that is kept, and nutpie's.
 _STATISTICS = {
@@ -41,7 +42,7 @@ class Settings:
     """Of nutpie's trees. PyMC keeps its own, which is this default."""
 
     def __post_init__(self) -> None:
-        check.integer("draws", self.draws, 10)
+        check.integer("draws", self.draws, FEWEST_DRAWS)
         check.integer("tune", self.tune, 10)
         check.integer("chains", self.chains, 1, 1000)
         check.number("target_accept", self.target_accept, 0, 1)
@@ -78,6 +79,18 @@ class Run(NamedTuple):
         return Run(self.theta[at], {k: values[at] for k, values in self.stats.items()}, self.bfmi)
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C in a run that had draws worth keeping."""
+
+    def __init__(self, run: Run) -> None:
+        super().__init__()
+        self.run = run
+
+
+class _Stopped(KeyboardInterrupt):
+    """Its arguments are what a sampler would have returned, cut short."""
+
+
 def energy_fraction(energy: np.ndarray) -> float:
     """The Bayesian fraction of missing information (BFMI) of the worst chain."""
     return float(((np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1)).min())
@@ -99,9 +112,9 @@ def _nutpie(
     density, draws = target.density.around(origin, axes), settings.draws * settings.thin
 
     # A sampler for each chain, since nutpie does not say which chain asks for a start.
-    chains = [Chain(density, partial(start, chain)) for chain in range(settings.chains)]
+    chains = [StoppableChain(density, partial(start, chain)) for chain in range(settings.chains)]
 
-    def sample(chain: int) -> dict[str, xr.Dataset]:
+    def sample(chain: int) -> Trace:
         return chains[chain].run(
             bar.update,
             draws=draws,
@@ -111,9 +124,17 @@ def _nutpie(
             maxdepth=settings.max_depth,
         )
 
-    with workers.bar(settings.chains * (settings.tune + draws), "Sampling") as bar:
-        traces = list(workers.evenly(settings.chains).on_threads(sample, range(settings.chains)))
+    try:
+        with workers.bar(settings.chains * (settings.tune + draws), "Sampling") as bar:
+            traces = list(workers.evenly(len(chains)).on_threads(sample, range(len(chains))))
+    except KeyboardInterrupt:
+        if not (traces := of_equal_length(chains, FEWEST_DRAWS * settings.thin)):
+            raise
+        raise _Stopped(*_joined(traces)) from None
+    return _joined(traces)
 
+
+def _joined(traces: list[Trace]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     def joined(group: str, name: str) -> np.ndarray:
         return np.concatenate([trace[group][name].values for trace in traces])
 
@@ -175,9 +196,12 @@ def _pymc(
         logger.setLevel(level)
     trace = groups(trace)
     z = trace["posterior"][FREE].values
-    if z.shape[:2] != (settings.chains, settings.draws * settings.thin):
+    if z.shape[1] < FEWEST_DRAWS * settings.thin:
         raise KeyboardInterrupt  # PyMC swallows it and returns what it has
-    return z, {name: trace["sample_stats"][name].values for name in _STATISTICS}
+    stats = {name: trace["sample_stats"][name].values for name in _STATISTICS}
+    if z.shape[:2] != (settings.chains, settings.draws * settings.thin):
+        raise _Stopped(z, stats)
+    return z, stats
 
 
 _SAMPLERS = {"nutpie": _nutpie, "pymc": _pymc}
@@ -195,6 +219,7 @@ def run(
     """Sample θ = origin + axes · z. The coordinates of any latent states follow z.
 
     Chains start about a posterior standard deviation apart, or go on ``after`` those of a run.
+    Ctrl-C raises `Interrupted` if there are draws to keep.
     """
     size, states = len(origin), target.density.state_count
     lowest = target.density(origin)[0] - 20 - 2 * len(origin)
@@ -212,11 +237,15 @@ def run(
                 z /= 2
         return np.r_[z, rng.normal(0, 0.7, states)]
 
-    with one_blas_thread():
-        z, stats = _SAMPLERS[settings.nuts_sampler](
-            target, origin, axes, start, settings, seed, workers
-        )
+    def as_run(z: np.ndarray, stats: dict[str, np.ndarray]) -> Run:
         kept = {name: np.asarray(values)[:, :: settings.thin] for name, values in stats.items()}
         z, bfmi = z[:, :: settings.thin], energy_fraction(stats["energy"])
         theta = origin + z[..., :size] @ axes.T
         return Run(theta, kept, bfmi, z[..., size:].copy() if states else None)
+
+    sampler = _SAMPLERS[settings.nuts_sampler]
+    with one_blas_thread():
+        try:
+            return as_run(*sampler(target, origin, axes, start, settings, seed, workers))
+        except _Stopped as stopped:
+            raise Interrupted(as_run(*stopped.args)) from None

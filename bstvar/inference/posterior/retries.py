@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bstvar.inference.posterior import nuts
 from bstvar.inference.posterior.diagnosis import (
@@ -12,6 +13,7 @@ from bstvar.inference.posterior.diagnosis import (
     MOST_SWAPPED,
     MOST_THIN_DRAWS,
     Mixing,
+    part_checks,
 )
 from bstvar.inference.posterior.model_faults import Obstacles
 from bstvar.inference.posterior.modes import Mode
@@ -75,7 +77,7 @@ def _is_nearly_enough(mixing: Mixing) -> bool:
 
 
 def more_care(
-    sampler: Sampler, attempt: Attempt, mixing: Mixing, obstacles: Obstacles
+    sampler: Sampler, attempt: Attempt, mixing: Mixing, obstacles: Obstacles, modes: pd.DataFrame
 ) -> nuts.Settings | None:
     """Longer chains against poor mixing, and smaller steps against divergences.
 
@@ -85,14 +87,16 @@ def more_care(
     if _is_quick_look(settings):
         return None
     weighed = not (attempt.share_errors > MOST_SHARE_ERROR).any()
-    too_short = not (mixing.agrees and mixing.is_long_enough and weighed)
+    parts_agree, parts_are_smooth = [check.passed for check in part_checks(modes)] or (True, True)
+    too_short = not (mixing.agrees and mixing.is_long_enough and weighed and parts_agree)
     # Longer chains that still mix poorly, with a divergence or two, are sticking in a funnel.
     sticking = too_short and settings.thin > 1 and mixing.divergent > 0
     careful, cost = settings, 1
     if too_short:
-        times = 2 if settings.thin == 1 and weighed and _is_nearly_enough(mixing) else _LONGER
+        nearly = weighed and parts_agree and _is_nearly_enough(mixing)
+        times = 2 if settings.thin == 1 and nearly else _LONGER
         careful, cost = replace(careful, thin=settings.thin * times), times
-    if sticking or not mixing.is_smooth:
+    if sticking or not (mixing.is_smooth and parts_are_smooth):
         careful = replace(careful, target_accept=1 - (1 - settings.target_accept) / 5)
         cost *= _COST_OF_SMALLER_STEPS
     if careful == settings or cost * _work(sampler, attempt) > _MOST_WORK:
@@ -104,3 +108,16 @@ def more_care(
         if mixing.divergent > _INCURABLE or (has_cure and gradients > _MOST_AT_WALL):
             return None
     return careful
+
+
+def announce_retry(sampler: Sampler, before: nuts.Settings, runs: int) -> None:
+    """Say why there is another attempt, of so many runs, and how long it should take."""
+    now = sampler.settings
+    if now.target_accept == before.target_accept:
+        times = now.thin // before.thin
+        what = f"The chains have not converged yet. Going on to {times} times their length"
+        iterations = now.draws * (now.thin - before.thin) + runs * now.tune / 3
+    else:
+        what = f"The chains diverged. A new run with target_accept={now.target_accept:g}"
+        iterations = _COST_OF_SMALLER_STEPS * (now.draws * now.thin + runs * now.tune)
+    sampler.progress.announce(what, iterations)

@@ -1,7 +1,8 @@
 """Two ways to sample several modes: with chains that cross between them, or part by part."""
 
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from bstvar.inference import labels
 from bstvar.inference.latent import LatentTarget
 from bstvar.inference.posterior import bridge, nuts
 from bstvar.inference.posterior.modes import Mode, Strata
+from bstvar.inference.posterior.progress import Progress
 from bstvar.inference.target import Target
 from bstvar.model.draws import Draws
 from bstvar.support.parallel import Workers, checkpoint
@@ -31,12 +33,24 @@ class Sampler:
     settings: nuts.Settings
     rng: np.random.Generator
     workers: Workers
+    progress: Progress = field(default_factory=Progress)
 
     def _run(
         self, mode: Mode, part: Target, after: nuts.Run | None = None, **changes: Any
     ) -> nuts.Run:
         settings, seed = replace(self.settings, **changes), int(self.rng.integers(2**31))
-        return nuts.run(part, mode.theta, mode.axes, settings, seed, self.workers, after)
+        began = time.perf_counter()
+        try:
+            run = nuts.run(part, mode.theta, mode.axes, settings, seed, self.workers, after)
+        except nuts.Interrupted as stopped:
+            if part is self.target:
+                self.progress.keep(stopped.run)
+            raise
+        if part is self.target:
+            self.progress.keep(run)
+        iterations = settings.tune + settings.draws * settings.thin
+        self.progress.pace = (time.perf_counter() - began) / iterations
+        return run
 
     def _fine_tuning(self, part: Target) -> int:
         """The tuning that chains need once they are in place. Latent states need all of it."""
@@ -58,6 +72,9 @@ class Sampler:
             lengths = {"tune": spare // 3, "draws": spare - spare // 3, "thin": 1}
             pilot = self._run(mode, part, None, target_accept=bolder, **lengths)
             mode = self.reshaped(mode, part, pilot.theta)
+            if part is self.target:
+                iterations = tune + self._draws(share) * settings.thin
+                self.progress.announce("The pilot run is done. Sampling", iterations)
         return self._run(mode, part, pilot, draws=self._draws(share), tune=tune)
 
     def complete(self, mode: Mode, part: Target, share: float, run: nuts.Run | None) -> nuts.Run:
@@ -193,6 +210,11 @@ def sample_whole_or_parts(
         # No bridge spans hundreds of states, so the shares are as doubtful as they are disputed.
         disputed = np.abs(whole.shares - softmax([mode.log_mass for mode in modes]))
         return whole._replace(share_errors=disputed)
+    settings = sampler.settings
+    sampler.progress.announce(
+        f"The chains seldom move between the {len(modes)} modes. Sampling each on its own",
+        (len(modes) - 1) * (settings.tune + settings.draws * settings.thin / 2),
+    )
     return sample_parts(sampler, modes, strata, _split(whole.combined, strata, sampler.rng))
 
 

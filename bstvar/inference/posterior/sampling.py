@@ -9,10 +9,13 @@ from scipy.special import softmax
 
 from bstvar.inference.latent import LatentTarget, posterior_target
 from bstvar.inference.posterior import nuts
-from bstvar.inference.posterior.diagnosis import STOPPED, Mixing, convergence_table
+from bstvar.inference.posterior.diagnosis import INTERRUPTED, STOPPED, Mixing, convergence_table
 from bstvar.inference.posterior.model_faults import Obstacles
 from bstvar.inference.posterior.modes import MOST_MODES, Mode, Strata, find_modes
+from bstvar.inference.posterior.parts import own_figures
+from bstvar.inference.posterior.progress import Progress
 from bstvar.inference.posterior.retries import (
+    announce_retry,
     is_hopeless,
     is_model_at_fault,
     more_care,
@@ -42,6 +45,10 @@ class Posterior(NamedTuple):
     """Those of the run that was kept, or None if the user ran the sampler."""
     convergence: pd.DataFrame
 
+    def marked(self, flag: str) -> "Posterior":
+        """With a statistic that is true of every draw, and so is saved with them."""
+        return self._replace(stats=self.stats | {flag: np.ones(self.draws.shape, dtype=bool)})
+
 
 def sample_posterior(
     found: Search,
@@ -50,8 +57,12 @@ def sample_posterior(
     seed: int,
     workers: Workers,
     reference: np.ndarray | None = None,
+    keep_unfinished: bool = False,
 ) -> Posterior:
-    """Sample around the modes that a search found. Regimes are labelled like ``reference``."""
+    """Sample around the modes that a search found. Regimes are labelled like ``reference``.
+
+    With ``keep_unfinished``, Ctrl-C gives the last whole attempt, or else the draws so far.
+    """
     model = found.target.model
     if reference is None:
         reference = Draws.of(model, [found.params(0)])[0].weights()
@@ -62,21 +73,38 @@ def sample_posterior(
             trial := _failed_trial(replace(sampler, rng=check.stream(seed, 1, 1)), every)
         ):
             return trial
+        sampler = replace(sampler, progress=Progress(workers.progressbar))
         modes = every[:MOST_MODES]
         strata = Strata.between(modes)
-        attempt = sample_whole_or_parts(sampler, modes, strata)
-        posterior = _posterior(sampler, attempt, every)
-        for _ in range(retries):
-            mixing = Mixing.worst(posterior.convergence, posterior.stats["diverging"])
-            obstacles = Obstacles.of(posterior.draws)
-            careful = more_care(sampler, attempt, mixing, obstacles)
-            if careful is None or is_model_at_fault(obstacles, posterior.stats["relabelled"]):
-                break
-            before, sampler = sampler.settings, replace(sampler, settings=careful)
-            attempt = sample_again(sampler, attempt, before, strata)
-            del posterior  # its paths of latent states may be large
+        attempt: Attempt | None = None
+        try:
+            attempt = sample_whole_or_parts(sampler, modes, strata)
             posterior = _posterior(sampler, attempt, every)
+            for _ in range(retries):
+                if (careful := _next_settings(sampler, attempt, posterior)) is None:
+                    break
+                del posterior  # its paths of latent states may be large
+                before, again = sampler.settings, replace(sampler, settings=careful)
+                announce_retry(again, before, len(attempt.runs))
+                sampler, attempt = again, sample_again(again, attempt, before, strata)
+                posterior = _posterior(sampler, attempt, every)
+        except KeyboardInterrupt:
+            if not keep_unfinished or (run := sampler.progress.longest) is None:
+                raise
+            attempt = attempt or sample_whole(sampler, modes, strata, run)
+            return _posterior(sampler, attempt, every).marked(INTERRUPTED)
     return posterior
+
+
+def _next_settings(
+    sampler: Sampler, attempt: Attempt, posterior: Posterior
+) -> nuts.Settings | None:
+    """Those of another attempt, if one is needed and can help."""
+    obstacles = Obstacles.of(posterior.draws)
+    if is_model_at_fault(obstacles, posterior.stats["relabelled"]):
+        return None
+    mixing = Mixing.worst(posterior.convergence, posterior.stats["diverging"])
+    return more_care(sampler, attempt, mixing, obstacles, posterior.modes)
 
 
 def _failed_trial(sampler: Sampler, modes: list[Mode]) -> Posterior | None:
@@ -89,7 +117,7 @@ def _failed_trial(sampler: Sampler, modes: list[Mode]) -> Posterior | None:
     trial = _posterior(sampler, attempt, modes)
     if not is_hopeless(attempt.combined, Obstacles.of(trial.draws)):
         return None
-    return trial._replace(stats=trial.stats | {STOPPED: np.ones(trial.draws.shape, dtype=bool)})
+    return trial.marked(STOPPED)
 
 
 def _posterior(sampler: Sampler, attempt: Attempt, modes: list[Mode]) -> Posterior:
@@ -109,6 +137,8 @@ def _table(target: Target, modes: list[Mode], attempt: Attempt) -> pd.DataFrame:
         "share_se": attempt.share_errors,
         "bfmi": [run.bfmi for run in attempt.runs],
     }
+    if attempt.is_in_parts:
+        columns |= own_figures(attempt.runs)
     table = pd.DataFrame({name: pd.Series(values) for name, values in columns.items()})
     return table.set_axis(pd.RangeIndex(1, len(modes) + 1, name="mode"))
 

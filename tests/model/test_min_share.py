@@ -104,4 +104,4 @@ def test_a_fit_of_format_1_had_no_bound(kind):
     settings = encode({"weights": kind("y"), "restrictions": bstvar.Restrictions()})
     assert decode(settings)["weights"].min_share == 0.15
     del dict(settings["items"])["weights"]["fields"]["min_share"]
-    assert decode(migrate({"settings": settings}, 1)["settings"])["weights"].min_share == 0
+    assert decode(migrate({"settings": settings}, None, 1)["settings"])["weights"].min_share == 0

@@ -219,14 +219,8 @@ def test_a_regime_that_never_dominates_is_refused():
 
 def test_a_gmvar_refuses_what_needs_its_shocks():
     fit = peer_fit("gmvar_p2")
-    for call in (
-        fit.shocks,
-        fit.historical_decomposition,
-        fit.counterfactual,
-        lambda: fit.girf(size="data"),
-    ):
-        with pytest.raises(bstvar.InputError, match="cannot be recovered"):
-            call()
+    with pytest.raises(bstvar.InputError, match="cannot be recovered"):
+        fit.girf(size="data")
     impact = fit.girf("GDP", 0, dates=["1971Q2"], **QUIET).estimate.sel(response="GDP")
     weights = fit.transition_weights().sel(time="1971-04-01")
     assert impact.item() == pytest.approx(

@@ -1,6 +1,6 @@
 """The multi-start search, and its list of local solutions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,8 +12,9 @@ from bstvar.inference import labels
 from bstvar.inference.search import soundness
 from bstvar.inference.search.ascent import climb
 from bstvar.inference.search.curvature import Curvature, curvature
+from bstvar.inference.search.screening import solved
 from bstvar.inference.search.singular import climb_in_factors
-from bstvar.inference.search.starts import from_split, rough_axes
+from bstvar.inference.search.starts import from_split, is_screened, rough_axes
 from bstvar.inference.search.thresholds import trials_off_grid
 from bstvar.inference.target import Target
 from bstvar.model import units
@@ -24,6 +25,7 @@ from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, one_blas_thread
 
 _ROUND, _MOST_ROUNDS, _ENOUGH_HITS, _TASK = 96, 4, 3, 2
+_SCREENED_ROUND, _LEAST_CLIMBS = 48, 4
 _MOST_OFF_GRID = 8  # solutions from which thresholds off the grid are tried
 _BARRIERS = (1e3 * soundness.BARRIER, soundness.BARRIER)
 _CHEAP = 3e4  # rows × parameters below which a second round takes about a second
@@ -102,11 +104,18 @@ def _starts_differ(target: Target) -> bool:
     return free or model.impacts is not None
 
 
+def _first_point(
+    target: Target, rng: np.random.Generator, index: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The θ of a start, and the split of the sample that it comes from."""
+    model = target.model
+    split, own = model.transition.start(model.auxiliary_parameters, model.fixed, index, rng)
+    return from_split(target.coordinates, split, own, rng), split
+
+
 def _start(target: Target, seed: int, index: int) -> tuple[np.ndarray, np.ndarray]:
     """The θ of a start, and the axes to climb along."""
-    model, rng = target.model, check.stream(seed, 0, index)
-    split, own = model.transition.start(model.auxiliary_parameters, model.fixed, index, rng)
-    theta = from_split(target.coordinates, split, own, rng)
+    theta, split = _first_point(target, rng := check.stream(seed, 0, index), index)
     axes = rough_axes(target.coordinates, theta, split)
     if index and not _starts_differ(target):
         jitter = axes @ rng.normal(0, 2, len(theta))
@@ -116,6 +125,25 @@ def _start(target: Target, seed: int, index: int) -> tuple[np.ndarray, np.ndarra
 
 def _run(target: Target, seed: int, indices: Sequence[int]) -> list[Solution]:
     return [ascend_to_edge(target, *_start(target, seed, index)) for index in indices]
+
+
+def _screen(target: Target, seed: int, index: int) -> tuple[float, np.ndarray]:
+    return solved(target, *_first_point(target, check.stream(seed, 0, index), index))
+
+
+def _run_from(target: Target, theta: np.ndarray) -> list[Solution]:
+    axes = rough_axes(target.coordinates, theta, target.draw(theta).weights())
+    return [ascend_to_edge(target, theta, axes)]
+
+
+def _round(target: Target, seed: int, indices: range, workers: Workers) -> Iterator[list[Solution]]:
+    """The ends of these starts, a few at a time. Of screened starts, only the best climb."""
+    if is_screened(target.coordinates) and _starts_differ(target):
+        screened = workers.map(partial(_screen, target, seed), indices, "Screening")
+        best = sorted(screened, key=lambda pair: -pair[0])[: max(len(indices) // 6, _LEAST_CLIMBS)]
+        return workers.map(partial(_run_from, target), [theta for _, theta in best], "Searching")
+    tasks = [indices[at : at + _TASK] for at in range(0, len(indices), _TASK)]
+    return workers.map(partial(_run, target, seed), tasks, "Searching")
 
 
 def _best_start(target: Target, seed: int, count: int) -> Solution:
@@ -245,7 +273,8 @@ def search(
 
     By default it runs more rounds of starts until the best solution has been reached a few times.
     """
-    size = _ROUND if _starts_differ(target) else 6
+    size = _SCREENED_ROUND if is_screened(target.coordinates) else _ROUND
+    size = size if _starts_differ(target) else 6
     size, rounds = (size, _MOST_ROUNDS) if starts is None else (check.integer("starts", starts), 1)
     cheap = (
         target.coordinates.maximize
@@ -256,9 +285,7 @@ def search(
     with one_blas_thread():
         try:
             for first in range(0, rounds * size, size):
-                indices = range(first, first + size)
-                tasks = [indices[at : at + _TASK] for at in range(0, size, _TASK)]
-                for batch in workers.map(partial(_run, target, seed), tasks, "Searching"):
+                for batch in _round(target, seed, range(first, first + size), workers):
                     ends += batch
                 ends = _distinct(target, ends)
                 if not ends[0].reason and ends[0].starts >= _ENOUGH_HITS and (first or not cheap):

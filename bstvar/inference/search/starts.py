@@ -14,6 +14,7 @@ from bstvar.model.specification import Specification
 from bstvar.support.types import Tensor
 
 _LARGEST_ROOT = 0.98
+_LARGE = 200  # parameters
 _THIN = 1e-4  # a variance, as a share of the linear VAR's
 _PSEUDO_OBSERVATIONS = 3.0  # of the whole sample's kind, added to every regime
 
@@ -59,6 +60,13 @@ def is_short(model: Specification) -> bool:
     sample = model.observations
     spare = len(sample.explained) - sample.count  # the rows that are left out count only once
     return len(sample.values) + spare < 2 * sample.rows_for_least_squares(model.regimes)
+
+
+def is_screened(coordinates: Coordinates) -> bool:
+    """Whether the model is large, and nearly least squares once its weights are given."""
+    model = coordinates.model
+    by_least_squares = model.signal.is_observed and model.impacts is None
+    return by_least_squares and not model.levels_are_means and coordinates.size >= _LARGE
 
 
 def from_split(
@@ -117,11 +125,32 @@ def _impact_information(
     return relative.reshape(len(at), -1) @ relative.reshape(len(at), -1).T
 
 
-def rough_axes(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -> np.ndarray:
-    """A square root of the covariance of θ if the split were known: BFGS's first metric."""
+def _blend_information(
+    coordinates: Coordinates, covariance: np.ndarray, split: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The places of all the coefficients, and what a regression on blended regimes tells of them."""
+    model, index, d = coordinates.model, coordinates.index, len(covariance[0])
+    sample, split = model.observations, split / split.sum(axis=0)
+    at = np.hstack(list(np.concatenate([index["level"][..., None], index["ar"]], axis=2)))
+    rows = np.vstack(
+        [*(split[:, None] * sample.design), model.constants["level_sd"] * sample.regressors]
+    )
+    if len(model.regressors):
+        at = np.hstack([at, index[f"auxiliary_{COEF}"].reshape(d, -1)])
+    precisions = (
+        np.linalg.inv(np.tensordot(split.T, covariance, 1)) * sample.included[:, None, None]
+    )
+    blocks = np.empty((d, len(rows), d, len(rows)))
+    for i, j in zip(*np.tril_indices(d), strict=True):
+        blocks[i, :, j] = blocks[j, :, i] = (rows * precisions[:, i, j]) @ rows.T
+    return at.ravel(), blocks.reshape(at.size, at.size)
+
+
+def information(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -> np.ndarray:
+    """About minus the Hessian in θ, if the split were known."""
     model, index = coordinates.model, coordinates.index
     regimes, design = coordinates.at(theta), model.observations.design
-    information = np.diag(np.full(len(coordinates.free), 0.02 * split.shape[1]))
+    found = np.diag(np.full(len(coordinates.free), 0.02 * split.shape[1]))
     whitener = model.observations.linear_whitener
     for m, weights in enumerate(_padded(split) * model.observations.included):
         covariance = regimes.covariance[m]
@@ -136,21 +165,28 @@ def rough_axes(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -
         if regimes.mean is not None and model.levels_are_means:
             rows = design[1:] - np.tile(regimes.mean[m], model.lags)[:, None]
             long_run = np.eye(len(at)) - sum(np.hsplit(regimes.coef[m, :, 1:], model.lags))
-            information[np.ix_(at[:, 0], at[:, 0])] += count * long_run.T @ precision @ long_run
+            found[np.ix_(at[:, 0], at[:, 0])] += count * long_run.T @ precision @ long_run
             at = at[:, 1:]
-        information[at, at] = 0.0
+        found[at, at] = 0.0
         if len(model.regressors):
             at = np.column_stack([at, index[f"auxiliary_{COEF}"].reshape(len(at), -1)])
             rows = np.vstack([rows, model.constants["level_sd"] * model.observations.regressors])
-        information[np.ix_(at.ravel(), at.ravel())] += np.kron(precision, (weights * rows) @ rows.T)
-        information[index["log_scale"][m], index["log_scale"][m]] = 2 * count
-        information[index["tilt"][m], index["tilt"][m]] = count
+        found[np.ix_(at.ravel(), at.ravel())] += np.kron(precision, (weights * rows) @ rows.T)
+        found[index["log_scale"][m], index["log_scale"][m]] = 2 * count
+        found[index["tilt"][m], index["tilt"][m]] = count
+    if is_screened(coordinates):
+        at, blocks = _blend_information(coordinates, regimes.covariance, _padded(split))
+        found[np.ix_(at, at)] = blocks
     if model.impacts is not None:
         at = np.concatenate([index[f"auxiliary_{p.name}"] for p in model.impacts.parameters])
-        information[np.ix_(at, at)] = _impact_information(coordinates, theta, at, _padded(split))
-    information += np.diag(coordinates.data["normal"][1] + 1.0)
-    information = coordinates.basis.T @ information @ coordinates.basis
-    if coordinates.joint is not None:
-        information += coordinates.joint_normal[1]
-    upper = cholesky(information, check_finite=False)
+        found[np.ix_(at, at)] = _impact_information(coordinates, theta, at, _padded(split))
+    found += np.diag(coordinates.data["normal"][1] + 1.0)
+    basis = coordinates.sparse_basis
+    found = np.ascontiguousarray(basis.T @ (basis.T @ found).T)
+    return found if coordinates.joint is None else found + coordinates.joint_normal[1]
+
+
+def rough_axes(coordinates: Coordinates, theta: np.ndarray, split: np.ndarray) -> np.ndarray:
+    """A square root of the covariance of θ if the split were known: BFGS's first metric."""
+    upper = cholesky(information(coordinates, theta, split), check_finite=False)
     return np.ascontiguousarray(lapack.dtrtri(upper)[0])

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from bstvar.exceptions import InputError
 from bstvar.kernels.coordinates import POOLING_SD
@@ -187,6 +188,16 @@ class Coordinates:
         size = self.size - 1 if self.pooled else self.size
         return size + sum(p.degrees_of_freedom - p.size for p in loose)
 
+    @cached_property
+    def sparse_basis(self) -> sparse.csc_array:
+        return sparse.csc_array(self.basis)
+
+    @cached_property
+    def _copies(self) -> sparse.csc_array:
+        """The part of the basis that copies an entry of θ as it is."""
+        is_copy = (self.basis == 1) & (np.abs(self.basis).sum(axis=1) == 1)[:, None]
+        return sparse.csc_array(is_copy.astype(float))
+
     def expand(self, theta: np.ndarray) -> np.ndarray:
         """The full vector."""
         return NUMPY.affine(theta, self.offset, self.basis)
@@ -283,9 +294,7 @@ class Coordinates:
 
     def nearest(self, full: np.ndarray) -> np.ndarray:
         """The θ of a full vector. Entries that restrictions make equal are averaged."""
-        is_copy = (self.basis == 1) & (np.abs(self.basis).sum(axis=1) == 1)[:, None]
-        copies = np.where(is_copy, 1.0, 0.0)
-        return (full - self.offset) @ copies / copies.sum(axis=0)
+        return self._copies.T @ (full - self.offset) / self._copies.sum(axis=0)
 
     def theta(self, params: Mapping[str, Tensor]) -> np.ndarray:
         """The inverse of `params`."""

@@ -153,7 +153,8 @@ class PosteriorFit(Fit):
     def diagnose(self) -> diagnosis.Diagnosis:
         """Check R-hat, ESS, divergences, energy, thin regimes, swapped labels and competing modes.
 
-        Each check has a verdict and advice in words; ``.ok`` says whether all passed.
+        Each check has a verdict and advice in words; ``.ok`` says whether all passed. Where the
+        model is at fault, ``.cure`` has the one argument to change.
         """
         posterior = self._posterior
         return diagnosis.diagnose(self._draws, posterior.convergence, posterior.stats, self.modes)

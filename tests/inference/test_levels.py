@@ -6,7 +6,7 @@ import pytest
 from statsmodels.datasets import macrodata
 
 import bstvar
-from bstvar.inference.posterior import nuts
+from bstvar.inference.posterior import cures, model_faults, nuts
 from tests.helpers import QUIET, short_run
 from tests.model.test_min_share import rare_regime
 
@@ -58,11 +58,10 @@ def test_relative_density_weights_are_sent_to_differences(levels):
 def test_a_thin_regime_is_not_sampled_again_and_the_share_that_is_advised_cures_it(
     runs, monkeypatch
 ):
-    monkeypatch.setattr(
-        "bstvar.inference.posterior.model_faults.least_observations", lambda model: 74.0
-    )
+    for module in (model_faults, cures):
+        monkeypatch.setattr(module, "least_observations", lambda model: 74.0)
     monkeypatch.setattr("bstvar.inference.posterior.retries._LEAST_FOR_RETRY", 0)
-    with pytest.warns(bstvar.BstvarWarning, match="Raise draws.*weights min_share=0.25"):
+    with pytest.warns(bstvar.BstvarWarning, match="under 74 observations.*min_share=0.25"):
         rare_regime().sample(100, tune=150, **OPTIONS)
     assert [settings.thin for settings in runs if settings.draws == 100] == [1]
     monkeypatch.setattr("bstvar.inference.posterior.retries._LEAST_FOR_RETRY", 2000)

@@ -1,17 +1,18 @@
 """Whether a posterior sample can be believed, in numbers and in words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bstvar.inference.posterior import cures
 from bstvar.inference.posterior.model_faults import Obstacles
 from bstvar.inference.posterior.parts import LEAST_SHARE, worst_part
 from bstvar.model.draws import Draws
 from bstvar.model.latent import without_paths
 from bstvar.model.parts.volatility.stochastic import LOG_H
-from bstvar.model.specification import prior_notes
+from bstvar.model.specification import Specification, prior_notes
 from bstvar.support.compat import convergence
 from bstvar.support.tables import Summary, Table, number
 
@@ -19,6 +20,9 @@ MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, LEAST_BFMI = 1.01, 400, 0.002, 0.3
 MOST_THIN_DRAWS, MOST_SWAPPED, MOST_SHARE_ERROR = 0.25, 0.05, 0.1
 STOPPED = "stopped_early"  # the sampler's statistic that marks the draws of a trial run
 INTERRUPTED = "interrupted"  # and the one that marks those of a run that Ctrl-C ended
+FULL_RUN = 2000  # draws; whoever asks for fewer wants a quick look
+_THIN, _SWAPPED = "draws with a thin regime", "draws with swapped labels"
+_SHARES = "error of the modes' shares"
 _WATCHED_DATES = 12
 _SIMPLER = "fewer regimes or lags, or a tighter prior"
 _LONGER = f"Raise draws; if that does not help, try {_SIMPLER}."
@@ -78,9 +82,12 @@ class Diagnosis(Summary):
     ----------
     table : DataFrame
         For each check its ``value``, ``limit``, ``verdict`` and ``advice``.
+    cure : dict
+        Where the model is at fault, the one argument to change, with its new value. Else empty.
     """
 
     table: Table
+    cure: dict[str, object] = field(default_factory=dict)
 
     @property
     def ok(self) -> bool:
@@ -141,15 +148,13 @@ def part_checks(modes: pd.DataFrame) -> list[_Check]:
     ]
 
 
-def _chain_checks(
-    table: pd.DataFrame, diverging: np.ndarray, modes: pd.DataFrame, obstacles: Obstacles
-) -> list[_Check]:
+def _chain_checks(table: pd.DataFrame, diverging: np.ndarray, modes: pd.DataFrame) -> list[_Check]:
     mixing, worst = Mixing.worst(table, diverging), table["r_hat"].fillna(0).idxmax()
     bfmi = modes["bfmi"][modes["share"] > LEAST_SHARE].min()
     disagree = f"The chains disagree, most about {worst}. {_LONGER}"
     rough = "The sampler cannot enter part of the posterior. Raise target_accept."
     slow = f"The tails are explored slowly. Try {_SIMPLER}."
-    checks = [
+    return [
         _Check("R-hat", mixing.r_hat, "<=", MOST_R_HAT, disagree),
         _Check("bulk ESS", mixing.ess_bulk, ">=", LEAST_ESS, "Medians are imprecise. Raise draws."),
         _Check("tail ESS", mixing.ess_tail, ">=", LEAST_ESS, "Bands are imprecise. Raise draws."),
@@ -157,32 +162,72 @@ def _chain_checks(
         _Check("energy (BFMI)", bfmi, ">=", LEAST_BFMI, slow),
         *part_checks(modes),
     ]
-    failed = [check for check in checks if not check.passed]
-    if not (failed and obstacles.at_wall):
-        return checks
-    # The cure is given once, after the last of the failures that it explains.
-    if not mixing.is_smooth:
-        checks = [check._replace(advice="") for check in checks]
-    return [
-        check._replace(advice=f"{check.advice} {obstacles.wall_advice()}".strip())
-        if check.name == failed[-1].name
-        else check
-        for check in checks
-    ]
 
 
 def _regime_checks(obstacles: Obstacles, swapped: float, share_error: float) -> list[_Check]:
     mixed_up = (
         "The data do not keep the regimes apart. Forecasts and overall responses hold, but "
-        "results by regime do not. Use fewer regimes."
+        "results by regime do not."
     )
     unweighed = f"Competing modes could not be weighed well. {_LONGER}"
-    thin = obstacles.thin.max()
     return [
-        _Check("draws with a thin regime", thin, "<=", MOST_THIN_DRAWS, obstacles.thin_advice()),
-        _Check("draws with swapped labels", swapped, "<=", MOST_SWAPPED, mixed_up),
-        _Check("error of the modes' shares", share_error, "<=", MOST_SHARE_ERROR, unweighed),
+        _Check(_THIN, obstacles.thin.max(), "<=", MOST_THIN_DRAWS, obstacles.about_thin_regime()),
+        _Check(_SWAPPED, swapped, "<=", MOST_SWAPPED, mixed_up),
+        _Check(_SHARES, share_error, "<=", MOST_SHARE_ERROR, unweighed),
     ]
+
+
+class _Fault(NamedTuple):
+    """What is wrong with the model itself, and the failed check that shows it."""
+
+    check: str
+    cause: str
+    cure: cures.Cure
+
+    @property
+    def advice(self) -> str:
+        return f"{self.cause} {self.cure.advice}"
+
+
+def _wall_fault(chains: list[_Check], obstacles: Obstacles) -> _Fault | None:
+    failed = [check.name for check in chains if not check.passed]
+    rough = [name for name in failed if name.startswith("divergent")]
+    if (rough and obstacles.explains_divergences) or (failed and obstacles.at_wall):
+        return _Fault((rough or failed)[0], obstacles.about_wall(), cures.for_wall(obstacles.model))
+    return None
+
+
+def _regime_fault(checks: list[_Check], model: Specification, competing: bool) -> _Fault | None:
+    failed = {check.name: check.advice for check in checks if not check.passed}
+    if _SWAPPED in failed:
+        return _Fault(_SWAPPED, failed[_SWAPPED], cures.for_swapped_labels(model))
+    if _THIN in failed:
+        return _Fault(_THIN, failed[_THIN], cures.for_thin_regime(model))
+    disputed = [name for name in failed if name == _SHARES or name.startswith("R-hat")]
+    if competing and disputed and (found := cures.for_competing_modes(model)).changes:
+        cause = "The posterior has competing modes, which the chains could not settle."
+        return _Fault(disputed[0], cause, found)
+    return None
+
+
+def _with_fault(checks: list[_Check], fault: _Fault, is_full: bool) -> list[_Check]:
+    """After a full run, advice to sample with more care would only distract from the cure."""
+
+    def advice(check: _Check) -> str:
+        if check.name == fault.check:
+            return fault.advice
+        return "" if is_full and check.name not in (_THIN, _SWAPPED) else check.advice
+
+    return [check._replace(advice=advice(check)) for check in checks]
+
+
+def _notes(checks: list[_Check], fault: _Fault | None) -> list[str]:
+    """The failures, after what the model has to do with them."""
+    failed = [check for check in checks if not check.passed]
+    if fault is None:
+        return [check.note.strip() for check in failed]
+    figures = [c._replace(advice="") if c.name == fault.check else c for c in failed]
+    return [fault.advice, *(check.note.strip() for check in figures)]
 
 
 def diagnose(
@@ -190,13 +235,24 @@ def diagnose(
 ) -> Diagnosis:
     """Judge draws by their `convergence_table`, the sampler's statistics and the modes."""
     obstacles, (share_error, about_modes) = Obstacles.of(draws), _about_modes(modes)
-    checks = _chain_checks(table, stats["diverging"], modes, obstacles)
-    checks += _regime_checks(obstacles, stats["relabelled"].mean(), share_error)
-    notes = [check.note.strip() for check in checks if not check.passed] or ["All checks passed."]
+    chains = _chain_checks(table, stats["diverging"], modes)
+    checks = chains + _regime_checks(obstacles, stats["relabelled"].mean(), share_error)
+    is_full = len(draws) >= FULL_RUN and INTERRUPTED not in stats
+    fault: _Fault | None
+    if STOPPED in stats:
+        fault = _Fault("stopped early", obstacles.about_wall(), cures.for_wall(draws.model))
+    else:
+        fault = _wall_fault(chains, obstacles)
+        # With no trend to difference and no edge to remove, the regimes' cure is the better hope.
+        if fault is None or not (fault.cure.changes or np.any(draws.model.observations.trending)):
+            fault = _regime_fault(checks, draws.model, is_full and len(modes) > 1) or fault
+    if fault is not None:
+        checks = _with_fault(checks, fault, is_full)
+    notes = _notes(checks, fault)
     if STOPPED in stats:
         stopped = (
             f"Sampling was stopped early, and the fit holds only the {len(draws)} draws of a trial "
-            f"run. {obstacles.wall_advice()} With retries=0 the chains run to the end, slowly."
+            f"run. {notes[0]} With retries=0 the chains run to the end, slowly."
         )
         checks = [check._replace(advice="") for check in checks]
         checks.insert(0, _Check("stopped early", 1.0, "<=", 0, stopped))
@@ -207,9 +263,10 @@ def diagnose(
             "Let sample() run to the end."
         )
         checks.insert(0, _Check("interrupted", 1.0, "<=", 0, unfinished))
-        notes = [unfinished, *(check.note.strip() for check in checks[1:] if not check.passed)]
+        notes.insert(0, unfinished)
         if len(modes) > 1:
             about_modes = f"The shares of the {len(modes)} modes in fit.modes are not final."
+    notes = notes or ["All checks passed."]
     rows = {check.name: check.row() for check in checks}
     result = Table.from_dict(rows, "index", columns=["value", "limit", "verdict", "advice"])
     result = result.rename_axis("check")
@@ -218,4 +275,5 @@ def diagnose(
     if "laplace_share" in modes:  # else the prior is that of the user's own PyMC model
         notes += prior_notes(draws.model)
     notes.append(about_modes)
-    return Diagnosis("Diagnosis", notes, {"checks": result.drop(columns="advice")}, result)
+    cure = fault.cure.changes if fault else {}
+    return Diagnosis("Diagnosis", notes, {"checks": result.drop(columns="advice")}, result, cure)

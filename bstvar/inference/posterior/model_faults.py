@@ -1,5 +1,6 @@
 """What in a model keeps its posterior from passing the diagnosis, however long the chains run."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,27 +12,43 @@ from bstvar.model.parts.weights.shares import IN_PRIOR, BoundedTransition
 from bstvar.model.specification import Specification
 
 _AT_THE_WALL = 0.99
+_OFTEN = 0.2  # of the draws
+
+
+def largest_roots(draws: Iterable[Draw]) -> np.ndarray:
+    return np.array([units.root_moduli(draw.regimes.coef).max() for draw in draws])
+
+
+def meets_needless_wall(model: Specification, roots: np.ndarray) -> bool:
+    """Whether draws often come near the edge of the stable region, which the model could drop."""
+    needless = not (model.allow_unstable or model.signal.needs_densities)
+    return bool(needless and np.mean(roots > _AT_THE_WALL) >= _OFTEN)
 
 
 class Obstacles(NamedTuple):
-    """Figures on a posterior's regimes, and the advice that follows from them."""
+    """Figures on a posterior's regimes, and what they show."""
 
     model: Specification
     counts: np.ndarray
     """Each regime's total weight, (draws, M)."""
-    largest_root: float
-    """The median over the draws."""
+    roots: np.ndarray
+    """The largest root of each of some draws."""
 
     @classmethod
     def of(cls, draws: Draws) -> "Obstacles":
-        roots = draws.thin(40).map(lambda draw: units.root_moduli(draw.regimes.coef).max())
+        roots = largest_roots(draws[int(i)] for i in draws.spaced(100))
         counts = draws.model.observations.totals(draws.thin(400).map(Draw.weights))
-        return cls(draws.model, counts, np.median(roots))
+        return cls(draws.model, counts, roots)
 
     @property
     def at_wall(self) -> bool:
-        """Whether the draws lie against the edge of the stable region."""
-        return not self.model.allow_unstable and self.largest_root > _AT_THE_WALL
+        """Whether most draws lie against the edge of the stable region."""
+        return bool(not self.model.allow_unstable and np.median(self.roots) > _AT_THE_WALL)
+
+    @property
+    def explains_divergences(self) -> bool:
+        """Whether enough draws lie near that edge for steps to run into it."""
+        return self.at_wall or meets_needless_wall(self.model, self.roots)
 
     @property
     def thin(self) -> np.ndarray:
@@ -39,32 +56,20 @@ class Obstacles(NamedTuple):
         least = least_observations(self.model) if self.model.regimes > 1 else 0.0
         return (self.counts < least).mean(axis=0)
 
-    def wall_advice(self) -> str:
-        cause = (
-            "The posterior presses against the edge of the stable region (largest root "
-            f"{self.largest_root:.4f}), as it does for data in levels."
+    def about_wall(self) -> str:
+        return (
+            "The posterior presses against the edge of the stable region, as it does for data in "
+            f"levels: {np.mean(self.roots > _AT_THE_WALL):.0%} of the draws have a root above "
+            f"{_AT_THE_WALL}."
         )
-        if self.model.regimes > 1 and self.model.signal.needs_densities:
-            return (
-                f"{cause} Relative-density weights need stationary data: use differences of the "
-                "trending series. To keep levels, use an STVAR with other weights, such as "
-                "Logistic in a growth rate, and allow_unstable=True."
-            )
-        return f"{cause} Build the model as STVAR(..., allow_unstable=True), or use differences."
 
-    def thin_advice(self) -> str:
+    def about_thin_regime(self) -> str:
         model, m = self.model, self.thin.argmax()
-        least = least_observations(model)
-        cause = (
-            f"Regime {model.coords['regime'][m]} often has under {least:.0f} observations (median "
-            f"{np.median(self.counts[:, m]):.0f}), so its results are mostly the prior's."
+        return (
+            f"Regime {model.coords['regime'][m]} often has under {least_observations(model):.0f} "
+            f"observations (median {np.median(self.counts[:, m]):.0f}), so its results are mostly "
+            "the prior's."
         )
-        share = np.ceil(100 * least / model.observations.count) / 100
-        free = all(p.name not in model.fixed for p in model.transition.parameters)
-        bounded = model.transition.least_share > 0 or (free and hasattr(model.weights, "min_share"))
-        if bounded and share * model.regimes < 0.9:
-            return f"{cause} Give the weights min_share={share:g}, or use fewer regimes or lags."
-        return f"{cause} Use fewer regimes or lags, or Minnesota(pooling=True)."
 
     def share_notes(self) -> list[str]:
         """A note if it is ``min_share``, more than the data, that sets a regime's size."""

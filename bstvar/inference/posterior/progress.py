@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from bstvar.inference.posterior import nuts
+from bstvar.inference.posterior.model_faults import largest_roots, meets_needless_wall
+from bstvar.inference.target import Target
 from bstvar.support import console
 
 _WORTH_SAYING = 10.0  # seconds
@@ -22,10 +24,25 @@ class Progress:
         if self.longest is None or run.stats["lp"].size >= self.longest.stats["lp"].size:
             self.longest = run
 
+    def _is_long(self, iterations: float) -> bool:
+        return self.shown and self.pace * iterations >= _WORTH_SAYING
+
     def announce(self, what: str, iterations: float) -> None:
         """Say how long so many iterations of each chain should take, if that is long."""
-        if self.shown and (seconds := self.pace * iterations) >= _WORTH_SAYING:
+        if self._is_long(iterations):
             console.say(
-                f"{what} should take about {console.duration(seconds)}. "
+                f"{what} should take about {console.duration(self.pace * iterations)}. "
                 "Ctrl-C keeps the draws so far."
             )
+
+    def after_pilot(self, target: Target, pilot: nuts.Run, iterations: int) -> None:
+        """Announce the main run, and name a cure now if the wait may well be in vain."""
+        self.announce("The pilot run is done. Sampling", iterations)
+        if self._is_long(iterations) and pilot.stats["diverging"].any():
+            theta = pilot.theta.reshape(-1, pilot.theta.shape[2])
+            roots = largest_roots(map(target.draw, theta[:: len(theta) // 100 + 1]))
+            if meets_needless_wall(target.model, roots):
+                console.say(
+                    "The pilot diverged near the edge of the stable region, so this run may fail. "
+                    "To remove that edge, build the model with allow_unstable=True."
+                )

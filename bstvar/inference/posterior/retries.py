@@ -7,6 +7,7 @@ import pandas as pd
 
 from bstvar.inference.posterior import nuts
 from bstvar.inference.posterior.diagnosis import (
+    FULL_RUN,
     LEAST_ESS,
     MOST_R_HAT,
     MOST_SHARE_ERROR,
@@ -19,7 +20,7 @@ from bstvar.inference.posterior.model_faults import Obstacles
 from bstvar.inference.posterior.modes import Mode
 from bstvar.inference.posterior.sampler import Attempt, Sampler
 
-_LEAST_FOR_RETRY = 2000  # draws; whoever asks for fewer wants a quick look
+_LEAST_FOR_RETRY = FULL_RUN
 # A repeated run may cost this much, about five minutes on two cores. A gradient costs its rows
 # times its parameters, plus an overhead.
 _MOST_WORK, _OVERHEAD = 2.5e11, 3e4
@@ -101,7 +102,7 @@ def more_care(
         cost *= _COST_OF_SMALLER_STEPS
     if careful == settings or cost * _work(sampler, attempt) > _MOST_WORK:
         return None
-    if obstacles.at_wall and not mixing.is_smooth:
+    if obstacles.explains_divergences and not (mixing.is_smooth and parts_are_smooth):
         # Where allow_unstable is a quick cure, a slow repeat is not worth the wait.
         gradients = cost * settings.thin * attempt.combined.stats["n_steps"].mean()
         has_cure = not sampler.target.model.signal.needs_densities

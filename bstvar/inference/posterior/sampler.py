@@ -74,7 +74,7 @@ class Sampler:
             mode = self.reshaped(mode, part, pilot.theta)
             if part is self.target:
                 iterations = tune + self._draws(share) * settings.thin
-                self.progress.announce("The pilot run is done. Sampling", iterations)
+                self.progress.after_pilot(part, pilot, iterations)
         return self._run(mode, part, pilot, draws=self._draws(share), tune=tune)
 
     def complete(self, mode: Mode, part: Target, share: float, run: nuts.Run | None) -> nuts.Run:

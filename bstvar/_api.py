@@ -28,6 +28,7 @@ from bstvar.model.parts.weights.smooth import Logistic as Logistic
 from bstvar.model.parts.weights.smooth import MultinomialLogit as MultinomialLogit
 from bstvar.model.parts.weights.threshold import Threshold as Threshold
 from bstvar.model.priors.minnesota import Minnesota as Minnesota
+from bstvar.model.priors.tuned import TunedMinnesota as TunedMinnesota
 from bstvar.model.restrictions import Restrictions as Restrictions
 from bstvar.output import archive
 from bstvar.structural.identification.base import Identification as Identification

@@ -63,6 +63,8 @@ class Job:
                 cores=1,
                 progressbar=False,
             )
+            if posterior.interrupted:
+                raise KeyboardInterrupt
             return posterior._draws.thin(_MOST_DRAWS)
         estimate = model.fit_ml if self.method == "ml" else model.find_MAP
         fit = estimate(starts=starts, random_seed=seed, cores=1, progressbar=False)

@@ -191,6 +191,8 @@ def _demo(args: argparse.Namespace) -> int:
     fit = model.sample(**options)
     print(fit.summary(), fit.diagnose(), sep="\n\n", flush=True)
     fit.save(args.out / "posterior.nc")
+    if fit.interrupted:
+        return 130
     girf = fit.girf("RATE", 20, regime=[1, 2], scale={"RATE": 1.0}, **options)
     figures = {
         "weights": fit.plot(recessions=True),

@@ -1,7 +1,7 @@
 """One chain of nutpie's on a compiled density. Nothing more is compiled for it."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import fields
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from bstvar.support import internals
 from bstvar.support.compat import groups
 from bstvar.support.parallel import checkpoint
 
+Trace = dict[str, xr.Dataset]
 _RECORDER = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_uint64] * 2, *[ctypes.c_void_p] * 3)
 
 
@@ -32,6 +33,8 @@ class Chain:
     def __init__(self, density: LogDensity, start: Callable[[int], np.ndarray]) -> None:
         self._density, self._start = density, start
         self._size, self._draws = density.basis.shape[1] + density.state_count, 0
+        self.trace: Trace | None = None
+        """What the chain has drawn, once it has ended or been stopped."""
         self._model = None
         if density.compiled.address is not None:
             try:
@@ -91,7 +94,7 @@ class Chain:
                 make_initial_point_fn=self._start,
             )
 
-    def run(self, progress: Callable[[int], object], **options: float) -> dict[str, xr.Dataset]:
+    def run(self, progress: Callable[[int], object], **options: float) -> Trace:
         """Sample with nutpie's ``options``. ``progress`` hears on this thread of further draws."""
         with internals.needed("sample with nutpie"):
             from nutpie import sample
@@ -107,7 +110,26 @@ class Chain:
                 progress(more := self._draws - reported)
                 reported += more
         except BaseException:
-            with suppress(Exception):  # it may have ended already
-                sampler.cancel()
+            with suppress(Exception):  # it may have ended already, or have drawn nothing
+                self.trace = groups(sampler.abort() if trace is None else trace)
             raise
-        return groups(trace)
+        self.trace = groups(trace)
+        return self.trace
+
+
+def of_equal_length(chains: Sequence[Chain], fewest: int) -> list[Trace]:
+    """The most draws that chains of one length can hold, if that length is ``fewest`` or more."""
+
+    def length(trace: Trace) -> int:
+        return trace.get("posterior", xr.Dataset()).sizes.get("draw", 0)
+
+    traces = [chain.trace for chain in chains if chain.trace and length(chain.trace) >= fewest]
+    if not traces:
+        return []
+    lengths = np.array([length(trace) for trace in traces])
+    best = int(max(lengths, key=lambda n: n * (lengths >= n).sum()))
+    return [
+        {name: trace[name].head(draw=best) for name in ("posterior", "sample_stats")}
+        for trace in traces
+        if length(trace) >= best
+    ]

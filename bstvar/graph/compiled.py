@@ -33,6 +33,13 @@ def _table(arrays: Sequence[np.ndarray]) -> np.ndarray:
     return np.array([n for array in arrays for n in (array.ctypes.data, *array.shape)], np.uint64)
 
 
+def _spans(matrix: np.ndarray) -> np.ndarray:
+    """Each row's first column that is not zero, and the one after its last."""
+    used = matrix != 0
+    ends = [used.argmax(axis=1), used.shape[1] - used[:, ::-1].argmax(axis=1)]
+    return np.column_stack(ends) * used.any(axis=1)[:, None]
+
+
 @dataclass(frozen=True, eq=False)
 class LogDensity:
     """The log-density and its gradient at θ = origin + axes · z. Safe to share between threads.
@@ -65,8 +72,10 @@ class LogDensity:
         return cls(compiled, tuple(names), constants, offset, basis, levels, slopes)
 
     def __post_init__(self) -> None:
-        given = (np.zeros(self.basis.shape[1]), self.offset, self.basis, self.levels, self.slopes)
-        pairs = zip((*given, *self.constants), self.compiled.inputs, strict=True)
+        given = (np.zeros(self.basis.shape[1]), self.offset, self.basis, _spans(self.basis))
+        pairs = zip(
+            (*given, self.levels, self.slopes, *self.constants), self.compiled.inputs, strict=True
+        )
         arrays = [np.asarray(array, x.dtype, order="C") for array, x in pairs]
         assert [a.ndim for a in arrays] == [x.ndim for x in self.compiled.inputs]
         addresses = _table(arrays)

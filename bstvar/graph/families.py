@@ -17,6 +17,7 @@ from pytensor.graph import FunctionGraph, ancestors
 from bstvar.exceptions import EstimationError
 from bstvar.graph.ops import TensorMath, teach_numba
 from bstvar.graph.program import FAILED, Program
+from bstvar.kernels.whitening import unwhiten
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.coordinates.latent import STATES
 from bstvar.support import internals
@@ -105,13 +106,14 @@ def family_of(coordinates: Coordinates) -> tuple[Family, list[str]]:
         for name, array in coordinates.data.items()
     }
     z, offset, basis = pt.dvector("z"), pt.dvector("offset"), pt.dmatrix("basis")
+    spans = pt.lmatrix("spans")
     math = TensorMath()
-    value = coordinates.log_density(math, math.affine(z, offset, basis), data)
+    value = coordinates.log_density(math, math.call(unwhiten, z, offset, basis, spans), data)
     levels, slopes = pt.dvector("levels"), pt.dmatrix("slopes")
     value += math.log_membership(z, levels, slopes)
     used = set(ancestors([value]))
     names = [name for name, tensor in data.items() if tensor in used]
-    inputs = [z, offset, basis, levels, slopes, *(data[name] for name in names)]
+    inputs = [z, offset, basis, spans, levels, slopes, *(data[name] for name in names)]
 
     family = next((known for known in _FAMILIES if known.computes(inputs, value)), None)
     if family is None:

@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import bstvar
-from bstvar.inference.posterior import nuts, progress, stoppable
+from bstvar.graph.chain import Chain
+from bstvar.inference.posterior import nuts, progress
 from bstvar.support import console
 from tests.helpers import QUIET, noise, short_run
 
@@ -35,7 +36,7 @@ def stop_at_run(monkeypatch, number):
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 @pytest.mark.parametrize("cores", [1, 2])
 def test_ctrl_c_keeps_the_first_draws_of_the_chains(model, cores, monkeypatch, tmp_path):
-    run, once = stoppable.StoppableChain.run, threading.Lock()
+    run, once = Chain.run, threading.Lock()
 
     def pressing(chain, report, **options):
         def heard(more):
@@ -48,7 +49,7 @@ def test_ctrl_c_keeps_the_first_draws_of_the_chains(model, cores, monkeypatch, t
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with monkeypatch.context() as patch, pytest.warns(bstvar.BstvarWarning, match="interrupt"):
-            patch.setattr(stoppable.StoppableChain, "run", pressing)
+            patch.setattr(Chain, "run", pressing)
             fit = model.sample(100_000, **options)
     finally:
         signal.signal(signal.SIGINT, handler)

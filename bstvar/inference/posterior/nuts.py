@@ -8,8 +8,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
-from bstvar.inference.posterior.stoppable import StoppableChain, Trace, of_equal_length
+from bstvar.graph.chain import Chain, Trace, of_equal_length
 from bstvar.inference.target import Target
 from bstvar.support import checks as check
 from bstvar.support import internals, interrupts
@@ -17,6 +18,7 @@ from bstvar.support.compat import groups
 from bstvar.support.parallel import Workers, one_blas_thread
 
 FEWEST_DRAWS = 10
+_TRIANGULAR_FROM = 250  # coordinates
 
 # ArviZ's name for each statistic that is kept, and nutpie's.
 _STATISTICS = {
@@ -112,7 +114,7 @@ def _nutpie(
     density, draws = target.density.around(origin, axes), settings.draws * settings.thin
 
     # A sampler for each chain, since nutpie does not say which chain asks for a start.
-    chains = [StoppableChain(density, partial(start, chain)) for chain in range(settings.chains)]
+    chains = [Chain(density, partial(start, chain)) for chain in range(settings.chains)]
 
     def sample(chain: int) -> Trace:
         return chains[chain].run(
@@ -222,6 +224,8 @@ def run(
     Ctrl-C raises `Interrupted` if there are draws to keep.
     """
     size, states = len(origin), target.density.state_count
+    if size >= _TRIANGULAR_FROM:  # the same whitening, at half the work
+        axes = linalg.rq(axes, mode="r")
     lowest = target.density(origin)[0] - 20 - 2 * len(origin)
 
     def start(chain: int, chain_seed: int) -> np.ndarray:
@@ -231,7 +235,7 @@ def run(
         rng = np.random.default_rng(chain_seed)
         z = rng.normal(0, 0.7, size)
         z *= target.inside(origin, axes @ z)
-        if target.model.transition.least_share:
+        if target.model.transition.least_share or "share_fade" in target.coordinates.data:
             # Past min_share the density is finite, but so steep that tuning would go astray.
             while target.density(origin + axes @ z)[0] < lowest:
                 z /= 2

@@ -21,6 +21,7 @@ _CROSSINGS = 8  # entries into a mode, in each chain, from which its share can b
 _LEAST_PART, _FEWEST_DRAWS = 0.25, 10
 _ENOUGH_TO_GO_ON = 200  # draws in each chain: about what a pilot gives
 _TUNE_IN_STAGES = 400  # from this many tuning draws, most go to a pilot that reshapes the axes
+_PILOT_DEPTH = 7
 _FINE_TUNING = 0.3  # the share of them that finds the step size, once the axes are good
 
 
@@ -39,6 +40,8 @@ class Sampler:
         self, mode: Mode, part: Target, after: nuts.Run | None = None, **changes: Any
     ) -> nuts.Run:
         settings, seed = replace(self.settings, **changes), int(self.rng.integers(2**31))
+        if after is not None:
+            settings = replace(settings, max_depth=min(settings.max_depth, _depth_after(after)))
         began = time.perf_counter()
         try:
             run = nuts.run(part, mode.theta, mode.axes, settings, seed, self.workers, after)
@@ -70,6 +73,7 @@ class Sampler:
         if spare := settings.tune - tune:
             bolder = min(settings.target_accept, max(1 - 3 * (1 - settings.target_accept), 0.8))
             lengths = {"tune": spare // 3, "draws": spare - spare // 3, "thin": 1}
+            lengths["max_depth"] = _PILOT_DEPTH
             pilot = self._run(mode, part, None, target_accept=bolder, **lengths)
             mode = self.reshaped(mode, part, pilot.theta)
             if part is self.target:
@@ -127,6 +131,15 @@ class Sampler:
             for name, value in params.items():
                 stack[name][place] = value
         return Draws(target.model, stack, shape), swapped
+
+
+def _depth_after(run: nuts.Run) -> int:
+    """Trees up to four times as long as this run's were on average.
+
+    In its first draws, nutpie's metric is far worse than the whitening. Its longest trees then
+    gain nothing, and in a large model they would be most of the work.
+    """
+    return int(np.ceil(np.log2(4 * run.stats["n_steps"].mean() + 1)))
 
 
 def _whitened(mode: Mode, theta: np.ndarray) -> np.ndarray:

@@ -14,9 +14,10 @@ from bstvar.kernels.stationary import variance_below
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.coordinates.free import SPREAD, Coordinates
 from bstvar.model.coordinates.latent import STATES, LatentCoordinates
-from bstvar.model.draws import Draws
+from bstvar.model.draws import Draw, Draws
 from bstvar.model.latent import has_latent_states
 from bstvar.model.parts.regressors import COEF
+from bstvar.model.priors.regimes import share_factor
 from bstvar.model.specification import Specification
 from bstvar.model.variants import including
 from bstvar.support import checks as check
@@ -24,6 +25,7 @@ from bstvar.support.parallel import Workers, checkpoint, one_blas_thread
 
 _BATCH_FLOATS = 2**20
 _MOST_FLOATS = 2e9  # proposed in all: about a minute
+_MOST_BATCHES = 200  # that the shares may thin out
 _MOST_TRIES = 20_000  # for the weights of one draw
 
 
@@ -50,6 +52,12 @@ def _propose(coordinates: Coordinates, count: int, rng: np.random.Generator) -> 
     diagonal = np.diagonal(factor, axis1=2, axis2=3)
     full[:, index["log_scale"]] += np.log(diagonal)
     full[:, index["tilt"]] = np.tril(factor / diagonal[..., None], -1)
+    if coordinates.covariances is not None:
+        common = "covariance" in model.restrictions.common
+        factor = np.linalg.cholesky(coordinates.covariances.draw(rng, count, model.regimes, common))
+        diagonal = np.diagonal(factor, axis1=2, axis2=3)
+        full[:, index["log_scale"]] = np.log(diagonal)
+        full[:, index["tilt"]] = np.tril(factor / diagonal[..., None], -1)
     if coordinates.joint is not None:
         pull, joint = coordinates.joint_normal
         covered = np.diag(joint) > 0
@@ -92,7 +100,12 @@ def _accepted(coordinates: Coordinates, full: np.ndarray, rng: np.random.Generat
     if coordinates.pooled:
         spread = 1 / (1 + np.exp(-POOLING_SD * full[:, index[SPREAD], None, None]))
         ar = spread * ar + (1 - spread) * ar.mean(axis=1, keepdims=True)
-    factor, rate = _covariance_factors(coordinates, full), model.constants["variance_rate"]
+    factor, rate = _covariance_factors(coordinates, full), float(model.constants["variance_rate"])
+    if (rates := model.bound_prior.persistence_rates) is not None:
+        # In these units, the sum of the stationary variances is what that factor takes off.
+        units, rate = np.sqrt(rates / (factor**2).sum(axis=3)), 1.0
+        ar = units[..., None] * ar / np.tile(units, model.lags)[:, :, None]
+        factor = units[..., None] * factor
     coef = np.pad(ar, [(0, 0)] * 3 + [(1, 0)]).reshape(-1, d, ar.shape[-1] + 1)
     ceiling = rng.standard_exponential(len(coef)) * (1 / rate if rate else np.inf)
     passed = variance_below(coef, (factor @ factor.mT).reshape(-1, d, d), ceiling)
@@ -136,6 +149,25 @@ def _by_rejection(
     return full[:, coordinates.free]
 
 
+def _exact_draws(
+    coordinates: Coordinates, count: int, rng: np.random.Generator
+) -> np.ndarray | None:
+    """The same, with the prior's factor on the regimes' shares of the sample, if it has one."""
+    if "share_fade" not in coordinates.data:
+        return _by_rejection(coordinates, count, rng)
+    kept: list[np.ndarray] = []
+    for _ in range(_MOST_BATCHES):
+        if (proposals := _by_rejection(coordinates, max(count, 20), rng)) is None:
+            break
+        for theta in proposals:
+            weights = Draw(coordinates.model, coordinates.at(theta)).weights()
+            if rng.random() < share_factor(weights, coordinates.data):
+                kept.append(theta)
+        if len(kept) >= count:
+            return np.array(kept[:count])
+    return None
+
+
 def _auxiliary_draw(coordinates: Coordinates, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Coordinates of the weights' and errors' parameters, kept by the factor of ``min_share``."""
     model = coordinates.model
@@ -162,7 +194,7 @@ def _by_nuts(model: Specification, count: int, seed: int, workers: Workers) -> n
     settings = nuts.Settings(draws=max(-(-count // 2), 10), chains=2, thin=2)
     run = nuts.run(target, theta, axes, settings, seed, workers)
     warn(
-        "Almost all VARs that this prior proposes are explosive, so these draws come "
+        "Almost all VARs that this prior proposes are explosive or thin, so these draws come "
         f"from NUTS ({run.stats['diverging'].mean():.1%} divergent) and are not exact. A lower "
         "tightness gives exact draws."
     )
@@ -187,7 +219,7 @@ def sample_prior(model: Specification, count: int, seed: int, workers: Workers) 
     size = len(coordinates.free) + sum(np.size(p.center) for p in model.auxiliary_parameters)
     check.memory(4.0 * count * size, "Use fewer draws.")
     with one_blas_thread():
-        theta = _by_rejection(coordinates, count, rng)
+        theta = _exact_draws(coordinates, count, rng)
         if theta is None:
             theta = _by_nuts(silent, count, seed, workers)
         return Draws.of(model, [_params(coordinates, row, rng) for row in theta], (1, count))

@@ -25,7 +25,13 @@ from bstvar.model.parts.weights.threshold import Threshold
 from bstvar.model.parts.weights.transition import Transition
 from bstvar.model.priors.base import BoundPrior, Prior, Setting
 from bstvar.model.priors.minnesota import Minnesota
-from bstvar.model.restrictions import Restrictions, linear_rows, selection, treats_regimes_alike
+from bstvar.model.restrictions import (
+    Restrictions,
+    least_observations,
+    linear_rows,
+    selection,
+    treats_regimes_alike,
+)
 from bstvar.model.specification import REGIME_DIMS, Choices, Specification
 from bstvar.support import checks as check
 from bstvar.support.types import Values
@@ -77,7 +83,7 @@ def _regressors(choices: Choices, sample: Observations) -> Regressors:
 
 
 def _impacts(
-    choices: Choices, sample: Observations, distribution: Gaussian, prior: Mapping[str, np.ndarray]
+    choices: Choices, sample: Observations, distribution: Gaussian, prior: BoundPrior
 ) -> ImpactForm | None:
     rules, regimes = choices.restrictions, choices.regimes
     shared, spherical = "impact" in rules.common, distribution.is_spherical
@@ -101,11 +107,18 @@ def _impacts(
         )
     if held := {"impact", "variance_ratio"} & set(rules.fixed):
         raise InputError(f"{held.pop()} cannot be fixed. Restrict it with Restrictions(impact=).")
-    sd = 2 * prior["shock_spread"] * np.exp(prior["shock_center"])
+    sd = 2 * prior.constants["shock_spread"] * np.exp(prior.constants["shock_center"])
     if spherical:
         return CommonImpact(sample, regimes, rules.impact, sd)
     apart = isinstance(choices.weights, Threshold) and choices.errors == "independent_student"
-    return BlendedImpacts(sample, regimes, rules.impact, sd, shared=shared, signs_by_regime=apart)
+    return BlendedImpacts(
+        sample,
+        regimes,
+        rules.impact,
+        sd,
+        spread=0.0 if shared else prior.impact_spread,
+        signs_by_regime=apart,
+    )
 
 
 def _scaling(
@@ -250,14 +263,21 @@ def specify(data: Values, like: Specification | None = None, **given: object) ->
         for p in transition.parameters
         if p.name in rules.fixed
     }
-    setting = Setting(transition, held, choices.allow_unstable, by_means, choices.drift is not None)
+    setting = Setting(
+        transition,
+        held,
+        choices.allow_unstable,
+        by_means,
+        choices.drift is not None,
+        least_observations(rules, coefficients.zeros["ar"]),
+    )
     prior = choices.prior._bind(sample, setting) if like is None else like.bound_prior
     if prior.samples_spread and (regimes == 1 or not coefficients.are_free):
         raise InputError(
             "Minnesota(pooling=True) needs two or more regimes with free intercepts, AR "
             "matrices of their own and the same zeros. Drop the pooling or the restriction."
         )
-    impacts = _impacts(choices, sample, distribution, prior.constants)
+    impacts = _impacts(choices, sample, distribution, prior)
     drifting = _drifting(choices, regressors, coefficients.zeros["ar"], prior)
     own_parts = [part for part in (scaling, drifting) if part is not None]
     parameters = (

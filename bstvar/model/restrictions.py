@@ -137,3 +137,13 @@ def linear_rows(
             row[compact.index(key)] += check.number("A factor in a restriction", factor)
         rows.append((row.reshape([len(labels) for labels in axes.values()]), value))
     return rows
+
+
+def least_observations(rules: Restrictions, zero_ar: np.ndarray) -> float:
+    """The weight that a regime needs: 1.5 times what would let it fit its observations exactly."""
+    own = 1
+    if "covariance" not in rules.common:
+        own += zero_ar.shape[-1]
+    if "ar" not in rules.common:
+        own += (~zero_ar).sum(axis=(1, 3)).max()
+    return 1.5 * float(own)

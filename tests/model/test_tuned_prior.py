@@ -13,13 +13,16 @@ from scipy import stats
 import bstvar
 from bstvar import Logistic, TunedMinnesota
 from bstvar.graph.plain import PlainMath
+from bstvar.inference.prior import sample_prior
 from bstvar.inference.target import Target
 from bstvar.kernels.joint_prior import joint_log_prior
+from bstvar.model.draws import Draw
 from bstvar.model.priors.base import JointNormal
 from bstvar.model.priors.conjugate import Regression
 from bstvar.model.priors.tuning import SPREADS
-from bstvar.model.variants import rebuilt
+from bstvar.model.variants import including, rebuilt
 from bstvar.support import compat
+from bstvar.support.parallel import Workers
 from tests.helpers import QUIET, UNCOMPILED, noise, short_run
 
 
@@ -206,3 +209,31 @@ def test_a_choice_that_cannot_be_used_is_refused(us, kind, choices, message):
 def test_more_coefficients_than_rows_leave_a_sound_posterior():
     fit = linear(pd.DataFrame(noise(24, 3).cumsum(axis=0)), 6).sample(**QUIET)
     assert np.abs(fit.params["ar"].median(["chain", "draw"])[0, 0] - np.eye(3)).max() < 0.5
+
+
+@pytest.mark.parametrize("common", [(), "covariance"])
+def test_the_covariances_density_is_that_of_their_draws(us, common):
+    # Under its own density, the score of a coordinate has mean 0 and E[θ·score] = -1.
+    settings = {"weights": bstvar.TimeTrend(), "restrictions": bstvar.Restrictions(common=common)}
+    prior = TunedMinnesota(tightness=0.3, own_lag=0.7, persistent=[])
+    model = bstvar.STVAR(us[["GDP", "RATE"]], 1, prior=prior, **settings)
+    silent = including(model, 0 * model.included)
+    target, draws = Target.posterior(silent), sample_prior(model, 3000, 1, Workers())
+    theta = np.array([target.coordinates.theta(draws.values(i)) for i in range(len(draws))])
+    scores = np.array([target.density(row)[1] for row in theta])
+    for moment in (scores, (theta - theta.mean(axis=0)) * scores + 1):
+        assert (np.abs(moment.mean(axis=0)) < 4 * stats.sem(moment)).all()
+
+
+@pytest.mark.parametrize(
+    "kind, settings",
+    [
+        (bstvar.GSTVAR, {}),
+        (bstvar.STVAR, {"weights": Logistic("CPI")}),
+        (bstvar.STVAR, {"weights": bstvar.Threshold("CPI")}),
+    ],
+)
+def test_no_regime_is_thin_under_the_prior(us, kind, settings):
+    model = kind(us.iloc[:90], 3, prior=TunedMinnesota(tightness=0.05), **settings)
+    counts = sample_prior(model, 40, 1, Workers()).map(Draw.weights).sum(axis=2)
+    assert counts.min() >= 1.5 * (1 + 3 + 9)

@@ -12,6 +12,7 @@ from bstvar.model.parts.weights.shares import IN_PRIOR, BoundedTransition
 from bstvar.model.specification import Specification
 
 _AT_THE_WALL = 0.99
+_HELD_UP = 1.5  # times the prior's least share
 _OFTEN = 0.2  # of the draws
 
 
@@ -72,13 +73,20 @@ class Obstacles(NamedTuple):
         )
 
     def share_notes(self) -> list[str]:
-        """A note if it is ``min_share``, more than the data, that sets a regime's size."""
+        """A note if it is a bound, more than the data, that sets a regime's size."""
         model, transition = self.model, self.model.transition
-        if not isinstance(transition, BoundedTransition):
-            return []
         shares = np.median(self.counts, axis=0) / model.observations.count
-        return [
-            f"Regime {model.coords['regime'][m]} has {shares[m]:.0%} of the sample, and "
-            f"min_share={transition.least_share:g} holds it up. Lower that to allow a rarer regime."
-            for m in np.flatnonzero(transition.held_up(shares, IN_PRIOR))
-        ]
+        notes = []
+        for regime, share in zip(model.coords["regime"], shares, strict=True):
+            opening = f"Regime {regime} has {share:.0%} of the sample, and"
+            if isinstance(transition, BoundedTransition) and transition.held_up(share, IN_PRIOR):
+                notes.append(
+                    f"{opening} min_share={transition.least_share:g} holds it up. Lower that to "
+                    "allow a rarer regime."
+                )
+            elif share < _HELD_UP * model.bound_prior.least_share:
+                notes.append(
+                    f"{opening} the prior keeps it from growing thinner. The data may support "
+                    "fewer regimes or lags."
+                )
+        return notes

@@ -10,7 +10,7 @@ import numpy as np
 
 from bstvar.exceptions import InputError
 from bstvar.inference.search.starts import is_short
-from bstvar.model import units
+from bstvar.model import restrictions, units
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draw
 from bstvar.model.specification import Specification
@@ -45,13 +45,8 @@ def require_rows(model: Specification) -> None:
 
 
 def least_observations(model: Specification) -> float:
-    """The weight that a regime needs: 1.5 times what would let it fit its observations exactly."""
-    own, common = 1, model.restrictions.common
-    if "covariance" not in common:
-        own += len(model.names)
-    if "ar" not in common:
-        own += (~model.zeros["ar"]).sum(axis=(1, 3)).max()
-    return 1.5 * float(own)
+    """The weight that a regime needs."""
+    return restrictions.least_observations(model.restrictions, model.zeros["ar"])
 
 
 def _smallest_variances(model: Specification, covariances: np.ndarray) -> np.ndarray:

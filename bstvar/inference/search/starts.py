@@ -128,7 +128,7 @@ def _impact_information(
 def _blend_information(
     coordinates: Coordinates, covariance: np.ndarray, split: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The places of all the coefficients, and what a regression on blended regimes tells of them."""
+    """The places of all the coefficients, and what a regression on blended regimes says."""
     model, index, d = coordinates.model, coordinates.index, len(covariance[0])
     sample, split = model.observations, split / split.sum(axis=0)
     at = np.hstack(list(np.concatenate([index["level"][..., None], index["ar"]], axis=2)))

@@ -19,6 +19,7 @@ from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.draws import Draw
 from bstvar.model.parameters import Data, Parameter, Regimes
 from bstvar.model.parts.regressors import COEF
+from bstvar.model.priors.regimes import log_persistence_factor, log_share_factor
 from bstvar.model.specification import Specification
 from bstvar.support.types import Tensor
 
@@ -56,6 +57,7 @@ class Coordinates:
         self.maximize = flat if maximize is None else maximize
         self.pooled = model.bound_prior.samples_spread and not flat
         self.joint = None if flat else model.bound_prior.joint
+        self.covariances = None if flat or model.impacts else model.bound_prior.covariances
         regimes, d = model.regimes, len(model.names)
         self.auxiliary = [p for p in model.auxiliary_parameters if p.size]
         shapes: dict[str, tuple[int, ...]] = {
@@ -103,6 +105,16 @@ class Coordinates:
             precision[self.joint_places] = 0.0
             arrays = {"places": self.joint_places, **self.joint._asdict()}
             joint = {f"joint_{name}": np.ascontiguousarray(x) for name, x in arrays.items()}
+        if self.covariances is not None:
+            precision[index["log_scale"]] = 0.0
+            joint |= self.covariances.constants(self.model.regimes)
+        bound = self.model.bound_prior
+        if bound.persistence_rates is not None and not (self.flat or self.model.allow_unstable):
+            joint["persistence_rates"] = bound.persistence_rates
+        if bound.least_share and not self.flat:
+            joint |= self.model.transition.share_constants(
+                bound.least_share, self.model.fixed, self.maximize
+            )
         weight = 0.0 if self.flat else 1.0
         precision *= np.where(self.free, weight, 0.0)
         # An LKJ correlation matrix R has density |R|^(η - 1), and the Jacobian of these
@@ -248,6 +260,13 @@ class Coordinates:
         if self.joint is not None:
             names = ("places", *self.joint._fields)
             total += math.joint_log_prior(full, *(data[f"joint_{name}"] for name in names))
+        if self.covariances is not None:
+            total += self.covariances.log_density(math, regimes, data)
+        if "persistence_rates" in data:
+            total += log_persistence_factor(math, regimes, data)
+        if "share_fade" in data:
+            weights = likelihood.transition_weights(self.model, math, regimes, data)
+            total += log_share_factor(math, weights, data)
         return sum(
             (p.extra_log_prior(math, regimes.auxiliary[p.name], data) for p in self.auxiliary),
             total,

@@ -81,14 +81,17 @@ class ImpactForm:
         self.shock_names, self.pattern = impact_pattern(rules, observations.names)
         self._coords = {"equation": observations.names, "shock": self.shock_names}
 
-    def _entries(self, kind: type[_Entries], sd: np.ndarray, copies: int, shared: bool) -> _Entries:
-        """``impact``, for ``copies`` regimes or with no such axis. Its prior has this ``sd``."""
+    def _entries(
+        self, kind: type[_Entries], sd: np.ndarray, across: np.ndarray | None = None
+    ) -> _Entries:
+        """``impact``, whose prior has this ``sd``. It has an axis of regimes if given a root
+        of its correlations ``across`` them."""
         unit = np.broadcast_to(sd[:, None] * self.scale, self.pattern.shape)
         signs = np.nan_to_num(self.pattern)
         matrix = np.diag(np.where(signs != 0, 1.5, unit).ravel())[:, (self.pattern != 0).ravel()]
         center, coords = signs * unit / 4, dict[str, Sequence[Any]](self._coords)
-        if copies:
-            matrix = np.kron(np.ones((copies, 1)) if shared else np.eye(copies), matrix)
+        if across is not None:
+            matrix, copies = np.kron(across, matrix), len(across)
             center, coords = np.array([center] * copies), {"regime": range(1, copies + 1), **coords}
         return kind("impact", center, matrix, coords=coords, zeros=self.pattern == 0)
 
@@ -156,7 +159,8 @@ class BlendedImpacts(ImpactForm):
     """B_t = Σ α_mt B_m, for independent shocks.
 
     By the rule, shock k is the one that moves variable k most, as far as that can hold for all at
-    once, and it raises that variable.
+    once, and it raises that variable. Under the prior, the B_m leave their mean by ``spread`` times
+    its own: with 0 they are equal, and with None independent.
     """
 
     def __init__(
@@ -166,11 +170,14 @@ class BlendedImpacts(ImpactForm):
         rules: ImpactRules,
         sd: np.ndarray,
         *,
-        shared: bool,
+        spread: float | None,
         signs_by_regime: bool,
     ) -> None:
         super().__init__(observations, regimes, rules)
-        self.parameters = (self._entries(_Entries, sd, regimes, shared),)
+        across = np.eye(regimes) if spread is None else np.ones((regimes, 1))
+        if spread:
+            across = np.hstack([across, spread * linalg.helmert(regimes).T])
+        self.parameters = (self._entries(_Entries, sd, across),)
         self._signs_by_regime = signs_by_regime
 
     def matrices(self, math: Math, params: Params) -> Tensor:
@@ -244,7 +251,7 @@ class CommonImpact(ImpactForm):
         differences = np.linalg.cholesky((np.eye(regimes - 1) + 1) / 2)
         matrix = np.kron(np.pad(2 * differences, [(1, 0), (0, 0)]), np.eye(d))
         ratios = _Ratios("variance_ratio", np.ones((regimes, d)), matrix, 0.0, coords)
-        self.parameters = (ratios, self._entries(_CommonEntries, sd, 0, False))
+        self.parameters = (ratios, self._entries(_CommonEntries, sd))
 
     def matrices(self, math: Math, params: Params) -> Tensor:
         return params["impact"][None] * math.sqrt(params["variance_ratio"])[:, None, :]

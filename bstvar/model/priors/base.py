@@ -12,6 +12,7 @@ import xarray as xr
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.model.parts.weights.transition import Transition
+from bstvar.model.priors.regimes import PooledCovariances
 from bstvar.support import checks as check
 from bstvar.support.types import Name, Values
 
@@ -48,6 +49,8 @@ class Setting(NamedTuple):
     allow_unstable: bool
     levels_are_means: bool
     drifts: bool
+    least_observations: float
+    """The weight below which a regime counts as thin."""
 
 
 class JointNormal(NamedTuple):
@@ -84,6 +87,14 @@ class BoundPrior:
     """The prior that states these choices, and so takes no search to bind again."""
     joint: JointNormal | None = None
     """It takes the place of the constants for the coefficients."""
+    covariances: PooledCovariances | None = None
+    """It takes their place for the covariances, unless those follow from impact matrices."""
+    impact_spread: float | None = None
+    """The share of its prior spread by which a regime's impact matrix leaves the regimes' mean."""
+    persistence_rates: np.ndarray | None = None
+    """Those of `log_persistence_factor`."""
+    least_share: float = 0.0
+    """Of the sample, that the prior keeps in each regime."""
     samples_spread: bool = False
     """Whether the spread of the regimes' AR matrices is a parameter."""
 

@@ -15,6 +15,7 @@ from bstvar.model.priors.base import (
     per_variable,
 )
 from bstvar.model.priors.minnesota import Minnesota
+from bstvar.model.priors.regimes import PooledCovariances
 from bstvar.model.priors.tuning import (
     HYPERPRIORS,
     PERSISTENT,
@@ -26,6 +27,9 @@ from bstvar.support import checks as check
 from bstvar.support.parallel import one_blas_thread
 from bstvar.support.types import Names
 
+_MOST_RESERVED = 0.7  # of the sample, by all the regimes' least shares together
+_IMPACT_SPREAD = 0.15
+_MOST_PERSISTENCE_RATE = 0.1
 _NUMBERS = (*HYPERPRIORS, "regime_spread")
 
 
@@ -135,7 +139,7 @@ class TunedMinnesota(Prior):
             residual_sd=self._residual_sd(sample),
             **{name: value for name, value in chosen.items() if name not in unused},
         )
-        # The covariances, any means and the weights have the default's prior, around these scales.
+        # What is not replaced below has the default's prior, around these scales.
         plain = Minnesota(
             tightness=chosen["tightness"],
             lag_decay=chosen["lag_decay"],
@@ -144,7 +148,20 @@ class TunedMinnesota(Prior):
         )._bind(sample, setting)
         ratios = np.outer(shape.residual_sd, np.tile(1 / shape.residual_sd, sample.lags))
         constants = {**plain.constants, "ar_sd": plain.constants["ar_sd"] * ratios}
-        return replace(plain, constants=constants, pinned=pinned, joint=joint)
+        bound = replace(plain, constants=constants, pinned=pinned)
+        if joint is None:
+            return bound
+        regimes = setting.transition.regimes
+        return replace(
+            bound,
+            constants=constants | {"variance_rate": np.asarray(0.0)},
+            joint=joint,
+            covariances=PooledCovariances(shape.residual_sd),
+            impact_spread=_IMPACT_SPREAD,
+            persistence_rates=np.minimum(shape.residual_sd**2, _MOST_PERSISTENCE_RATE),
+            least_share=(regimes > 1)
+            * min(setting.least_observations / sample.count, _MOST_RESERVED / regimes),
+        )
 
     def _for_one_regime(self) -> "TunedMinnesota":
         return replace(self, regime_spread=None)

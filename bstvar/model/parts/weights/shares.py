@@ -60,7 +60,8 @@ class BoundedTransition(Transition):
     ) -> None:
         super().__init__(function, signal, observations, regimes)
         self.min_share = check.number("min_share", min_share)
-        if self.min_share == MIN_SHARE:
+        self._is_default = self.min_share == MIN_SHARE
+        if self._is_default:
             self.min_share = min(MIN_SHARE, _MOST_BY_DEFAULT / regimes)
         if not 0 <= self.min_share < 1 / regimes:
             raise InputError(
@@ -75,6 +76,9 @@ class BoundedTransition(Transition):
             "fades": np.array([self._fade(IN_ML), self._fade(IN_PRIOR)]),
             "date_shares": self.observations.included / self.observations.count,
         }
+
+    def share_constants(self, least: float, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
+        return self._fading_to(least) if self._is_default and 0 < self.least_share < least else {}
 
     def _smallest(self, start: Start) -> float:
         return float(self.observations.shares(start.split).min())

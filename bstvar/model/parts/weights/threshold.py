@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -117,6 +117,16 @@ class _ThresholdTransition(Transition):
                 f"No thresholds leave {least} observation(s) in each of {regimes} regimes. {cure}"
             )
         return {"order": order, "allowed": allowed, "partition": options}
+
+    def share_constants(self, least: float, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
+        if self.function.min_share != MIN_SHARE or least <= MIN_SHARE:
+            return {}
+        stricter = copy(self)
+        stricter.function = replace(self.function, min_share=least)
+        try:
+            return stricter.constants(fixed, maximize)
+        except InputError:  # ties leave no such thresholds, and the diagnosis will say so
+            return {}
 
     def _grid(self, math: Math, density: Density, data: Params) -> tuple[Tensor, ...]:
         terms = by_regime(math, density, data["allowed"].shape[0] + 1, data["order"].shape[0])

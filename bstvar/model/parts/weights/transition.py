@@ -14,6 +14,7 @@ from bstvar.model.parts.weights.signals import Signal
 from bstvar.support.types import Tensor
 
 _LIKELY_SPLITS = 32
+_WIDEST_FADE = 0.08  # of the sample
 
 
 class WeightFunction(Protocol):
@@ -98,6 +99,15 @@ class Transition:
     def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
         """Further arrays that `log_likelihood` reads from its data."""
         return {}
+
+    def share_constants(self, least: float, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
+        """Those by which a prior keeps this share in each regime, unless the user has said how."""
+        return {} if self.signal.is_observed else self._fading_to(least)
+
+    def _fading_to(self, least: float) -> dict[str, np.ndarray]:
+        sample = self.observations
+        fade = np.array([least, min(least, _WIDEST_FADE)])
+        return {"share_fade": fade, "date_shares": sample.included / sample.count}
 
     def log_likelihood(
         self, math: Math, pointwise: Callable[[], Tensor], density: Density, data: Params

@@ -37,7 +37,8 @@ class Refitter(NamedTuple):
         """The log-density of every date under each new draw, (T, draws)."""
         seed = check.entropy(check.stream(self.seed, 5, number))
         draws = resample(self.start(), included, seed, self.workers)
-        return one_step_terms(draws, seed, self.workers).reshape(-1, len(included)).T
+        terms = one_step_terms(draws, seed, self.workers, for_loo=False)  # f is averaged, not 1/f
+        return terms.reshape(-1, len(included)).T
 
 
 def _log_mean(terms: np.ndarray) -> np.ndarray:

@@ -8,6 +8,8 @@ first date: those are parameters, as a constant VAR's are.
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
 
 from bstvar.exceptions import InputError
 from bstvar.kernels.particles import particle_filter
@@ -19,8 +21,8 @@ from bstvar.model.specification import Specification
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, checkpoint
 
-_MOST_DRAWS = 400
-_PARTICLES, _KALMAN_PARTICLES = 512, 128
+_MOST_DRAWS, _GRID = 400, 2**40
+_PARTICLES, _KALMAN_PARTICLES = 512, 256
 
 
 def why_not_scored(model: Specification) -> str:
@@ -39,10 +41,18 @@ def why_not_scored(model: Specification) -> str:
     )
 
 
-def filtered_terms(
-    draw: Draw, rng: np.random.Generator, particles: int | None = None
-) -> np.ndarray:
-    """log f(y_t | past) in the user's units, (T,), with the latent states integrated out."""
+def _even_normals(rng: np.random.Generator, periods: int, count: int, d: int) -> np.ndarray:
+    """Standard normals (T, count, d), of which any run of neighbours covers the space evenly.
+
+    Each date's are one Sobol' sequence with random digits flipped.
+    """
+    points = qmc.Sobol(d, scramble=False).random_base2((count - 1).bit_length())[:count]
+    flipped = (points * _GRID).astype(np.int64) ^ rng.integers(_GRID, size=(periods, 1, d))
+    return ndtri((flipped + 0.5) / _GRID)
+
+
+def _filtered(draw: Draw, rng: np.random.Generator, count: int) -> np.ndarray:
+    """The terms by one filter of so many particles."""
     model, regimes, data = draw.model, draw.regimes, draw.model.constants
     own, steps, (d, periods) = regimes.auxiliary, np.empty(0), data["target"].shape
     if (drift := model.drifting) is not None:
@@ -57,7 +67,6 @@ def filtered_terms(
     errors = data["target"].T[:, None] - weights @ (coef @ design).transpose(2, 0, 1)
     correlation = own.get(CORRELATION, 0.0)
     news = np.outer(own[SD], own[SD]) * (correlation + (1 - correlation) * np.eye(d))
-    count = particles or (_KALMAN_PARTICLES if len(steps) else _PARTICLES)
     terms = particle_filter(
         errors,
         np.tensordot(weights, regimes.covariance, axes=1),
@@ -69,15 +78,30 @@ def filtered_terms(
         steps,
         data["design"],
         data["not_excluded"],
-        rng.standard_normal((periods, count, d)),
+        _even_normals(rng, periods, count, d),
         rng.random(periods),
     )
     return terms + model.distribution.log_density(NUMPY, own, 0.0, 0.0, d) - data["log_units"]
 
 
-def _task(seed: int, task: tuple[int, Draw]) -> np.ndarray:
+def filtered_terms(
+    draw: Draw, rng: np.random.Generator, particles: int | None = None, *, for_loo: bool = True
+) -> np.ndarray:
+    """log f(y_t | past) in the user's units, (T,), with the latent states integrated out.
+
+    A filter's estimate is right on average for f. But leave-one-out averages 1/f, which noise of
+    relative variance v raises by the factor 1 + v. So two filters share the particles, and
+    ``for_loo`` takes that factor out, with the v that their gap shows.
+    """
+    count = particles or (_KALMAN_PARTICLES if draw.model.drifting else _PARTICLES)
+    one, other = (_filtered(draw, rng, -(-count // 2)) for _ in range(2))
+    noise = np.tanh((one - other) / 2) ** 2 if for_loo else 0.0
+    return np.logaddexp(one, other) - np.log(2) + np.log1p(noise)
+
+
+def _task(seed: int, for_loo: bool, task: tuple[int, Draw]) -> np.ndarray:
     checkpoint()
-    return filtered_terms(task[1], check.stream(seed, 11, task[0]))
+    return filtered_terms(task[1], check.stream(seed, 11, task[0]), for_loo=for_loo)
 
 
 def scored_draws(draws: Draws) -> np.ndarray:
@@ -87,7 +111,7 @@ def scored_draws(draws: Draws) -> np.ndarray:
     return np.arange(count) * length // count
 
 
-def one_step_terms(draws: Draws, seed: int, workers: Workers) -> np.ndarray:
+def one_step_terms(draws: Draws, seed: int, workers: Workers, for_loo: bool = True) -> np.ndarray:
     """The terms of the `scored_draws`, (chains, draws, T)."""
     chains, length = draws.shape
     if not has_latent_states(draws.model):
@@ -96,5 +120,5 @@ def one_step_terms(draws: Draws, seed: int, workers: Workers) -> np.ndarray:
         raise InputError(reason)
     places = (length * np.arange(chains)[:, None] + scored_draws(draws)).ravel()
     tasks = [(int(place), draws[place]) for place in places]
-    terms = np.array(list(workers.map(partial(_task, seed), tasks, "Filtering")))
+    terms = np.array(list(workers.map(partial(_task, seed, for_loo), tasks, "Filtering")))
     return terms.reshape(chains, -1, terms.shape[1])

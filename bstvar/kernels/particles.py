@@ -1,17 +1,18 @@
 """One-step-ahead densities with the volatilities and any drifting coefficients integrated out.
 
 Each particle is a path of log h. Given that path the coefficients are normal, so a particle
-carries their Kalman filter and they need no sampling.
+carries their Kalman filter and they need no sampling. Particles are resampled in the order of their
+volatility, so that evenly spread normals reach every level of it (Gerber and Chopin 2015).
 """
 
 import numpy as np
 from numpy import ndarray
 
-from bstvar.kernels.jit import helper, kernel
-from bstvar.kernels.kalman import factor_and_whiten, predict, set_loadings, update
+from bstvar.kernels.jit import helper, inlined, kernel
+from bstvar.kernels.kalman import factor_and_whiten, padded, predict, set_loadings, set_row, update
 
 
-@helper
+@inlined
 def _shift(squares: ndarray, root: ndarray, reach: ndarray, shift: ndarray) -> None:
     """About where squared standardized errors move the mode of the normals behind a step of log h.
 
@@ -31,26 +32,46 @@ def _shift(squares: ndarray, root: ndarray, reach: ndarray, shift: ndarray) -> N
 
 
 @helper
-def _resample(log_weights: ndarray, uniform: float, parents: ndarray) -> float:
-    """Choose parents systematically, in order, and return the log of the mean weight."""
+def _sort(log_h: ndarray, order: ndarray) -> None:
+    """Order the particles by the sum of their log h, to within one of as many bins."""
+    count, d = log_h.shape
+    keys, starts, low, high = np.zeros(count), np.zeros(count + 1, np.int64), np.inf, -np.inf
+    for p in range(count):
+        for i in range(d):
+            keys[p] += log_h[p, i]
+        low, high = min(low, keys[p]), max(high, keys[p])
+    for p in range(count):
+        place = (keys[p] - low) / (high - low) * (count - 1)
+        keys[p] = place if 0.0 < place < count else 0.0  # also if it is NaN
+        starts[int(keys[p]) + 1] += 1
+    for p in range(count):
+        starts[p + 1] += starts[p]
+    for p in range(count):
+        order[starts[int(keys[p])]] = p
+        starts[int(keys[p])] += 1
+
+
+@helper
+def _resample(log_weights: ndarray, order: ndarray, uniform: float, parents: ndarray) -> float:
+    """Choose parents systematically, in this order, and return the log of the mean weight."""
     count, top, total = len(parents), -np.inf, 0.0
     for p in range(count):
         top = max(top, log_weights[p])
-    for p in range(count):
+    for p in order:
         total += np.exp(log_weights[p] - top)
         log_weights[p] = total
     at = 0
     for p in range(count):
-        while at < count - 1 and log_weights[at] < (p + uniform) * total / count:
+        while at < count - 1 and log_weights[order[at]] < (p + uniform) * total / count:
             at += 1
-        parents[p] = at
+        parents[p] = order[at]
     return top + np.log(total / count)
 
 
-@helper
+@inlined
 def _copy(source: ndarray, target: ndarray) -> None:
-    for a in range(source.size):
-        target.flat[a] = source.flat[a]
+    for i in range(len(source)):
+        set_row(target, i, 1.0, source, i)
 
 
 @kernel("f3 f4 f2 f1 f1 f2 f1 f1 f2 f1 f3 f1")
@@ -80,23 +101,26 @@ def particle_filter(
     terms, log_weights, parents = np.empty(periods), np.empty(count), np.arange(count)
     log_h, earlier, scales = np.zeros((count, d)), np.zeros((count, d)), np.empty(d)
     white, factors = np.empty((count, d)), np.empty((count, d, d))
-    means, spreads = np.zeros((count, n)), np.zeros((count, n, n))
-    next_means, next_spreads = np.zeros((count, n)), np.zeros((count, n, n))
-    crosses, loadings, work = np.empty((count, d, n)), np.zeros((d, n)), np.empty((n, n))
-    gap, added, v, f = np.zeros(d), np.zeros((d, d)), np.empty(d), np.empty((d, d))
-    squares, moved, turned = np.empty(d), np.empty(d), np.empty((n, d))
+    # Particles of one parent share a Kalman filter. ``slots`` says which.
+    slots, next_slots, used = np.zeros(count, np.int64), np.zeros(count, np.int64), 1
+    means, spreads, crosses = padded(count, 1, n), padded(count, n, n), padded(count, d, n)
+    next_means, next_spreads = padded(count, 1, n), padded(count, n, n)
+    loadings, cross = padded(1, d, n)[0], padded(1, d, n)[0]
+    gaps, added, v, f = np.zeros((count, d)), np.zeros((count, d, d)), np.empty(d), np.empty((d, d))
+    squares, moved, order = np.empty(d), np.empty(d), np.arange(count)
     for t in range(periods):
         if n:
-            set_loadings(design, t, loadings)
+            set_loadings(design, t, d, loadings)
+            gaps[:], added[:] = 0.0, 0.0
+            for s in range(used):
+                predict(loadings, n // d, means[s], spreads[s], crosses[s], gaps[s], added[s])
         for p in range(count):
-            if n:
-                gap[:], added[:] = 0.0, 0.0
-                predict(loadings, means[p], spreads[p], crosses[p], gap, added)
+            s = slots[p]
             log_ratio = 0.0
             for i in range(d):
                 log_h[p, i] = persistence[i] * earlier[p, i]
                 own = covariances[t, 0, i, i] * np.exp(log_h[p, i])
-                squares[i] = (errors[t, 0, i] + gap[i]) ** 2 * own / (own + added[i, i]) ** 2
+                squares[i] = (errors[t, 0, i] + gaps[s, i]) ** 2 * own / (own + added[s, i, i]) ** 2
                 if nu < np.inf:
                     squares[i] *= (nu + d) / (nu - 2.0 + squares[i])
                 moved[i] = 0.0
@@ -112,35 +136,36 @@ def particle_filter(
                 scales[i] = np.exp(0.5 * log_h[p, i])
             for m in range(errors.shape[1]):
                 for i in range(d):
-                    v[i] = errors[t, m, i] + gap[i]
+                    v[i] = errors[t, m, i] + gaps[s, i]
                     for j in range(i + 1):
-                        f[i, j] = scales[i] * covariances[t, m, i, j] * scales[j] + added[i, j]
+                        f[i, j] = scales[i] * covariances[t, m, i, j] * scales[j] + added[s, i, j]
                 log_det, distance = factor_and_whiten(f, v)
                 if nu < np.inf:
                     distance = (nu + d) * np.log1p(distance / (nu - 2.0))
                 term = log_ratio + log_shares[t, m] - 0.5 * (log_det + distance)
                 log_weights[p] = np.logaddexp(log_weights[p], term) if m else term
-            if n:
-                _copy(v, white[p])
-                _copy(f, factors[p])
-        terms[t] = _resample(log_weights, uniforms[t], parents)
-        last = -1
+            for i in range(d if n else 0):
+                white[p, i] = v[i]
+                for j in range(i + 1):
+                    factors[p, i, j] = f[i, j]
+        _sort(log_h, order)
+        terms[t] = _resample(log_weights, order, uniforms[t], parents)
+        last, used = -1, 0
         for p in range(count):
-            parent = parents[p] if included[t] > 0 else p
+            parent = parents[p] if included[t] > 0 else order[p]
             for i in range(d):
                 earlier[p, i] = log_h[parent, i]
-            if not n:
-                continue
-            mean, spread = means[parent], spreads[parent]
-            if parent != last:
+            if n and parent != last:
+                mean, spread = next_means[used], next_spreads[used]
+                _copy(means[slots[parent]], mean)
+                _copy(spreads[slots[parent]], spread)
                 if included[t] > 0:
-                    update(
-                        factors[parent], white[parent], crosses[parent], mean, spread, turned, work
-                    )
+                    _copy(crosses[slots[parent]], cross)
+                    update(factors[parent], white[parent], cross, mean, spread)
                 for a in range(n):
                     spread[a, a] += steps[a]
-            _copy(mean, next_means[p])
-            _copy(spread, next_spreads[p])
-            last = parent
+                last, used = parent, used + 1
+            next_slots[p] = max(used - 1, 0)
         means, next_means, spreads, next_spreads = next_means, means, next_spreads, spreads
+        slots, next_slots = next_slots, slots
     return terms

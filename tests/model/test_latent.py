@@ -175,6 +175,20 @@ def test_the_particle_filter_matches_a_filter_on_a_grid_also_at_an_outlier(famil
     assert runs.std(axis=0).max() < 0.15
 
 
+@pytest.mark.parametrize("drifts", [True, False])
+def test_the_filters_noise_costs_neither_leave_one_out_nor_a_refit_any_points(drifts):
+    data, volatility = noise(60, 2), bstvar.StochasticVolatility(sd=0.5)
+    model = bstvar.STVAR(data, 1, 1, volatility=volatility)
+    model = bstvar.TVPVAR(data, drift=0.05, volatility=volatility) if drifts else model
+    draw, rng = prior_draw(model, covariance=[np.eye(2)]), np.random.default_rng(0)
+    exact = filtered_terms(draw, rng, 20_000).sum()
+    for sign in (-1, 1):  # leave-one-out averages 1/f, and a refit f
+        runs = np.array([filtered_terms(draw, rng, 64, for_loo=sign < 0) for _ in range(400)])
+        found = sign * special.logsumexp(sign * runs, axis=0, b=1 / len(runs)).sum()
+        # Left alone, the noise would cost as many points as the terms' variances add up to.
+        assert abs(found - exact) < runs.var(axis=0).sum() / 2
+
+
 def test_simulated_paths_step_as_the_prior_says():
     model = bstvar.TVPVAR(noise(30, 2), drift=0.05)
     draws = sample_prior(model, 1, 0, Workers())

@@ -29,7 +29,8 @@ class TVPVAR(STVAR):
 
     Only `sample` fits it. In its fit, ``intercept`` and ``ar`` are the coefficients' means over
     the sample, ``fit.coefficients()`` has their paths, and ``fit.girf(dates=...)`` the responses
-    at a date. Nothing keeps the coefficients of a date stable.
+    at a date. Nothing keeps the coefficients of a date stable. It has a NUTS of its own, which
+    `sample` runs with ``nuts_sampler`` left at its default.
 
     Parameters
     ----------

@@ -12,6 +12,7 @@ import xarray as xr
 from bstvar.checking.stationarity import Stationarity
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.base import Fit
+from bstvar.inference.drift.chain import JUMPED
 from bstvar.inference.latent import posterior_target
 from bstvar.inference.particles import one_step_terms, why_not_scored
 from bstvar.inference.posterior import diagnosis, nuts
@@ -123,7 +124,9 @@ class PosteriorFit(Fit):
     ) -> "PosteriorFit":
         """Ctrl-C is raised, so that a loop over models stops, unless ``keep_unfinished``."""
         if has_latent_states(model) and settings.nuts_sampler != "nutpie":
-            raise InputError("Only nuts_sampler='nutpie' samples a model with latent states.")
+            raise InputError(
+                "PyMC does not sample latent states. Leave nuts_sampler='nutpie', the default."
+            )
         size = model.included.size + 8 * (target := posterior_target(model)).coordinates.size
         size += sum(np.size(p.center) for p in model.auxiliary_parameters if not p.size)
         check.memory(1.0 * settings.chains * settings.draws * size, "Use fewer draws or chains.")
@@ -264,7 +267,10 @@ class PosteriorFit(Fit):
         source = "Draws from your own PyMC model"
         if (run := self._posterior.settings) is not None:
             chains, draws = self._draws.shape
-            source = f"{chains} chains of {draws:,} draws by {run.nuts_sampler}"
+            sampler = run.nuts_sampler
+            if JUMPED in self._posterior.stats:
+                sampler = "bstvar's own NUTS, with Metropolis jumps of drift_sd"
+            source = f"{chains} chains of {draws:,} draws by {sampler}"
             if run.thin > 1:
                 source += f", keeping 1 in {run.thin}"
             source += f" (target_accept={run.target_accept:g}, random_seed={self.random_seed})"

@@ -89,7 +89,7 @@ class Interrupted(KeyboardInterrupt):
         self.run = run
 
 
-class _Stopped(KeyboardInterrupt):
+class Stopped(KeyboardInterrupt):
     """Its arguments are what a sampler would have returned, cut short."""
 
 
@@ -132,7 +132,7 @@ def _nutpie(
     except KeyboardInterrupt:
         if not (traces := of_equal_length(chains, FEWEST_DRAWS * settings.thin)):
             raise
-        raise _Stopped(*_joined(traces)) from None
+        raise Stopped(*_joined(traces)) from None
     return _joined(traces)
 
 
@@ -202,7 +202,7 @@ def _pymc(
         raise KeyboardInterrupt  # PyMC swallows it and returns what it has
     stats = {name: trace["sample_stats"][name].values for name in _STATISTICS}
     if z.shape[:2] != (settings.chains, settings.draws * settings.thin):
-        raise _Stopped(z, stats)
+        raise Stopped(z, stats)
     return z, stats
 
 
@@ -217,11 +217,12 @@ def run(
     seed: int,
     workers: Workers,
     after: Run | None = None,
+    sampler: Callable[..., tuple[np.ndarray, dict[str, np.ndarray]]] | None = None,
 ) -> Run:
     """Sample θ = origin + axes · z. The coordinates of any latent states follow z.
 
     Chains start about a posterior standard deviation apart, or go on ``after`` those of a run.
-    Ctrl-C raises `Interrupted` if there are draws to keep.
+    Ctrl-C raises `Interrupted` if there are draws to keep. A ``sampler`` takes nutpie's place.
     """
     size, states = len(origin), target.density.state_count
     if size >= _TRIANGULAR_FROM:  # the same whitening, at half the work
@@ -247,9 +248,9 @@ def run(
         theta = origin + z[..., :size] @ axes.T
         return Run(theta, kept, bfmi, z[..., size:].copy() if states else None)
 
-    sampler = _SAMPLERS[settings.nuts_sampler]
+    sampler = sampler or _SAMPLERS[settings.nuts_sampler]
     with one_blas_thread():
         try:
             return as_run(*sampler(target, origin, axes, start, settings, seed, workers))
-        except _Stopped as stopped:
+        except Stopped as stopped:
             raise Interrupted(as_run(*stopped.args)) from None

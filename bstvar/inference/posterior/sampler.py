@@ -3,12 +3,14 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from bstvar.inference import labels
+from bstvar.inference.drift.chains import drifting_chains
 from bstvar.inference.latent import LatentTarget
 from bstvar.inference.posterior import bridge, nuts
 from bstvar.inference.posterior.modes import Mode, Strata
@@ -43,8 +45,9 @@ class Sampler:
         if after is not None:
             settings = replace(settings, max_depth=min(settings.max_depth, _depth_after(after)))
         began = time.perf_counter()
+        own = partial(drifting_chains, self.progress) if part.model.drifting else None
         try:
-            run = nuts.run(part, mode.theta, mode.axes, settings, seed, self.workers, after)
+            run = nuts.run(part, mode.theta, mode.axes, settings, seed, self.workers, after, own)
         except nuts.Interrupted as stopped:
             if part is self.target:
                 self.progress.keep(stopped.run)

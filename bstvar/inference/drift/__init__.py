@@ -1,0 +1,1 @@
+"""The sampler of a VAR whose coefficients drift."""

@@ -97,4 +97,4 @@ def test_what_has_no_meaning_says_why(constant, drifting):
     with pytest.raises(bstvar.InputError, match="TVPVAR"):
         constant.coefficients()
     long_run = drifting.girf("a", 0, identification=bstvar.LongRun(), draws=2, **QUIET)
-    assert "not at each date" in long_run.notes[-1]
+    assert "hold at each date" in long_run.notes[-1]

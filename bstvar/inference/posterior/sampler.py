@@ -23,7 +23,7 @@ _CROSSINGS = 8  # entries into a mode, in each chain, from which its share can b
 _LEAST_PART, _FEWEST_DRAWS = 0.25, 10
 _ENOUGH_TO_GO_ON = 200  # draws in each chain: about what a pilot gives
 _TUNE_IN_STAGES = 400  # from this many tuning draws, most go to a pilot that reshapes the axes
-_PILOT_DEPTH = 7
+_LEAST_DEPTH, _PILOT_DEPTH = 4, 7
 _FINE_TUNING = 0.3  # the share of them that finds the step size, once the axes are good
 
 
@@ -137,12 +137,14 @@ class Sampler:
 
 
 def _depth_after(run: nuts.Run) -> int:
-    """Trees up to four times as long as this run's were on average.
+    """Trees up to four times as long as this run's were on average or, in a large model, as long.
 
-    In its first draws, nutpie's metric is far worse than the whitening. Its longest trees then
-    gain nothing, and in a large model they would be most of the work.
+    In its first draws nutpie's metric is far worse than the whitening, and its longest trees gain
+    nothing. A large model's posterior is nearly normal, so a pilot's trees, taken with smaller
+    steps, still cross it. Doubled, they would come most of the way back.
     """
-    return int(np.ceil(np.log2(4 * run.stats["n_steps"].mean() + 1)))
+    times = 1 if run.theta.shape[2] >= nuts.LARGE else 4
+    return max(int(np.ceil(np.log2(times * run.stats["n_steps"].mean() + 1) - 0.1)), _LEAST_DEPTH)
 
 
 def _whitened(mode: Mode, theta: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, checkpoint
 
 _MOST_DRAWS, _GRID = 400, 2**40
-_PARTICLES, _KALMAN_PARTICLES = 512, 256
+_PARTICLES = 512
 
 
 def why_not_scored(model: Specification) -> str:
@@ -93,7 +93,7 @@ def filtered_terms(
     relative variance v raises by the factor 1 + v. So two filters share the particles, and
     ``for_loo`` takes that factor out, with the v that their gap shows.
     """
-    count = particles or (_KALMAN_PARTICLES if draw.model.drifting else _PARTICLES)
+    count = particles or _PARTICLES
     one, other = (_filtered(draw, rng, -(-count // 2)) for _ in range(2))
     noise = np.tanh((one - other) / 2) ** 2 if for_loo else 0.0
     return np.logaddexp(one, other) - np.log(2) + np.log1p(noise)

@@ -29,6 +29,7 @@ SPREADS = np.geomspace(0.04, 1.0, 25)
 """Below the first, a band for the regimes' difference would be the prior's, not the data's."""
 _SPREAD_PRIOR = (0.1, 1.0)
 _LEVEL_SPREAD = 5.0  # what a regime may add to the mean, in residuals for each unit of the spread
+_SUM_SPREAD = 15.0  # a deviation's sum_of_coefficients, for each unit of the spread
 _REGRESSOR_SD = 2.0  # in residuals, for one standard deviation of a regressor
 _OWN_LAGS = 4  # of the autoregressions whose residuals are the yardstick
 _SMOOTHING = 6.0  # periods, of the volatility by which dates are weighed
@@ -143,8 +144,8 @@ class Shape:
         A regime may respond in its own way to the level of a rate, but hardly to that of a series
         that trends, which would only tell early dates from late.
         """
-        held = chosen["tightness"] / chosen["sum_of_coefficients"] / self.residual_sd
-        sizes = np.where(self.sample.trending, held, 1 / _LEVEL_SPREAD)
+        held = chosen["sum_of_coefficients"] / chosen["tightness"]
+        sizes = 1 / (np.where(self.sample.trending, held, _SUM_SPREAD) * self.residual_sd)
         rows = [self._design.mean(axis=0) / _LEVEL_SPREAD, self._lag_rows(chosen["lag_decay"])]
         return np.vstack([*rows, self._sum_rows(sizes)])[:, : len(self.sample.design)]
 

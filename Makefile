@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 AGAINST ?= b557ca0
 NOTEBOOKS ?= $(wildcard notebooks/*.ipynb)
 
-.PHONY: demo test test-slow test-lowest lint docs notebooks benchmarks
+.PHONY: demo test test-slow test-pymc test-lowest lint docs notebooks benchmarks
 
 demo: $(VENV)/.core
 	$(BIN)/bstvar demo
@@ -14,6 +14,13 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+# The tests that meet PyMC, PyTensor or ArviZ most closely, for a run under their other generation.
+test-pymc: $(VENV)/.test
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" tests/graph tests/output/test_saved_fits.py \
+		tests/inference/test_posterior.py tests/inference/test_latent_posterior.py \
+		tests/inference/test_waiting.py tests/model/test_tuned_prior.py tests/test_libraries.py \
+		tests/test_selection.py
 
 # The oldest versions need PYTHON=python3.11, and get an environment of their own.
 test-lowest: $(VENV)-lowest/.test

@@ -1,7 +1,7 @@
 """What every analysis returns."""
 
 from dataclasses import dataclass, field
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack, no_type_check
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,8 @@ REFIT = "refit"
 """The coordinate that numbers a bootstrap's draws: 0 is the estimate."""
 ROTATION = "rotation"
 """The coordinate that numbers the draws of a point fit's identified set."""
+_ROUNDING = 1e-10
+_MOST_SHORTFALL = 0.05
 
 
 class PlotOptions(TypedDict, total=False):
@@ -25,6 +27,7 @@ class PlotOptions(TypedDict, total=False):
 
     responses: Names | None
     recessions: Recessions
+    joint: bool
 
 
 def only_options(options: PlotOptions, *offered: str) -> None:
@@ -65,10 +68,58 @@ def spread_of(values: xr.DataArray) -> xr.DataArray:
     return values.isel(draw=slice(1, None)) if REFIT in values.coords else values
 
 
-def bounds(values: xr.DataArray, prob: float, dim: str = "draw") -> xr.DataArray:
+def _varies(values: xr.DataArray, dim: str) -> np.ndarray:
+    """Whether each cell's draws differ by more than rounding, beside its variable's other cells."""
+    known = values.fillna(0)
+    size = abs(known).where(np.isfinite(known), 0)
+    size = size.max([name for name in values.dims if name not in ("response", "variable")])
+    width = values.fillna(-np.inf).max(dim) - values.fillna(np.inf).min(dim)
+    return (width > _ROUNDING * size).values
+
+
+def _depths(cells: np.ndarray) -> np.ndarray:
+    """For each draw of (draws, cells), the largest tail whose quantiles hold it in every cell."""
+    depths = np.ones(len(cells))
+    for cell in cells.T:
+        known = ~np.isnan(cell)
+        ordered, last = np.sort(cell[known]), known.sum() - 1
+        at_most = np.searchsorted(ordered, cell[known], "right") - 1
+        at_least = last - np.searchsorted(ordered, cell[known], "left")
+        depths[known] = np.minimum(depths[known], np.minimum(at_most, at_least) / last)
+    return depths[~np.isnan(cells).all(axis=1)]
+
+
+def _joint_ends(values: xr.DataArray, prob: float, dim: str) -> xr.DataArray:
+    """The narrowest equal-tailed quantiles that hold ``prob`` of the draws in all cells at once.
+
+    It is the sup-t band of Montiel Olea and Plagborg-Møller (2019).
+    """
+    values = values.transpose(dim, ...)
+    varies, whole = _varies(values, dim), quantiles(values, [0.0, 1.0], dim)
+    if not varies.any():
+        return whole
+    depths = np.sort(_depths(values.values.reshape(len(values), -1)[:, varies.ravel()]))
+    tail = min(depths[int(len(depths) * (1 - prob) + 1e-9) % len(depths)], (1 - prob) / 2)
+    # A draw that lies on the band's edge would be outside the band of the others.
+    fresh = (depths > tail).mean()
+    if tail == 0 or fresh < prob - _MOST_SHORTFALL:
+        warn(
+            f"{len(depths):,} {dim}s are too few for the tails of a joint {prob:.0%} band over "
+            f"{varies.sum():,} values: it would hold about {fresh:.0%} of new {dim}s. Use more "
+            f"{dim}s, or fewer shocks, responses or horizons."
+        )
+    tail = max(tail - 1e-12, 0.0)  # so that rounding drops no draw on the edge
+    ends = quantiles(values, [tail, 1 - tail], dim)
+    return ends.copy(data=np.where(varies, ends.values, whole.values))
+
+
+def bounds(
+    values: xr.DataArray, prob: float, dim: str = "draw", joint: bool = False
+) -> xr.DataArray:
     """The equal-tailed interval, along a last dimension ``bound``."""
     tail = (1 - check.number("prob", prob, 0, 1)) / 2
-    ends = quantiles(spread_of(values) if dim == "draw" else values, [tail, 1 - tail], dim)
+    values = spread_of(values) if dim == "draw" else values
+    ends = _joint_ends(values, prob, dim) if joint else quantiles(values, [tail, 1 - tail], dim)
     return ends.assign_coords(bound=["lower", "upper"]).transpose(..., "bound")
 
 
@@ -111,12 +162,14 @@ class Result:
         """The value at a point estimate, with or without a bootstrap, or the posterior median."""
         return centre_of(self.draws)
 
-    def interval(self, prob: float = 0.9) -> xr.DataArray:
+    def interval(self, prob: float = 0.9, *, joint: bool = False) -> xr.DataArray:
         """The equal-tailed credible or bootstrap interval, along a last dimension ``bound``.
 
-        For a point fit with `Signs`, it holds that share of the identified set.
+        With ``joint``, it is widened until ``prob`` of the draws lie inside it everywhere: at all
+        the result's horizons, responses, shocks and regimes at once. For a point fit with `Signs`,
+        it holds that share of the identified set.
         """
-        ends = bounds(self.draws, prob)
+        ends = bounds(self.draws, prob, joint=joint)
         if not self._has_band:
             warn(
                 "A point fit has no posterior, so this interval has no width. Use "
@@ -124,33 +177,35 @@ class Result:
             )
         return ends
 
-    def _band(self, prob: float) -> xr.DataArray | None:
-        return self.interval(prob) if self._has_band else None
+    def _band(self, prob: float, joint: bool = False) -> xr.DataArray | None:
+        if joint and not self._has_band:
+            warn("A point fit has no band, so joint= has no effect. Use fit.bootstrap().")
+        return self.interval(prob, joint=joint) if self._has_band else None
 
-    def _columns(self, prob: float) -> dict[str, xr.DataArray]:
+    def _columns(self, prob: float, joint: bool) -> dict[str, xr.DataArray]:
         columns = {"estimate": self.estimate}
-        if self._has_band:
-            ends = self.interval(prob)
+        if (ends := self._band(prob, joint)) is not None:
             columns |= {side: ends.sel(bound=side, drop=True) for side in ("lower", "upper")}
         return columns
 
-    def summary(self, prob: float = 0.9) -> Table:
+    @no_type_check  # a test's summary takes no joint=
+    def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
         """A tidy table: a column for each dimension, the estimate and any interval."""
-        columns = self._columns(prob)
+        columns = self._columns(prob, joint)
         return Table(xr.Dataset(columns).to_dataframe(list(columns["estimate"].dims)).reset_index())
 
-    def _curves(self, prob: float, **more: Any) -> Curves:
-        bands = {prob: self.interval(prob)} if self._has_band else {}
+    def _curves(self, prob: float, joint: bool = False, **more: Any) -> Curves:
+        band = self._band(prob, joint)
         if ROTATION in self.draws.coords:
             more = {"band_name": "of the identified set", "line_name": "median"} | more
-        more.setdefault("bands", bands)
-        return Curves(self.estimate, **more)
+        more.setdefault("bands", {} if band is None else {prob: band})
+        return Curves(self.estimate, joint=joint, **more)
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
-        """Draw the estimate and any band. Options: ``responses``, and ``recessions`` over time."""
-        only_options(options, "responses", "recessions")
+        """Draw the estimate and any band. Options: ``responses``, ``joint``, ``recessions``."""
+        only_options(options, "responses", "joint", "recessions")
         shown = options.get("responses"), options.get("recessions")
-        return curve_grid(self._curves(prob), self.title, *shown)
+        return curve_grid(self._curves(prob, options.get("joint", False)), self.title, *shown)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.draws.sizes.items())

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from bstvar.checking.crossvalidation import MOST_K
-from bstvar.exceptions import warn
+from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.plots.calibration import uniformity
 from bstvar.plots.style import Figure
@@ -23,8 +23,10 @@ from bstvar.support.tables import Table
 class LooPit(Result):
     """Probabilities over ``time`` and ``variable``, which are uniform if the model is right."""
 
-    def summary(self, prob: float = 0.9) -> Table:
+    def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
         """For each variable, how often the central intervals cover, and a test of uniformity."""
+        if joint:
+            raise InputError("These are shares of dates, not a band, so leave out joint=.")
         values, half = self.estimate.to_pandas(), check.number("prob", prob, 0, 1) / 2
         return Table(
             {

@@ -67,9 +67,10 @@ class Correlations(Result):
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw them, with the bounds ±1.96/√T."""
-        only_options(options)
+        only_options(options, "joint")
         limit = stats.norm.ppf(0.975) / np.sqrt(self.observations)
-        return correlogram(self.estimate, self._band(prob), limit, self.title)
+        band = self._band(prob, options.get("joint", False))
+        return correlogram(self.estimate, band, limit, self.title)
 
 
 def partial_autocorrelations(model: Specification, lags: int) -> Correlations:
@@ -102,13 +103,13 @@ class Quantiles(Result):
     series: Result
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
-        """Draw each residual series beside its QQ plot. Option: ``recessions``."""
-        only_options(options, "recessions")
+        """Draw each residual series beside its QQ plot. Options: ``joint``, ``recessions``."""
+        only_options(options, "joint", "recessions")
         expected = self.draws["expected"].values
         return residual_panels(
             self.series.estimate,
             self.estimate,
-            self._band(prob),
+            self._band(prob, options.get("joint", False)),
             expected,
             self.title,
             options.get("recessions"),

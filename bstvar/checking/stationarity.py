@@ -149,10 +149,13 @@ class Stationarity(Result):
             return verdict_of(self.lower, self.upper)
         return next((v for v in (VERIFIED, NOT_VERIFIED) if self._share(v) >= 0.95), UNDECIDED)
 
-    def summary(self, prob: float = 0.9) -> Table:
-        """Each regime's means, standard deviations and largest root."""
+    def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
+        """Each regime's means, standard deviations and largest root.
+
+        With ``joint``, each of the three has one band for all regimes and variables.
+        """
         return moments_table(
-            {"mean": self.mean, "sd": self.sd, "roots": self.roots}, prob
+            {"mean": self.mean, "sd": self.sd, "roots": self.roots}, prob, joint
         ).reset_index()
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
@@ -175,13 +178,13 @@ class Stationarity(Result):
         )
 
 
-def moments_table(moments: dict[str, Result], prob: float) -> Table:
+def moments_table(moments: dict[str, Result], prob: float, joint: bool = False) -> Table:
     """`regime_moments` as one table, with the largest root alone."""
     largest = (
         moments["roots"].draws.isel(root=[0]).rename(root="variable").assign_coords(variable=[""])
     )
     parts = {"mean": moments["mean"], "sd": moments["sd"], "largest root": Result(largest, "")}
-    rows = [part.summary(prob).assign(quantity=name) for name, part in parts.items()]
+    rows = [part.summary(prob, joint=joint).assign(quantity=name) for name, part in parts.items()]
     place = moments["mean"].draws.indexes["regime"].get_indexer
     table = Table(pd.concat(rows)).sort_values("regime", key=place, kind="stable")
     return table.set_index(["regime", "quantity", "variable"])

@@ -38,6 +38,7 @@ class Curves:
     band_name: str = "band"
     """What follows a band's probability in the legend."""
     line_name: str = "estimate"
+    joint: bool = False
 
 
 def heading(dim: Hashable, label: object) -> str:
@@ -101,7 +102,7 @@ def _draw(
             patch = axes.fill_between(
                 x, lower, upper, color=style["color"], alpha=opacity, linewidth=0
             )
-            entries.setdefault(f"{prob:.0%} {curves.band_name}", patch)
+            entries.setdefault(f"{prob:.0%} {curves.band_name}" + ", joint" * curves.joint, patch)
         width = 0.9 if len(x) > 150 else None
         line = axes.plot(x, _at(curves.estimate, own), marker=marker, linewidth=width, **style)[0]
         entries[heading(overlay, label) if overlay else curves.line_name] = line

@@ -90,6 +90,6 @@ class Contrast(Result):
         )
         return self._probability(first, second)
 
-    def _columns(self, prob: float) -> dict[str, xr.DataArray]:
+    def _columns(self, prob: float, joint: bool) -> dict[str, xr.DataArray]:
         more = {"probability_stronger": self.probability_stronger} if self._has_band else {}
-        return super()._columns(prob) | more
+        return super()._columns(prob, joint) | more

@@ -88,9 +88,10 @@ class Gfevd(Simulated):
         """The share that the shocks of this result leave unexplained."""
         return Result(1 - self.draws.sum("shock", skipna=False), "Share of the other shocks")
 
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+    def plot(self, prob: float = 0.9, *, joint: bool = False, **options: Any) -> Figure:
         """Draw a line for each shock, with its band for a posterior.
 
         ``responses`` selects panels.
         """
-        return curve_grid(self._curves(prob, overlay="shock", limits=(0, 1)), self.title, **options)
+        curves = self._curves(prob, joint, overlay="shock", limits=(0, 1))
+        return curve_grid(curves, self.title, **options)

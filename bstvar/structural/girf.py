@@ -40,8 +40,8 @@ class Simulated(Result):
     mcse: xr.DataArray
     by_history: xr.DataArray
 
-    def _columns(self, prob: float) -> dict[str, xr.DataArray]:
-        return super()._columns(prob) | {"mcse": self.mcse}
+    def _columns(self, prob: float, joint: bool) -> dict[str, xr.DataArray]:
+        return super()._columns(prob, joint) | {"mcse": self.mcse}
 
     def sel(self, **indexers: object) -> Self:
         """The part at some labels, such as ``regime=1`` or ``shock=["GDP"]``."""
@@ -233,19 +233,23 @@ class Girf(Simulated, ImpulseResponses):
             part = replace(part, unit=self.unit.sel(shock=indexers["shock"], drop=True))
         return part
 
-    def plot(self, prob: float = 0.9, shotgun: bool | None = None, **options: Any) -> Figure:
+    def plot(
+        self, prob: float = 0.9, shotgun: bool | None = None, *, joint: bool = False, **options: Any
+    ) -> Figure:
         """Draw the responses, with shocks and regimes side by side.
 
         A posterior shows its band. A point fit shows a faint line for each history (the shotgun
         plot), which is variation across states and not uncertainty. ``shotgun`` switches between
-        the two, and ``responses`` selects rows.
+        the two, ``responses`` selects rows, and ``joint`` is that of `interval`.
         """
         if shotgun is None:
             shotgun = not self._has_band
+        elif shotgun and joint:
+            raise InputError("A shotgun plot has no band. Leave out joint= or shotgun=.")
         lines: dict[str, object] = {"bands": {}, "cloud": self.by_history} if shotgun else {}
         if "tightness" in self.draws.dims:
             lines = {"overlay": "tightness"}
-        return curve_grid(self._curves(prob, **lines), self.title, **options)
+        return curve_grid(self._curves(prob, joint, **lines), self.title, **options)
 
     def compare(self, other: "Girf | None" = None) -> Contrast:
         """This response less another from the same fit, draw by draw.

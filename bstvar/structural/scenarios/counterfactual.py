@@ -37,9 +37,9 @@ class Counterfactual(Result):
     effect: Result
     observed: xr.DataArray
 
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+    def plot(self, prob: float = 0.9, *, joint: bool = False, **options: Any) -> Figure:
         """Draw it over what happened. Options: ``responses``, ``recessions``."""
-        return curve_grid(self._curves(prob, observed=self.observed), self.title, **options)
+        return curve_grid(self._curves(prob, joint, observed=self.observed), self.title, **options)
 
 
 def _carried_over(shocks: np.ndarray, then: np.ndarray, now: np.ndarray, known: int) -> np.ndarray:

@@ -34,11 +34,11 @@ class Decomposition(Result):
         """The point fit's value, or the posterior mean: unlike medians, means add up."""
         return super().estimate if REFIT in self.draws.coords else self.draws.mean("draw")
 
-    def plot(self, prob: float = 0.9, **options: Any) -> Figure:
+    def plot(self, prob: float = 0.9, *, joint: bool = False, **options: Any) -> Figure:
         """Draw each shock's part of each variable. Options: ``responses``, ``recessions``."""
         shocks = self.draws.drop_sel(component=["regressors", *_BASELINE], errors="ignore")
         shocks = shocks.rename(component="shock")
-        curves = Decomposition(shocks, self.title)._curves(prob)
+        curves = Decomposition(shocks, self.title)._curves(prob, joint)
         if ROTATION in shocks.coords:
             curves = replace(curves, line_name="mean")
         return curve_grid(curves, self.title, **options)

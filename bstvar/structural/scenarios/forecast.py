@@ -205,14 +205,19 @@ class Forecast(Result):
     def _has_band(self) -> bool:
         return True
 
-    def interval(self, prob: float = 0.9) -> xr.DataArray:
-        """The equal-tailed predictive interval, with a last dimension ``bound``."""
-        return bounds(self.paths, prob, "path")
+    def interval(self, prob: float = 0.9, *, joint: bool = False) -> xr.DataArray:
+        """The equal-tailed predictive interval, with a last dimension ``bound``.
 
-    def _columns(self, prob: float) -> dict[str, xr.DataArray]:
-        return super()._columns(prob) | {"sd": self.paths.std("path")}
+        With ``joint``, ``prob`` of the paths lie inside it at all dates, for all variables at once.
+        """
+        return bounds(self.paths, prob, "path", joint)
 
-    def plot(self, prob: float = 0.9, past: int | None = None, **options: Any) -> Figure:
+    def _columns(self, prob: float, joint: bool) -> dict[str, xr.DataArray]:
+        return super()._columns(prob, joint) | {"sd": self.paths.std("path")}
+
+    def plot(
+        self, prob: float = 0.9, past: int | None = None, *, joint: bool = False, **options: Any
+    ) -> Figure:
         """Draw a fan chart after the last ``past`` observations.
 
         Options: ``responses``, ``recessions``.
@@ -220,7 +225,7 @@ class Forecast(Result):
         past = (
             max(24, 2 * self.paths.sizes["time"]) if past is None else check.integer("past", past)
         )
-        bands = {level: self.interval(level) for level in (prob, min(0.5, prob / 1.5))}
+        bands = {level: self.interval(level, joint=joint) for level in (prob, min(0.5, prob / 1.5))}
         before = None if self.observed is None else self.observed.tail(time=past)
-        curves = Curves(self.estimate, bands, observed=before)
+        curves = Curves(self.estimate, bands, observed=before, joint=joint)
         return curve_grid(curves, self.title, **options)

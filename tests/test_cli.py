@@ -59,7 +59,8 @@ def test_the_rival_models_are_fitted_and_reopen(us, tmp_path, monkeypatch, flags
 
 def test_report_writes_beside_the_fit(point, tmp_path):
     point.save(tmp_path / "fit.nc")
-    assert main(["report", str(tmp_path / "fit.nc"), "--horizon", "1", "--shocks", "GDP"]) == 0
+    flags = ["--horizon", "1", "--shocks", "GDP", "--no-challenge"]
+    assert main(["report", str(tmp_path / "fit.nc"), *flags]) == 0
     assert "given parameters" in (tmp_path / "fit.html").read_text("utf-8")
 
 

@@ -173,6 +173,7 @@ def _report(args: argparse.Namespace) -> int:
         recessions=args.recessions,
         multiplier=args.multiplier and (*args.multiplier[:2], _number(args.multiplier[2])),
         given=_conditions(args, fit),
+        challenge=not args.no_challenge,
         **_running(args),
     )
     _say(args, f"Wrote {out}")

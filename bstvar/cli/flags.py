@@ -157,6 +157,7 @@ def parser() -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="FILE", help="the page (default: the fit's name with .html)")
     add("--shocks", nargs="+", metavar="NAME", help="the shocks to show (default: all)")
     add("--horizon", type=int, default=24, metavar="H", help="the last horizon (default: 24)")
+    add("--no-challenge", action="store_true", help="fit no second model to test a difference")
     add("--recessions", action="store_true", help="shade the NBER's recessions")
     add("--multiplier", nargs=3, metavar=("NAME", "PER", "RATIO"), help="add a multiplier")
     add(

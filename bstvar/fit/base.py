@@ -18,6 +18,7 @@ from bstvar.checking.residuals import (
 )
 from bstvar.checking.stationarity import Stationarity, moments_table, regime_moments, stationarity
 from bstvar.exceptions import InputError
+from bstvar.fit.answer import Answers
 from bstvar.fit.probabilities import RegimeProbabilities
 from bstvar.fit.regimes import assigned_names, describe
 from bstvar.fit.scenarios import Scenarios
@@ -45,7 +46,7 @@ _TITLES = {
 }
 
 
-class Fit(Scenarios, RegimeProbabilities):
+class Fit(Answers, Scenarios, RegimeProbabilities):
     """A fitted model.
 
     Attributes
@@ -105,11 +106,16 @@ class Fit(Scenarios, RegimeProbabilities):
         return Result(labelled, "Conditional standard deviation of the errors")
 
     def plot(
-        self, prob: float = 0.9, responses: Names | None = None, recessions: Recessions = None
+        self,
+        prob: float = 0.9,
+        responses: Names | None = None,
+        recessions: Recessions = None,
+        *,
+        joint: bool = False,
     ) -> Figure:
         """Draw the data and the weights. ``recessions`` is True (NBER) or pairs of dates."""
         series = observed_draws(self._draws.thin(400))
-        curves: Curves = Result(series, "")._curves(prob)
+        curves: Curves = Result(series, "")._curves(prob, joint)
         return curve_grid(curves, "Data and transition weights", responses, recessions)
 
     def stationarity(
@@ -238,11 +244,12 @@ class Fit(Scenarios, RegimeProbabilities):
         random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
+        challenge: bool = True,
     ) -> Path:
         """Write one self-contained HTML page. The arguments are those of `girf` and `plot`.
 
         ``multiplier=("GDP", "Gov", 5.0)`` adds that multiplier, and ``given`` a forecast under
-        those conditions.
+        those conditions. The page opens with `answer`, to which ``challenge`` is passed.
         """
         cores = None if cores is None else check.integer("cores", cores)
         options = Options(
@@ -252,7 +259,7 @@ class Fit(Scenarios, RegimeProbabilities):
             random_seed=check.entropy(random_seed),
             progressbar=progressbar,
         )
-        wanted = Contents(shock, horizon, recessions, multiplier, given)
+        wanted = Contents(shock, horizon, recessions, multiplier, given, challenge)
         return report.write(self, path, wanted, options)
 
     def _describe_regimes(self) -> list[str]:

@@ -1,68 +1,249 @@
-"""The report's opening: whether a response differs between regimes, by how much, and how surely."""
+"""The verdict on whether a response differs between regimes, with its table, words and figure."""
 
-from collections.abc import Sequence
+import html
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar.results import Result, spread_of
-from bstvar.structural.girf import Girf
-from bstvar.support.tables import number
-
-PROB = 0.9
-
-
-def comparison(girf: Girf, variables: Sequence[str], pair: Sequence[str | int]) -> pd.DataFrame:
-    """One shock's responses in two regimes, summed over the horizons: a row for each variable."""
-    summed = girf.draws.sel(response=list(variables)).sum("horizon", skipna=False)
-    first, second = (summed.sel(regime=label, drop=True) for label in pair)
-    difference = Result(first - second, "")
-    columns: dict[str, xr.DataArray] = {
-        f"regime {pair[0]}": Result(first, "").estimate,
-        f"regime {pair[1]}": Result(second, "").estimate,
-        "difference": difference.estimate,
-    }
-    if difference._has_band:
-        ends, gap = difference.interval(PROB), spread_of(abs(first) - abs(second))
-        columns |= {side: ends.sel(bound=side, drop=True) for side in ("lower", "upper")}
-        columns[f"stronger in {pair[0]}"] = (gap > 0).sum("draw") / gap.notnull().sum("draw")
-    return pd.DataFrame({name: values.to_series() for name, values in columns.items()})
+from bstvar.plots.answer import Banded, Difference, answer_grid
+from bstvar.plots.style import Figure
+from bstvar.results import bounds, centre_of
+from bstvar.structural.comparison import Comparison
+from bstvar.structural.states import State
+from bstvar.support import checks as check
+from bstvar.support.tables import Table, number, table_html
+from bstvar.support.types import Names
 
 
-def verdict(
-    table: pd.DataFrame, scale: np.ndarray, pair: Sequence[str | int], only_a_set: bool
-) -> str:
-    """A `comparison` in words. ``scale`` makes the variables' sizes comparable.
+class Question(NamedTuple):
+    """What was compared, in words."""
 
-    With ``only_a_set``, the band is the identified set at one estimate, and so no uncertainty.
+    shock: str
+    states: list[State]
+    quantity: str
+
+
+class Challenge(NamedTuple):
+    """What became of the second model. With no ``changes``, the user's own is that model."""
+
+    changes: list[str]
+    fit: object = None
+    found: Comparison | None = None
+    fault: str = ""
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _short(value: float) -> str:
+    return number(float(f"{value:.3g}"))
+
+
+def _sides(band: xr.DataArray) -> np.ndarray:
+    """(pairs, responses): 1 where the band is above zero, -1 where it is below, and else 0."""
+    lower, upper = band.transpose("bound", "pair", "response").values
+    return (lower > 0).astype(int) - (upper < 0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Answer:
+    """Whether a shock's effects differ between regimes. Print it for the words.
+
+    Attributes
+    ----------
+    verdict : {"differs", "fragile", "no evidence", "cannot tell"}
+        "differs" if the joint band of a difference leaves out zero, and does so on the same side in
+        the challenge. "fragile" if it does so only in this model.
+    table : DataFrame
+        For each variable, the effect in each regime, and their ``difference`` with its joint band
+        from ``lower`` to ``upper``. The same for the challenge, if one was fitted.
+    challenge : PosteriorFit or None
+        That second model's posterior.
     """
 
-    def sizes(variable: str) -> str:
-        first, second, difference = (
-            number(float(f"{x:.3g}")) for x in table.loc[variable].iloc[:3]
-        )
-        text = f"{variable} responds by {first} in regime {pair[0]} and by {second} in regime "
-        text += f"{pair[1]}, a difference of {difference}"
-        if "lower" in table:
-            text += " ({:.3g} to {:.3g})".format(*table.loc[variable, ["lower", "upper"]])
-        return text
+    _question: Question
+    _own: Comparison
+    _prob: float
+    _obstacles: tuple[str, ...]
+    _challenge: Challenge | None = None
 
-    relative = table["difference"].abs() / scale
-    if not relative.max() > 1e-9:
-        return "The responses are the same in both regimes."
-    if "lower" not in table or only_a_set:
+    @property
+    def challenge(self) -> object:
+        return self._challenge and self._challenge.fit
+
+    @property
+    def _models(self) -> dict[str, Comparison]:
+        other = self._challenge and self._challenge.found
+        return {"": self._own} | ({"challenge": other} if other else {})
+
+    def _banded(self, values: xr.DataArray, joint: bool) -> Banded:
+        band = bounds(values, self._prob, joint=joint) if self._own.has_band else None
+        return Banded(centre_of(values), band)
+
+    @cached_property
+    def _differences(self) -> dict[str, Banded]:
+        if not self._own.pairs:
+            return {}
+        return {name: self._banded(one.differences, True) for name, one in self._models.items()}
+
+    @cached_property
+    def _findings(self) -> tuple[np.ndarray, np.ndarray]:
+        """(pairs, responses): where this model's band leaves out zero, and where that survives."""
+        sides = [_sides(band) for _, band in self._differences.values() if band is not None]
+        return sides[0] != 0, (sides[0] != 0) & (sides[0] == sides[-1])
+
+    @property
+    def verdict(self) -> str:
+        if self._obstacles or (self._challenge and self._challenge.fault):
+            return "cannot tell"
+        found, survives = self._findings
+        return "differs" if survives.any() else "fragile" if found.any() else "no evidence"
+
+    @property
+    def table(self) -> Table:
+        totals = centre_of(self._own.totals).transpose("response", "state").to_pandas()
+        parts = {}
+        for place, pair in enumerate(self._own.pairs):
+            sides = pair if len(self._own.pairs) == 1 else ("first", "second")
+            columns = {side: totals[state] for side, state in zip(sides, pair, strict=True)}
+            for name, (centre, band) in self._differences.items():
+                columns[name or "difference"] = centre.isel(pair=place).values
+                for side in () if band is None else ("lower", "upper"):
+                    assert band is not None
+                    ends = band.isel(pair=place).sel(bound=side).values
+                    columns[f"{name} {side}".strip()] = ends
+            parts["{} less {}".format(*pair)] = pd.DataFrame(columns)
+        if len(parts) > 1:
+            return Table(pd.concat(parts, names=["pair"]))
+        return Table(next(iter(parts.values()), totals)).rename_axis(columns=None)
+
+    def _cells(self, chosen: np.ndarray) -> Iterator[tuple[str, dict[str, int]]]:
+        """The name and the place of each chosen difference."""
+        for pair, response in np.argwhere(chosen):
+            name = str(self._own.curves["response"].values[response])
+            if len(self._own.pairs) > 1:
+                name += " ({} less {})".format(*self._own.pairs[pair])
+            yield name, {"pair": pair, "response": response}
+
+    def _size(self, model: str, at: dict[str, int]) -> str:
+        centre, band = self._differences[model]
+        assert band is not None
+        lower, upper = map(_short, band[at].values)
+        return f"{_short(centre[at].item())} ({lower} to {upper})"
+
+    def _about_findings(self, chosen: np.ndarray) -> Iterator[str]:
+        totals = centre_of(self._own.totals)
+        for name, at in self._cells(chosen):
+            first, second = (
+                f"{_short(totals.sel(state=state)[at['response']].item())} in {state}"
+                for state in self._own.pairs[at["pair"]]
+            )
+            text = f"For {name}, the effect is {first} and {second}, a difference of "
+            text += f"{self._size('', at)}."
+            if "challenge" in self._differences:
+                text += f" In the challenge it is {self._size('challenge', at)}."
+            yield text
+
+    def _about_no_evidence(self) -> str:
+        band = self._differences[""].band
+        assert band is not None
+        most = abs(band).max(["pair", "bound"]).to_series()
+        if not most.any():
+            return "In this model the effects are the same by construction, so it cannot find any."
+        sizes = _listed([f"{_short(size)} for {name}" for name, size in most.items() if size > 0])
         return (
-            f"The largest difference: {sizes(relative.idxmax())}. How sure that is cannot be told "
-            "from a point estimate: report fit.bootstrap() or model.sample() for that."
+            f"The joint {self._prob:.0%} band of the differences holds zero. That is no proof that "
+            f"the effects are equal: a difference as large as {sizes} is still possible."
         )
-    clear = table.index[((table["lower"] > 0) | (table["upper"] < 0)) & (relative > 1e-9)]
-    if not len(clear):
-        return (
-            f"No response clearly differs: each {PROB:.0%} band of a difference holds zero. The "
-            f"largest: {sizes(relative.idxmax())}."
+
+    def _about_challenge(self) -> str:
+        if self._challenge is None:
+            return (
+                "This finding is unchallenged. Moving volatility often passes for a difference, so "
+                "ask again with challenge=True before you report it."
+            )
+        if not self._challenge.changes:
+            return "No second model was fitted: this one already has all that a challenge adds."
+        text = f"The challenge is the same model with {_listed(self._challenge.changes)}."
+        found, survives = self._findings
+        if self._challenge.fault:
+            return (
+                f"{text} It could not be estimated reliably. {self._challenge.fault} Make those "
+                "changes to your own model, sample it at length, and ask it for the answer."
+            )
+        if not survives.any():
+            return (
+                f"{text} The finding does not survive it, so it may come from a few turbulent "
+                "dates. Do not report it as established."
+            )
+        text += f" The finding survives it for {_listed([n for n, _ in self._cells(survives)])}"
+        lost = [name for name, _ in self._cells(found & ~survives)]
+        return f"{text}, but not for {_listed(lost)}." if lost else f"{text}."
+
+    @property
+    def _title(self) -> str:
+        return self._question.shock + ("" if self._own.is_summed else ", by its multiplier")
+
+    @property
+    def _paragraphs(self) -> list[str]:
+        shock, states, quantity = self._question
+        compared = f"{shock} was compared between {_listed([state.words for state in states])}"
+        opening = [f"{compared}, by {quantity}."] if len(states) > 1 else []
+        if self._obstacles:
+            return [*self._obstacles, *opening]
+        found = self._findings[0]
+        if not found.any():
+            return [*opening, self._about_no_evidence()]
+        band = f"The joint {self._prob:.0%} band of the differences leaves out zero."
+        return [*opening, " ".join([band, *self._about_findings(found)]), self._about_challenge()]
+
+    @property
+    def _notes(self) -> list[str]:
+        theirs = self._models.get("challenge", self._own).notes
+        more = [f"In the challenge: {note}" for note in theirs if note not in self._own.notes]
+        return [*self._own.notes, *more]
+
+    def plot(self, responses: Names | None = None) -> Figure:
+        """Draw a row for each variable: its responses, their difference, and that of their totals.
+
+        The responses have pointwise bands, and the differences joint ones. The verdict rests on the
+        last column.
+        """
+        names = self._own.curves["response"].values.tolist()
+        rows = [names[i] for i in check.positions(responses, names, "response")]
+        differences = {
+            name or "this model": Difference(
+                self._banded(self._models[name].differences_by_horizon, True), total
+            )
+            for name, total in self._differences.items()
+        }
+        return answer_grid(
+            f"{self._title}: {self.verdict}",
+            self._banded(self._own.curves, False),
+            differences,
+            self._own.pairs,
+            rows,
+            self._prob,
+            self._own.is_summed,
         )
-    return (
-        f"The response differs for {len(clear)} of {len(table)} variables, whose {PROB:.0%} band "
-        f"of the difference leaves out zero: {'; '.join(map(sizes, clear))}."
-    )
+
+    def __repr__(self) -> str:
+        words = [textwrap.fill(text, 100) for text in self._paragraphs]
+        table = self.table.to_string(float_format=_short, na_rep="")
+        notes = [textwrap.fill(note, 100) for note in self._notes]
+        return "\n\n".join([f"Verdict: {self.verdict}.", *words, table, *notes])
+
+    def _repr_html_(self) -> str:
+        words, notes = (
+            "".join(f"<p>{html.escape(text)}</p>" for text in texts)
+            for texts in (self._paragraphs, self._notes)
+        )
+        page = f"<p><strong>Verdict: {self.verdict}.</strong></p>{words}{table_html(self.table)}"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{page}{notes}</div>'

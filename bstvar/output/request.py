@@ -7,6 +7,7 @@ from bstvar.checking.stationarity import Stationarity
 from bstvar.inference.posterior.diagnosis import Diagnosis
 from bstvar.model.draws import Draws
 from bstvar.model.specification import Specification
+from bstvar.output.answer import Answer
 from bstvar.plots.style import Figure
 from bstvar.results import Result
 from bstvar.structural.gfevd import Gfevd
@@ -26,6 +27,7 @@ class Contents(NamedTuple):
     recessions: Recessions
     multiplier: tuple[Name, Name] | tuple[Name, Name, float] | None
     given: Values | Mapping[Name, Values] | None
+    challenge: bool
 
 
 class Options(TypedDict):
@@ -59,6 +61,8 @@ class Reported(Protocol):
     def stationarity(self, *, tolerance: float, time_limit: float) -> Stationarity: ...
     @property
     def linear_irf(self) -> Callable[..., ImpulseResponses]: ...
+    @property
+    def answer(self) -> Callable[..., Answer]: ...
     @property
     def girf(self) -> Callable[..., Girf]: ...
     @property

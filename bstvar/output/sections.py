@@ -5,29 +5,25 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from io import BytesIO
-from itertools import combinations
 from typing import Protocol, TypeVar
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from bstvar.checking.residuals import ResidualChecks
 from bstvar.exceptions import InputError, holding_warnings, warn
-from bstvar.inference.labels import membership
 from bstvar.model.latent import coefficients_move
-from bstvar.output.answer import comparison, verdict
-from bstvar.output.request import Contents, Diagnosed, Options, Reported
+from bstvar.output.answer import Answer
+from bstvar.output.request import Contents, Options, Reported
 from bstvar.plots.style import Figure
 from bstvar.results import ROTATION
 from bstvar.structural.coefficients import coefficient_paths
-from bstvar.structural.girf import Girf, by_regime, side_by_side
-from bstvar.structural.identification.proxy import Proxy
+from bstvar.structural.girf import Girf, by_regime
 from bstvar.structural.identification.recursive import Recursive
-from bstvar.structural.identification.signs import Signs
 from bstvar.structural.noise import TOO_WIDE
+from bstvar.structural.sizes import common_sizes
 from bstvar.support import checks as check
 from bstvar.support.tables import table_html
 
@@ -74,7 +70,8 @@ class Sections:
         self, fit: Reported, contents: Contents, options: Options, start: _Starter
     ) -> None:
         self.fit, self.options = fit, options
-        self.shock, self.horizon, self.recessions, self.multiplier, self.given = contents
+        self.shock, self.horizon, self.recessions, self.multiplier, self.given = contents[:5]
+        self.challenge = contents.challenge
         self._girfs = start(self._simulate_girfs)
         self._gfevd = start(partial(fit.gfevd, self.horizon, draws=50, **options))
 
@@ -110,21 +107,9 @@ class Sections:
 
     def _scales(self) -> dict[str, tuple[str, float]]:
         """For each shock, the variable that it is scaled by and a typical impact on it."""
-        fit, identification = self.fit, self.options["identification"]
-        impacts = fit.linear_irf(self.shock, 0, identification=identification, draws=200).estimate
-        weights = fit._draws.thin(400).map(membership).mean(axis=0)
-        shares = fit.model.observations.shares(weights)
-        typical = np.tensordot(shares, impacts.isel(horizon=0).values, axes=1)
-        scales, names = {}, list(fit.model.names)
-        for shock, row in zip(impacts["shock"].values.tolist(), typical, strict=True):
-            most = int(np.abs(row / fit.model.observations.spread).argmax())
-            at = names.index(shock) if shock in names and row[names.index(shock)] else most
-            if isinstance(identification, Signs):  # the sign of any other may differ between draws
-                at = names.index(identification._anchors(names)[shock])
-            elif isinstance(identification, Proxy):
-                at = check.position(identification.variable, names)
-            scales[shock] = (names[at], float(f"{row[at]:.2g}"))
-        return scales
+        sizes = list(common_sizes(self.fit._draws, self.options["identification"]).items())
+        places = check.positions(self.shock, [shock for shock, _ in sizes], "shock")
+        return dict(sizes[place] for place in places)
 
     def _girf(self, shocks: list[str], **options: object) -> Girf:
         messages: list[str] = []
@@ -152,57 +137,41 @@ class Sections:
                 found[shock] = (words, by_regime(model, parts).sel(shock=[shock]))
         return found
 
-    def _answer_by_date(self) -> Iterator[Markup]:
-        """With drifting coefficients: each shock at the first, the middle and the last date."""
+    def _answers(self) -> list[Answer]:
+        """One for each shock, and for each shock's multiplier. They share one challenge."""
         model = self.fit.model
-        dates = model.observations.counted_frame.index[[0, model.observations.count // 2, -1]]
-        first, last = pair = str(dates[0]), str(dates[-1])
-        yield _text(f"The tables sum the responses over horizons 0 to {self.horizon}.")
-        for shock, (variable, impact) in self._scales().items():
-            options = dict(self.options, scale={variable: impact}, draws=200, repetitions=500)
-            parts = {
-                str(date): self.fit.girf([shock], self.horizon, dates=[date], **options)
-                for date in dates
-            }
-            words = f"A {shock} shock that moves {variable} by {impact:g} on impact"
-            table = comparison(side_by_side(parts, "regime").sel(shock=shock), model.names, pair)
-            table = table.rename(columns={f"regime {date}": date for date in pair})
-            clear = table.index[(table["lower"] > 0) | (table["upper"] < 0)]
-            found = f"No response clearly differs between {first} and {last}."
-            if len(clear):
-                found = f"Between {first} and {last}, the response differs for {', '.join(clear)}."
-            yield Markup("<p><strong>{}.</strong> {}</p>").format(words, found)
-            yield _table(table)
-            yield _image(replace(side_by_side(parts, "date"), title=words).plot())
+        if model.regimes == 1 and not coefficients_move(model):
+            return []
+        options = {"challenge": self.challenge, **self.options}
+        return [
+            self.fit.answer(shock, self.horizon, multiplier=multiplier, **options)
+            for shock in self._scales()
+            for multiplier in ([None, self.multiplier] if self.multiplier else [None])
+        ]
 
     def answer(self) -> Iterator[Markup]:
-        fit, model = self.fit, self.fit.model
-        drifts = coefficients_move(model)
-        if model.regimes == 1 and not drifts:
+        if not (answers := self._answers()):
             yield _text(
                 "This model has one regime, so a shock has the same effect in every state."
-                if model.scaling is None
+                if self.fit.model.scaling is None
                 else "This model has one regime, so only the volatility changes a shock's effect."
             )
             return
-        if isinstance(fit, Diagnosed) and not fit.diagnose().ok:
-            yield warning_box("This posterior failed its diagnosis: do not rely on the answer yet.")
-        if drifts:
-            yield from self._answer_by_date()
-            return
-        yield _text(
-            f"Responses are summed over horizons 0 to {self.horizon}, from the dates at which a "
-            "regime's weight exceeds 0.75."
-        )
-        for shock, (words, girf) in self._girfs().items():
-            for pair in combinations(girf.draws["regime"].values.tolist(), 2):
-                table = comparison(girf.sel(shock=shock), model.names, pair)
-                found = verdict(
-                    table, model.observations.spread, pair, ROTATION in girf.draws.coords
+        if len(answers) > 1:
+            for answer in answers:
+                yield Markup("<p>{}: <strong>{}</strong>.</p>").format(
+                    answer._title, answer.verdict
                 )
-                yield Markup("<p><strong>{}.</strong> {}</p>").format(words, found)
-                yield _table(table)
-        yield from map(_text, fit._describe_regimes())
+            yield _text(
+                "Each band holds for one shock, not for all of them at once. Among several "
+                "verdicts, it is likelier that one says “differs” by chance."
+            )
+        for answer in answers:
+            if len(answers) > 1:
+                yield Markup("<h3>{}</h3>").format(answer._title)
+            yield Markup(answer._repr_html_())
+            yield _image(answer.plot())
+        yield from map(_text, self.fit._describe_regimes())
 
     def responses(self) -> Iterator[Markup]:
         scheme = self.options["identification"] or Recursive(self.fit.model.names)

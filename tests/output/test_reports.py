@@ -2,7 +2,7 @@
 
 import csv
 import io
-import re
+from contextlib import nullcontext
 from html.parser import HTMLParser
 
 import pytest
@@ -36,8 +36,11 @@ def fit(us):
 @pytest.mark.quick
 def test_a_report_is_whole_and_self_contained(fit, tmp_path, sampled):
     fit = short_run(fit.model, draws=10, starts=24) if sampled else fit
-    page = Page(fit.report(tmp_path / "r.html", shock=1, horizon=2, **QUIET).read_text("utf-8"))
-    assert (page.tags.count("h2"), page.tags.count("img")) == (9, 6)
+    with pytest.warns(bstvar.BstvarWarning, match="too few") if sampled else nullcontext():
+        path = fit.report(tmp_path / "r.html", shock=1, horizon=2, **QUIET)
+    page = Page(path.read_text("utf-8"))
+    assert "Verdict: cannot tell" in page.text
+    assert (page.tags.count("h2"), page.tags.count("img")) == (9, 7)
     assert not {"b", "script", "link"} & set(page.tags)
     assert all(link.startswith(("#", "data:image/png")) for link in page.links)
     assert all(word in page.text for word in [*NAMES, "Portmanteau", "seed of the fit", "pymc"])
@@ -49,15 +52,15 @@ def test_a_report_opens_with_the_answer_and_repeats_exactly(fit, tmp_path):
     weights = bstvar.Threshold(NAMES[1])
     fit = bstvar.STVAR(fit.model.data, weights=weights).fit_ml(starts=24, **QUIET)
     boot = fit.bootstrap(30, **QUIET).name_regimes(["<i>wild", "calm"], by="variance")
-    pages = [boot.report(tmp_path / name, shock=1, horizon=2, **QUIET) for name in "ab"]
+    options = {"horizon": 2, "challenge": False, **QUIET}
+    with pytest.warns(bstvar.BstvarWarning, match="too few"):
+        pages = [boot.report(tmp_path / name, shock=[1, 3], **options) for name in "ab"]
+        answer = boot.answer(3, **options)
+        opening = Page(pages[0].read_text("utf-8").split("<section")[1])
+        assert Page(answer._repr_html_()).text in opening.text
     assert pages[0].read_bytes() == pages[1].read_bytes()
-    answer = Page(pages[0].read_text("utf-8").split("<section")[1])
-    size = float(re.search(r" by (\S+) on impact", answer.text)[1])
-    girf = fit.girf(1, 2, regime=[1, 2], scale={NAMES[0]: size}, cumulative=True, **QUIET)
-    difference = girf.compare().estimate.sel(horizon=2, response=NAMES[2]).item()
-    assert f"{difference:.4g}" in answer.text
-    assert "90% band" in answer.text and "regime <i>wild" in answer.text
-    assert "i" not in answer.tags
+    assert "Each band holds for one shock" in opening.text and "<i>wild regime" in opening.text
+    assert "i" not in opening.tags
 
 
 def test_a_report_says_what_it_leaves_out(tmp_path):

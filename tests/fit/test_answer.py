@@ -1,0 +1,195 @@
+"""The verdict on whether a response differs between regimes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bstvar
+from bstvar.fit import challenge
+from bstvar.fit.posterior import PosteriorFit
+from bstvar.output.answer import Answer, Challenge, Question
+from bstvar.structural.comparison import Comparison
+from bstvar.structural.states import State
+from tests.helpers import QUIET, TRUTH, noise, short_run, simulated
+
+FEW = {"draws": 300, **QUIET}
+
+
+def halves(rows=300):
+    """The true fit of a model whose regimes each hold for half of the sample."""
+    first = 1.0 * (np.arange(rows) < rows // 2)
+    weights, data, errors = np.c_[first, 1 - first], np.zeros((rows, 2)), noise(rows, 2)
+    for t in range(1, rows):
+        m = int(weights[t, 1])
+        shock = np.linalg.cholesky(TRUTH["covariance"][m]) @ errors[t]
+        data[t] = TRUTH["intercept"][m] + TRUTH["ar"][m][0] @ data[t - 1] + shock
+    frame = pd.DataFrame(data, columns=["x", "y"])
+    outside = bstvar.Exogenous(np.r_[weights, np.tile([0.0, 1.0], (10, 1))])
+    return bstvar.STVAR(frame, 1, weights=outside).fix(**TRUTH)
+
+
+def summed(regime, horizon):
+    """A regime's responses to a first shock that moves x by 1, summed over the horizons."""
+    impact, ar = np.array(TRUTH["covariance"][regime][0]), np.array(TRUTH["ar"][regime][0])
+    return sum(np.linalg.matrix_power(ar, h) for h in range(horizon + 1)) @ impact / impact[0]
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return halves().model.sample(500, starts=12, **QUIET)
+
+
+def drawn(means, states="ab"):
+    """Draws of each state's effect on two variables, with a standard deviation of 1."""
+    values = noise(4000, 2 * len(states)).reshape(-1, len(states), 1, 2) + np.array(means)[:, None]
+    coords = {"state": list(states), "horizon": [0], "response": ["x", "y"]}
+    return Comparison(xr.DataArray(values, coords, ("draw", *coords)), True, True, ())
+
+
+def answer_of(own, other=None):
+    states = [State(name, np.zeros(1), name) for name in own.curves["state"].values]
+    return Answer(
+        Question("A shock", states, "the response"),
+        own,
+        0.9,
+        (),
+        other and Challenge(["fat tails"], None, other),
+    )
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "verdict"),
+    [
+        ([5, 0], [4, 0], "differs"),
+        ([5, 5], [0, 4], "differs"),
+        ([5, 0], [1, 0], "fragile"),
+        ([5, 0], [-5, 0], "fragile"),
+        ([5, 0], [0, 5], "fragile"),
+        ([2.55, 0], [5, 0], "no evidence"),  # a pointwise band ends at 2.33, a joint one at 2.76
+    ],
+)
+def test_a_finding_must_survive_for_the_same_variable_and_sign(own, other, verdict):
+    answer = answer_of(drawn([own, [0, 0]]), drawn([other, [0, 0]]))
+    assert answer.verdict == verdict and f"Verdict: {verdict}." in str(answer)
+
+
+def test_no_evidence_says_how_large_a_difference_is_possible():
+    answer = answer_of(drawn([[1, -1], [0, 0]]))
+    upper, lower = answer.table.loc["x", "upper"], answer.table.loc["y", "lower"]
+    assert upper == pytest.approx(1 + 1.949 * np.sqrt(2), abs=0.15)
+    assert f"{upper:.3g} for x and {-lower:.3g} for y is still" in " ".join(str(answer).split())
+
+
+def test_three_regimes_share_one_band():
+    answer = answer_of(drawn([[0, 0], [0, 0], [6, 0]], "abc"))
+    table = answer.table
+    assert table.index.levels[0].tolist() == ["a less b", "a less c", "b less c"]
+    # The studentized range of three means, at the level 0.9 ** (1 / 2), is 3.30.
+    np.testing.assert_allclose((table["upper"] - table["lower"]) / 2, 3.30, atol=0.2)
+    assert answer.verdict == "differs" and "x (b less c)" in " ".join(str(answer).split())
+    assert len(answer.plot().axes) == 2 * 7
+
+
+def test_a_challenge_that_failed_settles_nothing():
+    answer = answer_of(own := drawn([[5, 0], [0, 0]]), own)
+    failed = replace(answer, _challenge=answer._challenge._replace(fault="R-hat is 2."))
+    assert failed.verdict == "cannot tell" and "R-hat is 2." in " ".join(str(failed).split())
+
+
+def test_a_point_fit_has_the_closed_form_and_no_verdict():
+    options = {"dates": {"early": [20, 30], "late": 200}, "scale": {"x": 1.0}, **QUIET}
+    answer = halves().answer("x", 3, repetitions=4, **options)
+    assert answer.verdict == "cannot tell" and "fit.bootstrap()" in str(answer)
+    expected = np.c_[summed(0, 3), summed(1, 3), summed(0, 3) - summed(1, 3)]
+    np.testing.assert_allclose(answer.table[["early", "late", "difference"]], expected, atol=1e-6)
+    ratio = halves().answer("x", 3, multiplier=("y", "x", 2.0), repetitions=4, **options).table
+    assert ratio.loc["y", "late"] == pytest.approx(2 * summed(1, 3)[1] / summed(1, 3)[0])
+
+
+def test_the_shock_has_one_size_in_both_regimes():
+    table = halves().answer("x", 0, size=-2, **QUIET).table
+    typical = np.sqrt([0.4, 1.2]).mean()
+    assert table.loc["x"].tolist() == pytest.approx([-2 * typical, -2 * typical, 0], abs=0.01)
+
+
+def test_soft_weights_still_give_each_regime_its_dates():
+    fit = simulated("logistic", 300)
+    soft = fit.model.fix(**{**fit.params, "slope": 0.4})
+    assert soft.transition_weights().max() < 0.85
+    answer = soft.answer(1, 2, threshold=0.9, repetitions=4, **QUIET)
+    assert str(answer).count("(15 dates") == 2 and answer.table.notna().all(axis=None)
+    flat = fit.model.fix(**{**fit.params, "slope": 0.01})
+    assert "hardly differ" in str(flat.answer(1, 2, repetitions=4, **QUIET))
+
+
+def test_one_regime_has_nothing_to_compare(us):
+    answer = bstvar.STVAR(us, 1, 1).fit_ml(**QUIET).answer("RATE", 2, repetitions=2, **QUIET)
+    assert answer.verdict == "cannot tell" and "regimes=2" in " ".join(str(answer).split())
+    assert len(answer.plot().axes) == len(answer.table) == 3
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"shock": ["x", "y"]}, "for one shock"),
+        ({"dates": [20]}, "two or more different dates"),
+        ({"dates": [20, 200], "regime": [1, 2]}, "either regimes or dates"),
+        ({"regime": 1}, "two or more regimes"),
+        ({"multiplier": "x"}, "two variables and a ratio"),
+        ({"size": 0}, "must not be 0"),
+    ],
+)
+def test_a_question_that_cannot_be_asked_is_refused(options, message):
+    with pytest.raises(bstvar.InputError, match=message):
+        halves().answer(**{"shock": "x", "horizon": 2, **options})
+
+
+def test_a_failed_diagnosis_cannot_tell():
+    answer = short_run(halves().model, draws=150).answer("x", 2, **QUIET)
+    assert answer.verdict == "cannot tell" and "failed its diagnosis" in str(answer)
+    assert answer.challenge is None
+
+
+def test_a_weak_instrument_cannot_tell(fit):
+    proxy = bstvar.Proxy(noise(300, 1, seed=5), "x")
+    with pytest.warns(bstvar.BstvarWarning, match="is weak"):
+        answer = fit.answer("proxy", 2, identification=proxy, repetitions=2, **FEW)
+    assert answer.verdict == "cannot tell" and "stronger instrument" in " ".join(
+        str(answer).split()
+    )
+
+
+def test_a_real_difference_survives_one_challenge_for_all_shocks(fit):
+    options = {"scale": {"x": 1.0}, **FEW}
+    unchallenged = fit.answer("x", 3, challenge=False, **options)
+    assert unchallenged.challenge is None and "unchallenged" in str(unchallenged)
+    answer = fit.answer("x", 3, **options)
+    assert answer.verdict == unchallenged.verdict == "differs"
+    truth, table = summed(0, 3) - summed(1, 3), answer.table
+    for model in ("", "challenge "):
+        assert ((table[f"{model}lower"] < truth) & (truth < table[f"{model}upper"])).all()
+    assert isinstance(answer.challenge.model.prior, bstvar.TunedMinnesota)
+    assert fit.answer("x", 1, multiplier=("y", "x"), **FEW).challenge is answer.challenge
+
+
+def test_ctrl_c_stops_the_challenge_and_keeps_nothing(fit, monkeypatch):
+    cut = PosteriorFit(fit._posterior.marked("interrupted"), 1)
+    monkeypatch.setattr(bstvar.STVAR, "sample", lambda *_, **__: cut)
+    kept = len(fit._challenges)
+    with pytest.raises(KeyboardInterrupt):
+        fit.answer("x", 1, draws=300, random_seed=2, progressbar=False)
+    assert len(fit._challenges) == kept
+
+
+def test_shocks_that_variances_identify_are_matched_by_their_impact():
+    model, impact = halves().model, np.array([[1.0, 0.3], [-0.5, 1.0]])
+    own, other = (
+        model.fix(**TRUTH | {"covariance": [impact @ impact.T, impact * ratios @ impact.T]})._draws
+        for ratios in ([4.0, 2.0], [2.0, 4.0])
+    )
+    scheme = bstvar.Heteroskedastic()
+    assert challenge.counterpart("shock_1", own, other, scheme) == "shock_2"
+    assert "volatility" not in [change.name for change in challenge.changes(model, scheme)]

@@ -22,6 +22,16 @@ def _labelled(draws: Draws | None, statistics: ArrayLike, p_values: ArrayLike) -
     return stacked(draws, values, ("quantity",), quantity=quantity)
 
 
+def _rank(statistic: float, simulated: np.ndarray) -> float:
+    return float((1 + (simulated >= statistic).sum()) / (1 + len(simulated)))
+
+
+def _histogram(simulated: np.ndarray, statistic: float, title: str) -> Figure:
+    heights, edges = np.histogram(simulated, "sturges", density=True)
+    x, outline = np.repeat(edges, 2), np.r_[0, np.repeat(heights, 2), 0]
+    return null_distribution(x, outline, np.array([statistic]), title)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome(Result):
     """A test with ``statistic`` and ``p_value``. A posterior gives their medians."""
@@ -66,25 +76,42 @@ class ChiSquaredTest(Outcome):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FTest(Outcome):
-    """A test with ``statistic``, ``p_value`` and the two degrees of freedom ``df``."""
+    """A test with ``statistic``, ``p_value`` and the two degrees of freedom ``df``.
+
+    If it has ``simulated`` statistics, the p-value is a rank among them, and not that of the F
+    distribution.
+    """
 
     df: tuple[int, float]
+    simulated: np.ndarray | None = None
 
     @classmethod
-    def of(cls, title: str, statistic: float, df: tuple[int, float]) -> "FTest":
-        return cls(_labelled(None, [statistic], [stats.f.sf(statistic, *df)]), title, df)
+    def of(
+        cls,
+        title: str,
+        statistic: float,
+        df: tuple[int, float],
+        simulated: np.ndarray | None = None,
+    ) -> "FTest":
+        p_value = stats.f.sf(statistic, *df) if simulated is None else _rank(statistic, simulated)
+        return cls(_labelled(None, [statistic], [p_value]), title, df, simulated)
 
     def summary(self, prob: float = 0.9) -> Table:
         return super().summary(prob).assign(df=self.df[0], residual_df=self.df[1])
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
-        """Draw the statistic against its F distribution."""
+        """Draw the statistic against the distribution that its p-value comes from."""
         only_options(options)
+        if self.simulated is not None:
+            return _histogram(self.simulated, self.statistic, self.title)
         return self._against(stats.f(*self.df), 0.2 if self.df[0] < 3 else 1e-4)
 
     def __repr__(self) -> str:
         df = f"({self.df[0]}, {self.df[1]:.6g})"
-        return f"{self.title}: F = {self.statistic:.3f} on {df} df, p = {self.p_value:.2g}"
+        text = f"{self.title}: F = {self.statistic:.3f} on {df} df, p = {self.p_value:.2g}"
+        if self.simulated is not None:
+            text += f", from {len(self.simulated)} wild bootstrap samples"
+        return "\n".join([text, *self.notes])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,18 +129,16 @@ class BootstrapTest(Outcome):
     def of(
         cls, title: str, statistic: float, simulated: np.ndarray, ranked: float
     ) -> "BootstrapTest":
-        p_value = (1 + (simulated >= ranked).sum()) / (1 + len(simulated))
+        p_value = _rank(ranked, simulated)
         return cls(_labelled(None, [statistic], [p_value]), title, simulated, ranked)
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw the data's statistic against the histogram of the simulated ones."""
         only_options(options)
-        heights, edges = np.histogram(self.simulated, "sturges", density=True)
-        x, outline = np.repeat(edges, 2), np.r_[0, np.repeat(heights, 2), 0]
-        return null_distribution(x, outline, np.array([self.ranked]), self.title)
+        return _histogram(self.simulated, self.ranked, self.title)
 
     def __repr__(self) -> str:
         text = f"{self.title}: {self.statistic:.2f}, p = {self.p_value:.2g}"
         if self.ranked < self.statistic - 0.01:
             text += f" (for {self.ranked:.2f}, by the replications' shorter search)"
-        return f"{text}, from {len(self.simulated)} replications"
+        return "\n".join([f"{text}, from {len(self.simulated)} replications", *self.notes])

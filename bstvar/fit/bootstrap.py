@@ -62,7 +62,7 @@ def _with_precise_estimate(analysis: Callable[..., Result]) -> Any:
 class BootstrapFit(Fit):
     """A point estimate with its refits. A result has that estimate, and their percentile band.
 
-    ``params`` and the other arrays hold the refits, along ``draw``.
+    ``params`` and the other arrays hold the refits, corrected for bias, along ``draw``.
 
     Attributes
     ----------
@@ -72,12 +72,20 @@ class BootstrapFit(Fit):
         The number of refits that were left out, by reason.
     """
 
-    def __init__(self, point: Estimate, refits: Draws, failures: dict[str, int], seed: int) -> None:
+    def __init__(
+        self,
+        point: Estimate,
+        refits: Draws,
+        failures: dict[str, int],
+        seed: int,
+        restrained: int | None = None,
+    ) -> None:
         first = point._draws.params
         params = {name: np.concatenate([first[name], refits.params[name]]) for name in first}
         draws = Draws(point._draws.model, params, (1, 1 + len(refits)), starts_with_estimate=True)
         super().__init__(draws, "bootstrap", seed)
         self.point, self.failures = point, failures
+        self._restrained = restrained  # None in a file from before refits were corrected for bias
 
     girf = _with_precise_estimate(Fit.girf)
     gfevd = _with_precise_estimate(Fit.gfevd)
@@ -104,7 +112,13 @@ class BootstrapFit(Fit):
         kept, failed = len(self._draws) - 1, sum(self.failures.values())
         text = f"{kept} of {kept + failed} refits are sound (random_seed={self.random_seed})"
         reasons = "; ".join(f"{reason} ({count})" for reason, count in self.failures.items())
-        return f"{text}. Left out: {reasons}." if failed else f"{text}."
+        text = f"{text}. Left out: {reasons}." if failed else f"{text}."
+        if self._restrained:
+            text += (
+                f" {self._restrained} of them ran toward a degenerate solution, and were stopped "
+                "by a pull toward the estimate."
+            )
+        return text
 
     def _warned(self) -> "BootstrapFit":
         failed = sum(self.failures.values())
@@ -124,6 +138,8 @@ class BootstrapFit(Fit):
 
     def _notes(self, prob: float) -> list[str]:
         intervals = f"Standard errors and {prob:.0%} intervals are the bootstrap's."
+        if self._restrained is not None:
+            intervals += " They are corrected for bias, and the estimate is not."
         return [*self.point._notes(prob), f"{intervals} {self._about_refits()}"]
 
     def _checks(self) -> Summary:
@@ -133,7 +149,8 @@ class BootstrapFit(Fit):
     def _contents(self) -> tuple[dict[str, object], dict[str, xr.Dataset]]:
         attributes, groups = self.point._contents()
         attributes |= {"method": self.point.method, "random_seed": self.point.random_seed}
-        return {"point": attributes, "failures": self.failures}, groups | {"refits": self.params}
+        about = {"point": attributes, "failures": self.failures, "restrained": self._restrained}
+        return about, groups | {"refits": self.params}
 
     def _reopened(self, saved: Archive) -> "BootstrapFit":
         return self._around(type(self.point), saved)
@@ -145,4 +162,4 @@ class BootstrapFit(Fit):
         point = kind._restore(saved._replace(attributes=about["point"]))
         assert isinstance(point, kind)
         refits = Draws.from_dataset(saved.model, saved.groups["refits"])
-        return cls(point, refits, about["failures"], about["random_seed"])
+        return cls(point, refits, about["failures"], about["random_seed"], about.get("restrained"))

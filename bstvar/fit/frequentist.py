@@ -145,13 +145,14 @@ class Frequentist(Fit):
     ) -> BootstrapFit:
         """A fit whose analyses have this estimate, with a confidence band from refits.
 
-        Each new sample is simulated from the estimate with its own standardized residuals, drawn
-        with replacement, while the weights respond. Each refit climbs from the estimate.
+        New samples are simulated with the estimate's own shocks, whose volatility clusters as in
+        the data, while the weights respond. The band is corrected for the estimate's bias, so on
+        persistent data it is not centred on the estimate.
 
         Parameters
         ----------
         replications : int
-            The number of samples.
+            The number of samples. A first round of as many, from 30 to 200, measures the bias.
         random_seed, cores, progressbar, executor
             As in `STVAR.fit_ml`.
         """
@@ -162,8 +163,8 @@ class Frequentist(Fit):
             )
         count, seed = check.integer("replications", replications, 2), check.entropy(random_seed)
         workers = Workers(cores, progressbar, executor)
-        refits, failures = refit(self._draws, self.method == "ML", count, seed, workers)
-        return BootstrapFit(self, refits, failures, seed)._warned()
+        refits, failures, restrained = refit(self._draws, self.method == "ML", count, seed, workers)
+        return BootstrapFit(self, refits, failures, seed, restrained)._warned()
 
     def lr_test(self, other: "Frequentist") -> ChiSquaredTest:
         """The likelihood-ratio test between this fit and one that nests it or is nested in it."""

@@ -27,12 +27,16 @@ class ModelChecks(Specification):
         replications: int = 199,
         starts: int = 8,
         order: int = 3,
+        dynamics_only: bool = False,
+        robust: bool | None = None,
         random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
         executor: Executor | None = None,
     ) -> BootstrapTest | FTest:
         """Test one regime against this model. The result has ``statistic`` and ``p_value``.
+
+        Printed, it says which question it answers.
 
         Parameters
         ----------
@@ -41,21 +45,34 @@ class ModelChecks(Specification):
             sees changes in the covariance too. Or the LM test of the conditional mean, which
             needs an observed switching variable and fits no regimes.
         replications : int
-            The number of those samples. The smallest p-value is 1 / (replications + 1).
+            The number of those samples. The smallest p-value is 1 / (replications + 1). The LM
+            test's samples need no search, and it takes 1,999.
         starts : int
-            The starts of each sample's search.
+            The starts of each sample's search. One that finds no sound solution gets more.
         order : int
             The order of the LM test's polynomial in the switching variable.
+        dynamics_only : bool
+            Test the intercepts and AR matrices alone, as the LM test always does.
+        robust : bool, optional
+            Allow for volatility that moves when there are no regimes. That is the default, except
+            in a test of the whole model with relative-density or Markov weights, where a change
+            of variance is itself a regime. False gives the LM test its classical p-value.
         random_seed, cores, progressbar, executor
-            As in `STVAR.fit_ml`.
+            As in `STVAR.fit_ml`. Without a seed, the LM test uses the same one each time.
         """
         refuse_latent_states(self, "linearity_test")
         if self.regimes == 1:
             raise InputError("This model is linear. Test one with two or more regimes against it.")
-        if check.choice("method", method, ["bootstrap", "lm"]) == "lm":
-            return linearity.lm_test(self, check.integer("order", order, 1, 4))
+        method = check.choice("method", method, ["bootstrap", "lm"])
+        if robust is None:
+            robust = dynamics_only or self.signal.is_observed
+        if method == "lm":
+            seed = check.entropy(0 if random_seed is None else random_seed)
+            return linearity.lm_test(self, check.integer("order", order, 1, 4), robust, seed)
         return linearity.bootstrap_test(
             self,
+            dynamics_only,
+            robust,
             check.integer("replications", replications),
             check.integer("starts", starts),
             check.entropy(random_seed),

@@ -1,11 +1,15 @@
 """The same model with something changed. Each variant keeps the class of the original."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from copy import copy
+from dataclasses import fields, replace
+from typing import cast
 
 import numpy as np
 
 from bstvar.model.binding import specify, term_constants
+from bstvar.model.parts.weights.averages import AveragePart, MovingAverage
+from bstvar.model.parts.weights.base import Weights
 from bstvar.model.specification import Choices, Model, Specification, changed
 from bstvar.support.types import Values
 
@@ -20,9 +24,25 @@ def rebuilt(model: Model, data: Values | None = None, **changes: object) -> Mode
     return changed(model, **vars(specify(data, None, **_choices(model) | changes)))
 
 
+def _in_same_units(model: Specification) -> Weights:
+    """The weights, with any standardized average held at the mean and spread that it has now."""
+    switching, parts = list(model.weights.switching()), iter(model.signal.parts)
+    if model.regimes == 1 or not model.signal.yardstick:
+        return model.weights
+    for at, (variable, lag) in enumerate(switching):
+        if isinstance(variable, MovingAverage):
+            part = cast(AveragePart, next(parts))
+            switching[at] = replace(variable, standardize=(part._center, part._scale)), lag
+    # A user's own weights may keep their averages anywhere, so what is replaced is the method.
+    weights = copy(model.weights)
+    object.__setattr__(weights, "switching", switching.copy)
+    return weights
+
+
 def on_new_data(model: Model, data: Values) -> Model:
     """The model on another sample, standardized alike and with the same prior on the regimes."""
-    return changed(model, **vars(specify(data, model, **_choices(model))))
+    choices = _choices(model) | {"weights": _in_same_units(model)}
+    return changed(model, **vars(specify(data, model, **choices)))
 
 
 def from_row(model: Model, row: int) -> Model:

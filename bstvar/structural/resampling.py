@@ -1,49 +1,110 @@
-"""New samples from a fit, driven by its own shocks in a new order. The weights respond."""
+"""New samples from a fit, driven by its own shocks. The weights respond."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from bstvar.model.draws import Draws
+from bstvar.structural.clustering import ClusteredDates, Clustering
 from bstvar.structural.identification import identify
 from bstvar.structural.scenarios.forecast import Noise, Origin, start_paths, unroll
-from bstvar.support import checks as check
 from bstvar.support.parallel import one_blas_thread
 
 _AT_ONCE = 64
+_MOST_TRIES = 16
+
+Shocks = Callable[[np.random.Generator, int, int], np.ndarray]
+"""Draws shocks (periods, d, lanes), given the numbers of periods and of lanes."""
 
 
-def _whitened(shocks: np.ndarray) -> np.ndarray:
+def _recovers_shocks(estimate: Draws) -> bool:
+    return estimate.model.mixing.recovers_shocks or estimate.model.regimes == 1
+
+
+def _matches_moments(estimate: Draws) -> bool:
+    """Whether the likelihood aims at the shocks' mean and covariance, as only a Gaussian does."""
+    return not estimate.model.distribution.parameters
+
+
+def _pool(estimate: Draws) -> np.ndarray:
+    """The shocks (T, d) of the dates that count, such that the estimate is their samples' truth."""
+    shocks = identify(estimate, None).shocks()[0, estimate.model.observations.included]
+    if not _matches_moments(estimate):
+        return shocks
     centred = shocks - shocks.mean(axis=0)
-    return np.linalg.solve(np.linalg.cholesky(centred.T @ centred / len(centred)), centred.T)
+    return np.linalg.solve(np.linalg.cholesky(centred.T @ centred / len(centred)), centred.T).T
 
 
-def resampled_data(estimate: Draws, count: int, seed: int) -> Iterator[pd.DataFrame]:
+def shuffled(estimate: Draws) -> Shocks:
+    """Dates drawn with replacement. Where shocks are hidden, as in a GMVAR, their distribution."""
+    if _recovers_shocks(estimate):
+        pool = _pool(estimate)
+        return lambda rng, periods, lanes: rng.choice(pool, (periods, lanes)).mT
+    model, values = estimate.model, estimate.values(0)
+    return lambda rng, periods, lanes: model.distribution.draw(
+        rng, values, (len(model.names), periods, lanes)
+    ).swapaxes(0, 1)
+
+
+def clustered(estimate: Draws) -> Shocks:
+    """The same, with any clusters of volatility for which the model has no part of its own."""
+    if estimate.model.scaling is not None or not _recovers_shocks(estimate):
+        return shuffled(estimate)
+    return (Clustering if _matches_moments(estimate) else ClusteredDates)(_pool(estimate)).draw
+
+
+def flipped(estimate: Draws) -> Shocks:
+    """Each date's own shocks with a random sign, which keeps any path of volatility in place."""
+    included, pool = estimate.model.observations.included, _pool(estimate)
+
+    def draw(rng: np.random.Generator, periods: int, lanes: int) -> np.ndarray:
+        shocks = rng.choice(pool, (periods, lanes)).mT  # for the dates that are left out
+        shocks[included] = pool[..., None]
+        return shocks * rng.choice([-1.0, 1.0], (periods, 1, lanes))
+
+    return draw
+
+
+def resampled_data(
+    truth: Draws,
+    shocks: Shocks,
+    count: int,
+    rng: np.random.Generator,
+    least: np.ndarray | None = None,
+) -> Iterator[pd.DataFrame]:
     """``count`` data sets with the dates and the initial values of the model's.
 
-    Where the shocks cannot be recovered, as in a GMVAR, they are drawn from their distribution.
+    A sample is drawn again, a few times, while a regime has less weight in it than ``least`` (M,).
     """
-    model, structure = estimate.model, identify(estimate, None)
+    model, structure = truth.model, identify(truth, None)
     observations, d = model.observations, len(model.names)
     explained, data = observations.explained, model.data
     origin = Origin.at(model, range(explained[0], explained[-1] + 1))
-    pool = None
-    if model.mixing.recovers_shocks:
-        pool = _whitened(structure.shocks()[0, model.included > 0])
-    rng, shape = check.stream(seed, 6), (1, _AT_ONCE)
 
-    def noise(step: int) -> Noise:
-        if pool is None:
-            shocks = model.distribution.draw(rng, estimate.values(0), (d, *shape))
-        else:
-            shocks = pool[:, rng.integers(pool.shape[1], size=shape)]
-        return Noise(shocks, model.mixing.dice(rng, shape))
+    def batch() -> tuple[np.ndarray, np.ndarray]:
+        """Paths (lanes, T, d), and the share of ``least`` that their thinnest regime has."""
+        drawn = np.ascontiguousarray(shocks(rng, len(explained), _AT_ONCE))
+        with one_blas_thread():
+            values = unroll(
+                start_paths(structure, origin, [0], _AT_ONCE),
+                len(explained),
+                lambda step: Noise(drawn[step, :, None], model.mixing.dice(rng, (1, _AT_ONCE))),
+            )[0]
+        if least is None:
+            return values[..., :d], np.ones(_AT_ONCE)
+        totals = values[:, observations.included, d:].sum(axis=1)
+        return values[..., :d], np.nan_to_num((totals / least).min(axis=1))
 
     for first in range(0, count, _AT_ONCE):
-        paths = start_paths(structure, origin, [0], _AT_ONCE)
-        with one_blas_thread():
-            values = unroll(paths, len(explained), noise)[0, :, :, :d]
-        for path in values[: count - first]:
+        paths, filled = (part[: count - first] for part in batch())
+        for _ in range(_MOST_TRIES):
+            if not len(short := np.flatnonzero(filled < 1)):
+                break
+            others, theirs = batch()
+            best = np.argsort(-np.minimum(theirs, 1), kind="stable")[: len(short)]
+            better = theirs[best] > filled[short]
+            paths[short[better]], filled[short[better]] = others[best[better]], theirs[best[better]]
+        for path in paths:
             rows = np.vstack([observations.values[: explained[0]], path])
             yield pd.DataFrame(rows, data.index, data.columns)

@@ -3,12 +3,26 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.signal import lfilter
 
 import bstvar
-from tests.helpers import FAMILIES, QUIET, simulated
+from bstvar.fit.bootstrap import BootstrapFit
+from bstvar.inference.search.curvature import curvature
+from bstvar.inference.search.multistart import ascend_to_edge, step_off_grid
+from bstvar.inference.target import Target
+from bstvar.model.coordinates.free import Coordinates
+from bstvar.model.draws import Draws
+from bstvar.model.variants import on_new_data
+from bstvar.structural.identification import identify
+from bstvar.structural.resampling import clustered
+from tests.helpers import FAMILIES, QUIET, family, noise, simulated
+
+ALONE = {**QUIET, "cores": 1}
 
 
 @pytest.fixture(scope="module")
@@ -64,10 +78,10 @@ def test_the_band_is_the_percentiles_of_the_refits(boot):
     )
 
 
-def test_an_executor_gives_the_same_refits(ml, boot):
+def test_an_executor_gives_the_same_refits(ml):
     with ThreadPoolExecutor(1) as pool:
         some = ml.bootstrap(5, executor=pool, **QUIET)
-    assert some.params.identical(boot.params.head(draw=5))
+    assert some.params.identical(ml.bootstrap(5, cores=1, **QUIET).params)
 
 
 def test_a_bootstrap_is_saved_whole_with_its_names(boot, tmp_path):
@@ -79,11 +93,88 @@ def test_a_bootstrap_is_saved_whole_with_its_names(boot, tmp_path):
     assert repr(loaded.summary()) == repr(named.summary())
 
 
-def test_failed_refits_are_counted(us):
-    ml = bstvar.GSTVAR(us, 1, 2).fit_ml(**QUIET)  # one regime is rare, and some samples lack it
-    with pytest.warns(bstvar.BstvarWarning, match="may be too narrow"):
-        boot = ml.bootstrap(30, **QUIET)
-    assert boot.params.sizes["draw"] + sum(boot.failures.values()) == 30
+def test_a_rare_regime_loses_no_refits(us):
+    boot = bstvar.GSTVAR(us, 1, 2).fit_ml(**QUIET).bootstrap(30, **ALONE)
+    assert not boot.failures
+    assert "stopped by a pull" in repr(boot.summary())
+
+
+def test_failed_refits_are_counted(ml, boot):
+    lossy = BootstrapFit(ml, Draws.from_dataset(ml.model, boot.params), {"it exploded": 25}, 1)
+    with pytest.warns(bstvar.BstvarWarning, match=r"100 of 125 .* it exploded \(25\)"):
+        lossy._warned()
+
+
+def autoregression(shocks, root):
+    return pd.DataFrame(lfilter([1], [1, -root], shocks, axis=0)).rename(columns=str)
+
+
+@pytest.mark.parametrize(("trend", "terms"), [(False, (1, 3)), (True, (2, 4))])
+def test_the_refits_make_up_for_the_bias_of_a_root(trend, terms):
+    data = autoregression(noise(100, 1), 0.7)
+    ml = bstvar.STVAR(data, 1, 1, trend=trend).fit_ml(**ALONE)
+    boot, root = ml.bootstrap(200, **ALONE), ml.params["ar"].item()
+    # Kendall's bias is -(1 + 3ρ)/T, and -(2 + 4ρ)/T with a trend. The noise is 0.08/√200.
+    expected = root + (terms[0] + terms[1] * root) / 99
+    assert boot.params["ar"].mean() == pytest.approx(expected, abs=0.015)
+    assert boot.point.params["ar"].item() == root
+
+
+def test_the_correction_keeps_restrictions_and_stability():
+    rules = bstvar.Restrictions(
+        common=["ar", "covariance"],
+        zero_ar={"equation": "1", "variable": "0"},
+        zero_intercept={"equation": "1"},
+    )
+    model = family("threshold", autoregression(noise(120, 2), 0.99), restrictions=rules)
+    refits = model.fit_ml(starts=4, **ALONE).bootstrap(20, **ALONE).params
+    ar = refits["ar"].values[0, :, :, 0]
+    assert np.abs(np.linalg.eigvals(ar)).max() < 1
+    assert not ar[:, :, 1, 0].any()
+    assert not refits["intercept"].sel(equation="1").any()
+    assert_allclose(ar[:, 0], ar[:, 1])
+    assert_allclose(refits["covariance"].sel(regime=1), refits["covariance"].sel(regime=2))
+
+
+def test_the_spread_of_a_variance_allows_for_clusters_of_volatility():
+    arch, shocks, variance = 0.3, noise(3000, 1), 1.0
+    for shock in shocks:
+        shock *= np.sqrt(variance)
+        variance = 1 - arch + arch * shock**2
+    boot = bstvar.STVAR(shocks, 1, 1).fit_ml(**ALONE).bootstrap(100, **ALONE)
+    of_squares = 3 * (1 - arch**2) / (1 - 3 * arch**2) - 1
+    expected = np.sqrt(of_squares * (1 + arch) / (1 - arch) / 3000)  # 1.36 times a shuffle's
+    assert boot.standard_errors()["covariance"].item() == pytest.approx(expected, rel=0.2)
+
+
+def test_student_shocks_are_resampled_as_they_are(us):
+    estimate = bstvar.GSTVAR(us, 1, 1, errors="student").fit_ml(**ALONE)._draws
+    own = identify(estimate).shocks()[0]
+    drawn = clustered(estimate)(np.random.default_rng(0), len(own), 200).mT.reshape(-1, 3)
+    rows, counts = np.unique(drawn, axis=0, return_counts=True)
+    assert np.array_equal(rows, np.unique(own, axis=0))
+    assert stats.chisquare(counts).pvalue > 0.001
+
+
+def test_a_standardized_average_keeps_its_units_on_new_data(us):
+    weights = bstvar.Logistic(bstvar.MovingAverage("CPI", 4, standardize=True))
+    model = bstvar.STVAR(us, weights=weights)
+    shift = on_new_data(model, us + 1).signal.observed - model.signal.observed
+    assert_allclose(shift, 1 / us["CPI"].rolling(4).mean().std())
+
+
+@pytest.mark.slow
+def test_a_threshold_with_garch_is_refitted_off_its_coarse_grid():
+    rules = bstvar.Restrictions(fixed={"arch": [0.05, 0.05], "garch": [0.5, 0.5]})
+    data = simulated("threshold", 400).model.data
+    model = family("threshold", data, volatility=bstvar.GARCH(), restrictions=rules)
+    ml = model.fit_ml(starts=4, **ALONE)
+    target = Target(Coordinates(model, flat=True))
+    theta = target.coordinates.theta(ml._draws.values(0))
+    axes = curvature(target.coordinates, target.density, theta).axes
+    coarse = ascend_to_edge(target, theta, axes)
+    assert coarse.value < ml.loglik - 0.1
+    assert step_off_grid(target, coarse, axes)[1].value == pytest.approx(ml.loglik, abs=1e-3)
 
 
 def test_given_parameters_have_no_bootstrap(point):

@@ -89,6 +89,43 @@ def ascend_to_edge(target: Target, theta: np.ndarray, axes: np.ndarray) -> Solut
     return replace(end, value=target.density(end.theta)[0], constrained=True)
 
 
+def ascend_on_tether(target: Target, theta: np.ndarray, axes: np.ndarray, pull: float) -> Solution:
+    """Climb the density less ``pull``·|z|²/2, where z is the way from θ along the axes.
+
+    Where the density itself rises toward a degenerate solution, this ends far out on that way.
+    """
+    density = target.density.around(theta, axes)
+
+    def objective(z: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = density(z)
+        return value - pull * (z @ z) / 2, gradient - pull * z
+
+    end = climb(objective, len(theta), 1e-6)
+    reached = theta + axes @ end.z
+    reason = soundness.UNCONVERGED
+    if end.converged:
+        reason = soundness.fault(target.coordinates, target.draw(reached))
+    return Solution(reached, target.density(reached)[0], reason, end.converged)
+
+
+def step_off_grid(target: Target, end: Solution, axes: np.ndarray) -> tuple[Target, Solution]:
+    """Take the best thresholds off a coarse grid and climb again, for as long as that helps.
+
+    Unlike a full search, it compares the thresholds at the other parameters as they stand.
+    """
+    model = target.model
+    choices = model.transition.off_grid(target.draw(end.theta).regimes.auxiliary, model.fixed)
+    values = [target.density.given(choice)(end.theta)[0] for choice in choices]
+    if not values or max(values) < end.value + 1e-3:
+        return target, end
+    model = also_trying(model, {"thresholds": choices[np.argmax(values)]["choices"][0]})
+    wider = Target(Coordinates(model, target.coordinates.flat, maximize=True))
+    better = ascend_to_edge(wider, end.theta, axes)
+    if better.reason or better.value <= end.value:
+        return target, end
+    return step_off_grid(wider, better, axes)
+
+
 def loglik_beyond_edge(estimate: Draws) -> float | None:
     """The maximum that a constrained estimate leads to once regimes may be unstable, if sound."""
     target = Target(Coordinates(rebuilt(estimate.model, allow_unstable=True), flat=True))

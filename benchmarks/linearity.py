@@ -7,51 +7,62 @@ the critical value comes from all of those together (Giacomini, Politis and Whit
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import bstvar
 from benchmarks import replications
+from benchmarks.linear_truths import linear_sample
 from benchmarks.paper_models import simulate
-from bstvar.checking.linearity import _maximum, _one_regime, ratios_of_samples
-from bstvar.support.parallel import Workers
+from benchmarks.replications import QUIET
 
 PERIODS = 200
-STARTS = 8  # as in linearity_test
-WEIGHTS = {
-    "relative density": bstvar.RelativeDensity(),
-    "logistic": bstvar.Logistic("y1"),
-    "threshold": bstvar.Threshold("y1"),
+LOGISTIC, DENSITY = {"weights": bstvar.Logistic("y1")}, {"weights": bstvar.RelativeDensity()}
+LM_TESTS: dict[str, dict[str, Any]] = {"LM": {}, "LM, classical": {"robust": False}}
+LR_TESTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "LR, logistic": (LOGISTIC, {}),
+    "LR, GSTVAR, dynamics": (DENSITY, {"dynamics_only": True}),
+    "LR, GSTVAR": (DENSITY, {}),
 }
 
 
-def linear_sample(seed: int) -> np.ndarray:
-    shocks = np.random.default_rng(seed).standard_normal((PERIODS + 50, 2))
-    data = np.zeros_like(shocks)
-    for t in range(1, len(data)):
-        data[t] = 0.5 * data[t - 1] + shocks[t]
-    return data[50:]
+def replication(test: str, truth: str, seed: int) -> dict[str, Any]:
+    data = simulate(1, PERIODS, seed) if truth == "Model 1" else linear_sample(truth, PERIODS, seed)
+    row = {"test": test, "truth": truth}
+    if test in LM_TESTS:
+        found = bstvar.STVAR(data, **LOGISTIC).linearity_test("lm", **LM_TESTS[test])
+        return row | {"p_value": found.p_value}
+    settings, options = LR_TESTS[test]
+    model = bstvar.STVAR(data, **settings)
+    try:
+        found = model.linearity_test(replications=1, random_seed=seed, **options, **QUIET)
+    except bstvar.EstimationError:
+        return row
+    return row | {"own": found.ranked, "simulated": found.simulated[0]}
 
 
-def replication(truth: str, weights: str, seed: int) -> dict[str, Any]:
-    data = linear_sample(seed) if truth == "linear" else simulate(1, PERIODS, seed)
-    model = bstvar.STVAR(data, weights=WEIGHTS[weights])
-    alone = Workers(cores=1)
-    linear = _maximum(_one_regime(model), 1, seed, alone)
-    own, simulated = np.nan_to_num(ratios_of_samples(model, linear, 1, STARTS, seed, alone))
-    result = {"truth": truth, "weights": weights, "own": own, "simulated": simulated}
-    if weights != "relative density":
-        result["lm"] = model.linearity_test("lm").p_value <= 0.05
-    return result
+def rate(rows: pd.DataFrame) -> pd.Series:
+    """The share that rejects. For an LR test, its error includes that of the critical value."""
+    by_rank = rows.name[0] in LR_TESTS
+    values = rows[["own", "simulated"] if by_rank else ["p_value"]].dropna().to_numpy()
+
+    def share(some: np.ndarray) -> float:
+        return np.mean(some[:, 0] > np.quantile(some[:, 1], 0.95) if by_rank else some <= 0.05)
+
+    again = np.random.default_rng(0).choice(values, (500, len(values)))
+    counts = {"samples": len(values), "failed": len(rows) - len(values)}
+    return pd.Series({"rejected": share(values), "se": np.std(list(map(share, again))), **counts})
 
 
 def main() -> None:
-    args = replications.arguments(__doc__, 200)
-    tasks = [("linear", name, seed) for seed in range(args.replications) for name in WEIGHTS]
-    tasks += [("Model 1", name, seed) for seed in range(args.replications // 5) for name in WEIGHTS]
+    args = replications.arguments(__doc__, 100)
+    truths, seeds = ("Gaussian", "GARCH", "Model 1"), range(args.replications)
+    tasks = [
+        (test, truth, s) for s in range(4 * len(seeds)) for test in LM_TESTS for truth in truths
+    ]
+    tasks += [(test, "GARCH", s) for s in seeds for test in LR_TESTS]
+    tasks += [(test, "Model 1", s) for s in seeds[: len(seeds) // 5] for test in LR_TESTS]
     results = replications.run(replication, tasks, "linearity", args)
-    critical = results.groupby(["truth", "weights"])["simulated"].transform("quantile", 0.95)
-    results["bootstrap"] = results["own"] > critical
-    groups = results.astype({"lm": float}).groupby(["truth", "weights"])
-    print(groups[["bootstrap", "lm"]].mean().assign(samples=groups.size()).round(3).to_string())
+    print(results.groupby(["test", "truth"]).apply(rate).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -88,3 +88,9 @@ def test_divergences_are_put_down_to_the_wall_if_a_good_share_of_draws_is_near_i
     diverged = [_Check("divergent share", 0.004, "<=", 0.002, "")]
     fault = _wall_fault(diverged, Obstacles(model, np.full((1, 2), 100.0), roots))
     assert (fault and fault.cure.changes) == ({"allow_unstable": True} if is_blamed else None)
+
+
+def test_competing_modes_under_stochastic_volatility_are_told_what_converges(us):
+    cure = cures.for_competing_modes(bstvar.GSTVAR(us, volatility=bstvar.StochasticVolatility()))
+    assert cure.changes == {"regimes": 1}
+    assert "GARCH() with prior=bstvar.TunedMinnesota()" in cure.advice

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bstvar.model.latent import has_latent_states
 from bstvar.exceptions import InputError, holding_warnings
 from bstvar.inference.search.soundness import least_observations
 from bstvar.model.parts.weights.base import Weights
@@ -64,7 +65,13 @@ def _finds_own_dates(model: Specification) -> bool:
 
 
 def _tuned_prior(model: Specification) -> Iterator[Cure]:
-    """A prior that the user chose is left alone."""
+    """A prior that the user chose is left alone.
+
+    Stochastic volatility takes up what would tell such regimes apart. Drawn together, they then
+    swap their labels.
+    """
+    if has_latent_states(model):
+        return
     if _finds_own_dates(model) and repr(model.prior) == repr(Minnesota()):
         effect = "which lets the regimes borrow from each other"
         yield _change("prior", TunedMinnesota(), "bstvar.TunedMinnesota()", effect)
@@ -72,7 +79,11 @@ def _tuned_prior(model: Specification) -> Iterator[Cure]:
 
 def _fewer_regimes(model: Specification) -> Iterator[Cure]:
     if fewer := model.regimes - 1:
-        yield _change("regimes", fewer, str(fewer), "since the data support fewer regimes")
+        cure = _change("regimes", fewer, str(fewer), "since the data do not settle more")
+        if has_latent_states(model):
+            other = "volatility=bstvar.GARCH() with prior=bstvar.TunedMinnesota()"
+            cure = cure._replace(advice=f"{cure.advice} To keep the regimes, try {other}.")
+        yield cure
 
 
 def for_wall(model: Specification) -> Cure:

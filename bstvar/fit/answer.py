@@ -18,7 +18,9 @@ from bstvar.structural.comparison import Comparison
 from bstvar.structural.girf import Girf, Scaling, side_by_side
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.identification.proxy import Proxy
-from bstvar.structural.paths.histories import THRESHOLD
+from bstvar.structural.noise import NOISY
+from bstvar.structural.paths.histories import THRESHOLD, Histories, Starts
+from bstvar.structural.paths.responses import MAX_HORIZON
 from bstvar.structural.sizes import common_sizes
 from bstvar.structural.states import ComparedDates, State, compared_states
 from bstvar.support import checks as check
@@ -76,11 +78,15 @@ class _Simulation:
                 noise = self._noise(trial._responses(girf, shock, paths))
             paths = int(np.clip(paths * noise / _MOST_NOISE, paths, _MOST_PATHS))
         responses = self._responses(girf, shock, paths)
+        # The note on single horizons and the weights gives way to one on what is compared.
+        notes = tuple(note for note in responses.notes if not note.startswith(NOISY))
+        if self.has_band and self._noise(responses) > 2 * _MOST_NOISE:
+            notes += ("Monte Carlo error may widen the bands. Raise repetitions to narrow them.",)
         if self.multiplier is None:
             curves = responses.draws.sel(response=list(self.model.names))
-            return Comparison(curves, True, self.has_band, responses.notes)
+            return Comparison(curves, True, self.has_band, notes)
         curves = responses.multiplier(*self.multiplier).draws.expand_dims("response", axis=-1)
-        return Comparison(curves, False, self.has_band, responses.notes)
+        return Comparison(curves, False, self.has_band, notes)
 
 
 def _about_shock(shock: str, scaling: Scaling) -> str:
@@ -97,8 +103,8 @@ class Answers(Structural):
     random_seed: int | None
 
     @cached_property
-    def _challenges(self) -> dict[tuple[object, ...], challenges.Sampled]:
-        """By seed, and by what they change."""
+    def _challenges(self) -> dict[int, challenges.Sampled]:
+        """By seed."""
         return {}
 
     def answer(
@@ -172,7 +178,12 @@ class Answers(Structural):
             raise InputError("multiplier is two variables and a ratio, as in ('GDP', 'Gov', 5).")
         if history_count is not None:
             check.integer("history_count", history_count)
-        states, obstacles = compared_states(self._draws, regime, threshold, dates)
+        horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
+        usable = model.observations.explained
+        if dates is None:
+            every = Starts(THRESHOLD, None, None, None, size, future)
+            usable = Histories.of(model, horizon, every, None).positions
+        states, obstacles = compared_states(self._draws, regime, threshold, dates, usable)
         with holding_warnings([]):  # the simulation repeats them
             sizes = common_sizes(self._draws, identification)
         if shock is None or len(chosen := check.positions(shock, list(sizes), "shock")) > 1:
@@ -229,15 +240,15 @@ class Answers(Structural):
         self, shock: str, simulation: _Simulation, seed: int, workers: Workers
     ) -> Challenge:
         scheme = simulation.options["identification"]
-        if not (changes := challenges.changes(self.model, scheme)):
+        if not (changes := challenges.changes(self.model)):
             return Challenge([])
-        words, key = [c.words for c in changes], (seed, *(c.name for c in changes))
+        words = [change.words for change in changes]
         try:
-            if key not in self._challenges:
-                self._challenges[key] = challenges.sample(
+            if seed not in self._challenges:
+                self._challenges[seed] = challenges.sample(
                     self.model, self._draws, changes, seed, workers
                 )
-            fit, messages = self._challenges[key], list[str]()
+            fit, messages = self._challenges[seed], list[str]()
             with holding_warnings(messages):
                 name = challenges.counterpart(shock, self._draws, fit._draws, scheme)
                 found = simulation.compare(fit.girf, name)

@@ -1,9 +1,11 @@
-"""The second model that a finding must survive: its regimes are pooled, and its volatility moves.
+"""The second model that a finding must survive: its regimes are pooled, and its tails are fat.
 
-A burst of volatility passes for a regime with other dynamics, unless the model can tell them apart.
+A few turbulent dates pass for a regime with other dynamics, unless the model can discount them.
+GARCH would do that too, but it moves the ratios of a shock's impacts, which is itself a difference.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple, Protocol, cast
 
 import numpy as np
@@ -14,8 +16,7 @@ from bstvar.exceptions import InputError, holding_warnings
 from bstvar.inference.posterior.diagnosis import Diagnosis
 from bstvar.model import naming
 from bstvar.model.draws import Draws
-from bstvar.model.latent import without_paths
-from bstvar.model.parts.volatility.garch import GARCH
+from bstvar.model.latent import has_latent_states, without_paths
 from bstvar.model.priors.tuned import TunedMinnesota
 from bstvar.model.specification import Specification
 from bstvar.model.variants import rebuilt
@@ -26,7 +27,10 @@ from bstvar.structural.sizes import typical_impacts
 from bstvar.support.compat import convergence
 from bstvar.support.parallel import Workers
 
-_RUN = {"draws": 400, "tune": 400, "chains": 4, "starts": 24}
+_RUNS = (
+    {"draws": 500, "tune": 400, "chains": 2, "starts": 16, "target_accept": 0.9},
+    {"draws": 500, "tune": 400, "chains": 4, "starts": 48, "target_accept": 0.98},
+)
 _MOST_R_HAT, _MOST_DIVERGENT = 1.05, 0.02
 
 
@@ -53,31 +57,33 @@ class Change(NamedTuple):
     words: str
 
 
-def _wanted(model: Specification, by_variances: bool) -> Iterator[Change]:
-    if not isinstance(model.prior, TunedMinnesota) and model.regimes > 1:
-        yield Change("prior", TunedMinnesota(), "regimes that are drawn toward each other")
-    if model.errors == "gaussian" and model.drift is None:
+def _wanted(model: Specification) -> Iterator[Change]:
+    if model.errors == "gaussian" and not has_latent_states(model):  # those fatten the tails too
         yield Change("errors", "student", "fat tails")
-    if model.volatility is None and not by_variances:
-        yield Change("volatility", GARCH(), "GARCH volatility")
+    tuned = model.prior if isinstance(model.prior, TunedMinnesota) else None
+    if model.regimes > 1 and (tuned is None or tuned.regime_spread is not None):
+        pooled = replace(tuned or TunedMinnesota(), regime_spread=None)
+        yield Change("prior", pooled, "a prior that draws the regimes toward each other")
 
 
-def changes(model: Specification, scheme: Scheme | None) -> list[Change]:
-    """What the challenge has and the model lacks, as far as the rest of the model allows it.
-
-    Where the regimes' variances identify the shocks, a moving volatility would take their place.
-    """
-    by_variances = isinstance(scheme, Heteroskedastic) or (
-        model.impacts is not None and model.distribution.is_spherical
-    )
+def changes(model: Specification) -> list[Change]:
+    """What the challenge has and the model lacks, as far as the rest of the model allows it."""
     found: list[Change] = []
-    for change in _wanted(model, by_variances):
+    for change in _wanted(model):
         try:
             holding_warnings([])(rebuilt)(model, **{c.name: c.value for c in (*found, change)})
         except InputError:
             continue
         found.append(change)
     return found
+
+
+def _has_mixed(diagnosis: Diagnosis) -> bool:
+    """Whether a run needs no repeat. None would help the R-hat of labels that swap."""
+    table = diagnosis.table
+    swaps = table["verdict"]["draws with swapped labels"] != "ok"
+    agrees = swaps or table["value"]["R-hat"] <= _MOST_R_HAT
+    return bool(agrees and table["value"]["divergent share"] <= _MOST_DIVERGENT)
 
 
 def sample(
@@ -88,11 +94,13 @@ def sample(
     with holding_warnings([]):  # `fault` judges the run, by what the answer needs of it
         model = rebuilt(model, **{change.name: change.value for change in changed})
         model = naming.labelled_like(model, {k: v.mean(axis=0) for k, v in first.items()})
-        fit = cast(_Samplable, model).sample(
-            **_RUN, random_seed=seed, cores=workers.cores, progressbar=workers.progressbar
-        )
-    if fit.interrupted:
-        raise KeyboardInterrupt
+        shared = {"random_seed": seed, "cores": workers.cores, "progressbar": workers.progressbar}
+        for run in _RUNS:
+            fit = cast(_Samplable, model).sample(**run, **shared, retries=0)
+            if fit.interrupted:
+                raise KeyboardInterrupt
+            if _has_mixed(fit.diagnose()):
+                break
     return fit
 
 

@@ -170,14 +170,14 @@ class Answer:
                 "ask again with challenge=True before you report it."
             )
         if not self._challenge.changes:
-            return "No second model was fitted: this one already has all that a challenge adds."
+            return "No second model was fitted, since a challenge has nothing to add to this one."
         text = f"The challenge is the same model with {_listed(self._challenge.changes)}."
         found, survives = self._findings
         if self._challenge.fault:
-            return (
-                f"{text} It could not be estimated reliably. {self._challenge.fault} Make those "
-                "changes to your own model, sample it at length, and ask it for the answer."
-            )
+            cure = "Sample answer.challenge.model at length, and ask that fit for the answer."
+            if self._challenge.fit is None:
+                cure = "With challenge=False you get this model's own verdict."
+            return f"{text} It could not be estimated reliably. {self._challenge.fault} {cure}"
         if not survives.any():
             return (
                 f"{text} The finding does not survive it, so it may come from a few turbulent "
@@ -194,8 +194,8 @@ class Answer:
     @property
     def _paragraphs(self) -> list[str]:
         shock, states, quantity = self._question
-        compared = f"{shock} was compared between {_listed([state.words for state in states])}"
-        opening = [f"{compared}, by {quantity}."] if len(states) > 1 else []
+        compared = f"{shock} hits the economy in {_listed([state.words for state in states])}"
+        opening = [f"{compared}. The comparison is of {quantity}."] if len(states) > 1 else []
         if self._obstacles:
             return [*self._obstacles, *opening]
         found = self._findings[0]

@@ -90,5 +90,5 @@ def answer_grid(
     if curves.band is not None:
         entries[f"{prob:.0%} bands" + ", joint for differences" * bool(pairs)] = Patch(color="0.87")
     figure.align_ylabels()
-    legend(figure, entries)
+    legend(figure, entries, most=3)
     return figure

@@ -99,11 +99,12 @@ def panels(
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
-def legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
+def legend(figure: Figure, entries: Mapping[str, Artist], most: int = 5) -> None:
     if entries:
         # A leading space keeps matplotlib from hiding a name that starts with an underscore.
         names = [f" {name}" for name in entries]
-        figure.legend(entries.values(), names, loc="outside lower center", ncols=min(len(names), 5))
+        columns = min(len(names), most)
+        figure.legend(entries.values(), names, loc="outside lower center", ncols=columns)
 
 
 def _spans(recessions: Recessions, dated: bool) -> list[tuple[float, float]]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+NOISY = "Monte Carlo error widens the band of"
 TOO_WIDE = "Monte Carlo error makes the band of"
 _ENOUGH_DRAWS, _MOST_WIDENING = 20, 1.05
 _MOST_SHARE = 1 - 1 / _MOST_WIDENING**2  # of the variance between draws
@@ -32,7 +33,7 @@ class Noise(NamedTuple):
     @property
     def notes(self) -> tuple[str, ...]:
         note = (
-            f"Monte Carlo error widens the band of {', '.join(self.responses)} by more than 5% at "
+            f"{NOISY} {', '.join(self.responses)} by more than 5% at "
             "some horizon. Raise repetitions to narrow it."
         )
         return (note,) if self.responses else ()

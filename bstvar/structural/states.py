@@ -57,14 +57,14 @@ def _given(model: Specification, dates: ComparedDates) -> list[State]:
     return states
 
 
-def _typical(draws: Draws, places: list[int], threshold: float) -> States:
+def _typical(draws: Draws, places: list[int], threshold: float, usable: np.ndarray) -> States:
     """A regime's dates are those that most draws give it, or else those of its largest weights.
 
     With soft weights, most draws may have no date at all above the threshold.
     """
     model, some = draws.model, draws.thin(1 if draws.starts_with_estimate else 400)
     sample, weights = model.observations, some.map(Draw.weights).mean(axis=0)
-    counted = np.flatnonzero(sample.included)
+    counted = usable - sample.first
     fewest = max(_FEWEST_DATES, round(_LEAST_SHARE * len(counted)))
     votes = some.map(
         lambda draw: np.array([model.mixing.starts_in_regime(draw, m, threshold) for m in places])
@@ -77,7 +77,7 @@ def _typical(draws: Draws, places: list[int], threshold: float) -> States:
             own = np.sort(counted[np.argsort(-weights[place, counted], kind="stable")[:fewest]])
         words = f"{name} ({len(own)} dates, with a mean weight of {weights[place, own].mean():.2f})"
         states[place], rows[place] = State(name, sample.explained[own], words), own
-        if (total := weights[place, counted].sum()) < _FEWEST_DATES:
+        if (total := sample.totals(weights)[place]) < _FEWEST_DATES:
             obstacles.append(
                 f"The weights of {name} add up to only {total:.1f} dates, so it seldom holds. "
                 f"{_FEWER}"
@@ -93,12 +93,18 @@ def _typical(draws: Draws, places: list[int], threshold: float) -> States:
 
 
 def compared_states(
-    draws: Draws, regime: Names | None, threshold: float, dates: ComparedDates | None
+    draws: Draws,
+    regime: Names | None,
+    threshold: float,
+    dates: ComparedDates | None,
+    usable: np.ndarray,
 ) -> States:
-    """The regimes, unless dates are given. Drifting coefficients have their first and last date."""
+    """The regimes, unless dates are given. Drifting coefficients have their first and last date.
+
+    ``usable`` are the positions from which responses can be simulated.
+    """
     model, threshold = draws.model, check.number("threshold", threshold, 0, 1)
     sample = model.observations
-    counted = sample.explained[sample.included]
     if dates is not None and regime is not None:
         raise InputError("Compare either regimes or dates: leave out regime= or dates=.")
     if threshold != THRESHOLD and (dates is not None or model.regimes == 1):
@@ -107,12 +113,12 @@ def compared_states(
         places = [naming.regime_position(model, one) for one in check.listed(regime)]
         if len(set(places)) < max(len(places), 2):
             raise InputError(f"Name two or more regimes to compare, each once; got {regime!r}.")
-        return _typical(draws, places, threshold)
+        return _typical(draws, places, threshold, usable)
     if dates is None and coefficients_move(model):
-        dates = list(sample.timeline.labels(counted[[0, -1]]))
+        dates = list(sample.timeline.labels(usable[[0, -1]]))
     if dates is not None:
         return States(_given(model, dates), [])
     if model.regimes > 1:
-        return _typical(draws, list(range(model.regimes)), threshold)
+        return _typical(draws, list(range(model.regimes)), threshold, usable)
     alone = "This model has one regime, so there is nothing to compare. Fit it with regimes=2."
-    return States([State("all dates", counted, "all dates")], [alone])
+    return States([State("all dates", usable, "all dates")], [alone])

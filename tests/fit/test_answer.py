@@ -14,6 +14,7 @@ from bstvar.output.answer import Answer, Challenge, Question
 from bstvar.structural.comparison import Comparison
 from bstvar.structural.states import State
 from tests.helpers import QUIET, TRUTH, noise, short_run, simulated
+from tests.properties.table import fit_of, over_the_table
 
 FEW = {"draws": 300, **QUIET}
 
@@ -125,6 +126,12 @@ def test_soft_weights_still_give_each_regime_its_dates():
     assert "hardly differ" in str(flat.answer(1, 2, repetitions=4, **QUIET))
 
 
+def test_dates_whose_future_is_unknown_are_left_out():
+    with pytest.warns(bstvar.BstvarWarning, match="last 2 histories are left out"):
+        answer = halves().answer("x", 12, repetitions=2, **QUIET)
+    assert "regime 2 (148 dates" in " ".join(str(answer).split())
+
+
 def test_one_regime_has_nothing_to_compare(us):
     answer = bstvar.STVAR(us, 1, 1).fit_ml(**QUIET).answer("RATE", 2, repetitions=2, **QUIET)
     assert answer.verdict == "cannot tell" and "regimes=2" in " ".join(str(answer).split())
@@ -192,4 +199,49 @@ def test_shocks_that_variances_identify_are_matched_by_their_impact():
     )
     scheme = bstvar.Heteroskedastic()
     assert challenge.counterpart("shock_1", own, other, scheme) == "shock_2"
-    assert "volatility" not in [change.name for change in challenge.changes(model, scheme)]
+
+
+@pytest.mark.filterwarnings("ignore::bstvar.BstvarWarning")  # these are draws from the prior
+@over_the_table((True, True))
+def test_every_model_answers_with_the_girf_at_its_dates(case):
+    fit, options = fit_of(case), {"repetitions": 4, "scale": {"GDP": 1.0}, "cores": 1, **QUIET}
+    answer = fit.answer(1, 2, **options)
+    assert answer.verdict == "cannot tell" and "Verdict" in str(answer)
+    first, sample = answer._question.states[0], fit.model.observations
+    assert sample.kept[first.positions].all()
+    girf = fit.girf(1, 2, dates=sample.timeline.labels(first.positions), **options)
+    expected = girf.draws.sum("horizon").median("draw")[0, :3]
+    np.testing.assert_allclose(answer.table.iloc[:3, 0], expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("shock", "scheme"),
+    [
+        ("up", bstvar.Signs({"up": {"x": 1, "y": 1}})),
+        ("x", bstvar.LongRun()),
+        ("shock_1", bstvar.Heteroskedastic()),
+        ("proxy", bstvar.Proxy(noise(300, 2)[:, 0] + 0.3 * noise(300, 1, seed=5)[:, 0], "x")),
+    ],
+    ids=["signs", "long run", "variances", "proxy"],
+)
+def test_every_identification_is_challenged(fit, shock, scheme):
+    # Signs leave a wide set of responses, so only their narrower bands leave out zero.
+    prob = 0.5 if shock == "up" else 0.9
+    answer = fit.answer(shock, 3, identification=scheme, prob=prob, **FEW)
+    table = answer.table
+    assert answer.verdict == "differs"
+    assert ((table["lower"] < table["challenge"]) & (table["challenge"] < table["upper"])).all()
+
+
+@pytest.mark.slow
+def test_a_bootstrap_of_shocks_that_the_likelihood_identifies_is_challenged():
+    model = halves().model
+    model = bstvar.STVAR(
+        model.data, weights=model.weights, restrictions=bstvar.Restrictions(common="impact")
+    )
+    fit = model.fit_ml(starts=12, **QUIET).bootstrap(200, **QUIET).name_shocks(["one", "two"])
+    answer = fit.name_regimes(["early", "late"]).answer("one", 3, **QUIET)
+    table = answer.table
+    assert answer.verdict == "differs" and "early regime" in table
+    assert ((table["lower"] < table["challenge"]) & (table["challenge"] < table["upper"])).all()

@@ -40,6 +40,7 @@ _HOMES = {
     "backtest": "backtesting.trial",
     "compare": "estimators.selection",
     "load": "_api",
+    "local_projections": "projections.estimator",
     "read_data": "data.files.reader",
     "select_order": "estimators.selection",
 }

@@ -31,6 +31,7 @@ from bstvar.model.priors.minnesota import Minnesota as Minnesota
 from bstvar.model.priors.tuned import TunedMinnesota as TunedMinnesota
 from bstvar.model.restrictions import Restrictions as Restrictions
 from bstvar.output import archive
+from bstvar.projections.estimator import local_projections as local_projections
 from bstvar.structural.identification.base import Identification as Identification
 from bstvar.structural.identification.heteroskedastic import Heteroskedastic as Heteroskedastic
 from bstvar.structural.identification.long_run import LongRun as LongRun

@@ -15,6 +15,7 @@ LAYERS = [
     "plots",
     "results",
     "structural",
+    "projections",
     "checking",
     "output",
     "fit",

@@ -1,5 +1,7 @@
 """Impulse responses of each regime on its own, as if the economy never left it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bstvar.model.latent import notes_on_states
@@ -7,6 +9,18 @@ from bstvar.results import stacked
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.multiplier import ImpulseResponses
 from bstvar.support import checks as check
+from bstvar.support.types import Names
+
+
+def summed_positions(cumulative: bool | Names | None, names: Sequence[str]) -> list[int]:
+    """The variables that ``cumulative=`` asks for. True means all."""
+    if cumulative is None or isinstance(cumulative, bool | np.bool_):
+        return list(range(len(names))) if cumulative else []
+    return check.positions(cumulative, names)
+
+
+def titled(title: str, cumulative: Sequence[str]) -> str:
+    return f"{title} (cumulative for {', '.join(cumulative)})" if cumulative else title
 
 
 def regime_responses(

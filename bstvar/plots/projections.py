@@ -1,0 +1,97 @@
+"""Local projections: both regimes in one panel, and a model's responses over them."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
+
+_HATCHES, _MARKERS = ("///", "\\\\\\"), "os^vDP*X"
+_WIDEST = 6.0  # standard errors in view: a set that is barely bounded would flatten the rest
+
+
+def _view(curves: xr.Dataset, model: xr.DataArray | None) -> tuple[float, float]:
+    reach = _WIDEST * curves["error"]
+    ends = curves["ends"].where(abs(curves["ends"]).max(["regime", "bound"]) < np.inf)
+    shown = [ends.clip(curves["estimate"] - reach, curves["estimate"] + reach), curves["estimate"]]
+    values = np.concatenate([[0.0], *(np.ravel(one) for one in [*shown, model] if one is not None)])
+    low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
+    margin = 0.06 * (high - low) or 1.0
+    return low - margin, high + margin
+
+
+def _panel(axes: Axes, curves: xr.Dataset, model: xr.DataArray | None) -> dict[str, Artist]:
+    """Draw one response, and return its entries for the legend."""
+    x, entries, view = curves["horizon"].values, dict[str, Artist](), _view(curves, model)
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    for at in range(regimes := curves.sizes["regime"]):
+        own, style = curves.isel(regime=at), line_style(at)
+        colour, (lower, upper) = style["color"], own["ends"].transpose("bound", ...).values
+        bounded = np.isfinite(lower)
+        axes.fill_between(x, lower, upper, bounded, color=colour, alpha=0.14, linewidth=0)
+        for edge in (lower, upper):  # in grey print, the dashes tell whose band it is
+            axes.plot(x, np.where(bounded, edge, np.nan), linewidth=0.5, **style)
+        beside = np.pad(bounded, 1)
+        alone = bounded & ~beside[:-2] & ~beside[2:]
+        axes.vlines(x[alone], lower[alone], upper[alone], color=colour, alpha=0.3, linewidth=4)
+        for h in x[~bounded]:
+            hatched: dict[str, Any] = {
+                "fill": False,
+                "hatch": _HATCHES[at],
+                "linewidth": 0,
+                "alpha": 0.35,
+            }
+            axes.axvspan(
+                max(h - 0.5, 0), min(h + 0.5, max(x[-1], 0.5)), edgecolor=colour, **hatched
+            )
+        name = f"Regime {at + 1}" if regimes > 1 else "estimate"
+        marker = "o" if len(x) == 1 else None
+        entries[name] = axes.plot(x, own["estimate"], linewidth=1.8, marker=marker, **style)[0]
+    for number in [] if model is None else model["regime"].values.tolist():
+        assert model is not None
+        matched = regimes > 1 and number > 0
+        entries[f"model, regime {number}" if number else "model"] = axes.plot(
+            model["horizon"],
+            model.sel(regime=number),
+            color=line_style(number - 1)["color"] if matched else "black",
+            linewidth=0.7,
+            marker=_MARKERS[max(number - 1, 0)],
+            markersize=3.5,
+            markerfacecolor="white",
+            markevery=max(1, len(x) // 16),
+        )[0]
+    axes.set_ylim(view)
+    finish_x(axes, x)
+    return entries
+
+
+@styled
+def projection_panels(
+    curves: xr.Dataset, title: str, band: str, model: xr.DataArray | None = None
+) -> Figure:
+    """A panel for each response of ``estimate``, its ``error`` and the ``ends`` of its set."""
+    if "regime" not in curves.dims:
+        curves = curves.expand_dims("regime")
+    names, entries = curves["response"].values.tolist(), dict[str, Artist]()
+    columns = 1 if len(names) < 4 else 2
+    figure, grid = panels(title, -(-len(names) // columns), columns, height=2.0)
+    for axes, name in zip(grid.flat, names, strict=False):
+        lines = None
+        if model is not None and name in model["response"]:
+            lines = model.sel(response=name, horizon=slice(0, curves.sizes["horizon"] - 1))
+        entries |= _panel(axes, curves.sel(response=name), lines)
+        axes.set_ylabel(name)
+    for axes in grid.flat[len(names) :]:
+        axes.remove()
+    for axes in grid.flat[len(names) - columns : len(names)]:
+        axes.set_xlabel("Horizon")
+    entries[band] = Patch(color=GREY, alpha=0.25, linewidth=0)
+    if np.isinf(curves["ends"]).any():
+        entries["unbounded"] = Patch(fill=False, hatch="///", edgecolor=GREY, linewidth=0)
+    figure.align_ylabels()
+    legend(figure, entries)
+    return figure

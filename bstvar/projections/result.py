@@ -1,0 +1,283 @@
+"""What `local_projections` returns, with its multipliers and differences."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from bstvar.exceptions import InputError, warn
+from bstvar.plots.projections import projection_panels
+from bstvar.plots.style import Figure
+from bstvar.projections.inference import STRONG, Ratios
+from bstvar.projections.overlay import per_unit
+from bstvar.projections.regression import Effects, effects
+from bstvar.projections.sample import Sample
+from bstvar.structural.multiplier import ImpulseResponses
+from bstvar.support import checks as check
+from bstvar.support.tables import Table
+from bstvar.support.types import Name, Names
+
+_DIMS = ("regime", "horizon", "response")
+_BIASED = 10.0  # Staiger and Stock's (1997) rule of thumb
+_MOST_LEVERAGE = 0.95
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimates:
+    """Regression coefficients over the horizons, with Newey–West errors of h + 1 lags.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        What else you should know to read them.
+    """
+
+    title: str
+    notes: tuple[str, ...]
+    _ratios: Ratios
+    _responses: tuple[str, ...]
+
+    def _labelled(self, values: np.ndarray) -> xr.DataArray:
+        regimes, horizons, _ = shape = self._ratios.estimate.shape
+        labels = np.arange(1, regimes + 1), np.arange(horizons), list(self._responses)
+        return xr.DataArray(
+            np.broadcast_to(values, shape).copy(), dict(zip(_DIMS, labels, strict=True)), _DIMS
+        )
+
+    def _ends(self, values: np.ndarray) -> xr.DataArray:
+        ends = xr.concat([self._labelled(values[..., side]) for side in (0, 1)], "bound")
+        return ends.assign_coords(bound=["lower", "upper"]).transpose(..., "bound")
+
+    @property
+    def estimate(self) -> xr.DataArray:
+        return self._labelled(self._ratios.estimate)
+
+    @property
+    def standard_error(self) -> xr.DataArray:
+        """It misleads where the instrument is weak. `interval` does not."""
+        return self._labelled(np.sqrt(self._ratios.variance))
+
+    @property
+    def p_value(self) -> xr.DataArray:
+        """Of the test that a value is zero, at each horizon alone. It agrees with `interval`."""
+        return self._labelled(self._ratios.p_value)
+
+    def interval(self, prob: float = 0.9, *, joint: bool = False) -> xr.DataArray:
+        """The confidence interval, along a last dimension ``bound``.
+
+        Where the first stage's F is below 23.1 it is the Anderson–Rubin set, and runs from -inf to
+        inf if that is unbounded. With ``joint``, it is widened to hold everywhere at once.
+        """
+        return self._ends(self._ratios.sets(prob, joint)[0])
+
+    def gap(self, prob: float = 0.9, *, joint: bool = False) -> xr.DataArray:
+        """The stretch of values that an unbounded set rejects, or NaN where there is none."""
+        return self._ends(self._ratios.sets(prob, joint)[1])
+
+    def _more_columns(self) -> dict[str, xr.DataArray]:
+        return {}
+
+    def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
+        """A tidy table. With a weak instrument it says which sets are Anderson and Rubin's."""
+        ends, gaps = self._ratios.sets(prob, joint)
+        arrays = {"lower": ends[..., 0], "upper": ends[..., 1], "p_value": self._ratios.p_value}
+        if self._ratios.weak.any():
+            arrays["anderson_rubin"] = self._ratios.weak
+        if not np.isnan(gaps).all():
+            arrays |= {"gap_lower": gaps[..., 0], "gap_upper": gaps[..., 1]}
+        columns = {"estimate": self.estimate, "standard_error": self.standard_error}
+        columns |= {name: self._labelled(values) for name, values in arrays.items()}
+        table = xr.Dataset(columns | self._more_columns()).to_dataframe(list(self.estimate.dims))
+        return Table(table.reset_index())
+
+    def _figure(
+        self, prob: float, joint: bool, responses: Names | None, model: xr.DataArray | None = None
+    ) -> Figure:
+        shown = check.positions(responses, self._responses, "response")
+        curves = xr.Dataset(
+            {
+                "estimate": self.estimate,
+                "error": self.standard_error,
+                "ends": self.interval(prob, joint=joint),
+            }
+        )
+        band = f"{prob:.0%} band" + ", joint" * joint
+        return projection_panels(curves.isel(response=shown), self.title, band, model)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{dim}: {size}" for dim, size in self.estimate.sizes.items())
+        line = f"<{self.title} ({sizes}); see .estimate, .interval(), .summary(), .plot()>"
+        return "\n".join([line, *self.notes])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Difference(Estimates):
+    """Regime 1 less regime 2, over ``horizon`` and ``response``. `p_value` tests their equality."""
+
+    def _labelled(self, values: np.ndarray) -> xr.DataArray:
+        return super()._labelled(values).isel(regime=0, drop=True)
+
+    def plot(
+        self, prob: float = 0.9, *, responses: Names | None = None, joint: bool = False
+    ) -> Figure:
+        """Draw the difference and its band."""
+        return self._figure(prob, joint, responses)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projections(Estimates):
+    """Responses or multipliers, over ``regime``, ``horizon`` and ``response``."""
+
+    _sample: Sample
+    _determinant: np.ndarray
+    _cumulative: tuple[str, ...] = field(default=(), kw_only=True)
+    _per: tuple[str, float] | None = field(default=None, kw_only=True)
+    """For a multiplier, the variable below the line and the ratio."""
+
+    @classmethod
+    def _of(
+        cls,
+        title: str,
+        sample: Sample,
+        each: Sequence[Effects],
+        responses: tuple[str, ...],
+        *,
+        cumulative: tuple[str, ...] = (),
+        per: tuple[str, float] | None = None,
+    ) -> "Projections":
+        ratio = per[1] if per else 1.0
+        ratios = Ratios(
+            ratio * np.stack([one.estimate for one in each], axis=1),
+            ratio * np.stack([one.influence for one in each], axis=2),
+            np.stack([one.first_stage for one in each], axis=2)[..., None],
+        )
+        cautions = _cautions(sample, each, ratios, per[0] if per else sample.shock.name)
+        for caution in cautions:
+            warn(caution)
+        if ratios.weak.any():
+            cautions.append(
+                f"Where the first stage's F is below {STRONG}, intervals and p-values are Anderson "
+                "and Rubin's. See .first_stage."
+            )
+        determinant = np.stack([one.determinant for one in each], axis=1)[:, None, :, None]
+        return cls(
+            title,
+            tuple(cautions),
+            ratios,
+            responses,
+            sample,
+            determinant,
+            _cumulative=cumulative,
+            _per=per,
+        )
+
+    @property
+    def first_stage(self) -> xr.DataArray:
+        """The first stage's Newey–West F, over ``regime`` and ``horizon``; inf if there is none."""
+        return self._labelled(self._ratios.strength).isel(response=0, drop=True)
+
+    @property
+    def observations(self) -> xr.DataArray:
+        """The dates used, over ``regime`` and ``horizon``. A date counts by the regime's weight."""
+        dates = [self._sample.dates(h) for h in range(self._ratios.estimate.shape[1])]
+        return self._labelled(np.transpose(dates)[..., None]).isel(response=0, drop=True)
+
+    def _more_columns(self) -> dict[str, xr.DataArray]:
+        instrumented = self._sample.instrument is not None or self._per is not None
+        columns = {"first_stage_F": self.first_stage} if instrumented else {}
+        return columns | {"observations": self.observations}
+
+    def compare(self) -> Difference:
+        """Regime 1 less regime 2, with the test that they are equal at each horizon."""
+        own = self._ratios
+        if len(own.estimate) != 2:
+            raise InputError("A linear projection has no regimes to compare. Give it a state=.")
+        ratios = Ratios(
+            own.estimate[:1] - own.estimate[1:],
+            own.influence[:, :1] - own.influence[:, 1:],
+            self._determinant,
+            own.weak.any(axis=0, keepdims=True),
+        )
+        title = f"{self.title}: regime 1 less regime 2"
+        return Difference(title, self.notes, ratios, self._responses)
+
+    def multiplier(self, response: Name, per: Name, ratio: float = 1.0) -> "Projections":
+        """One variable summed from impact, for each unit of another summed alike.
+
+        It is two-stage least squares on the sums, with the shock or its instrument as the
+        instrument, as in Ramey and Zubairy (2018).
+
+        Parameters
+        ----------
+        response, per : str
+            The variables above and below the line, such as output and public spending.
+        ratio : float
+            For variables in logarithms, the typical ratio of their levels, such as GDP / spending.
+        """
+        if self._per is not None:
+            raise InputError("This is a multiplier already. Take another from the projections.")
+        sample, names, ratio = self._sample, self._responses, check.number("ratio", ratio)
+        above, below = (check.position(name, names) for name in (response, per))
+        if summed := [names[at] for at in (above, below) if names[at] in self._cumulative]:
+            raise InputError(
+                f"The response of {summed[0]} is cumulative already, and a multiplier sums levels. "
+                "Put its level in the data, and leave out cumulative=."
+            )
+        each = []
+        for h in range(self._ratios.estimate.shape[1]):
+            sums = sample.ahead(h, np.ones(len(names), dtype=bool))
+            words = f"sum of {names[below]!r}"
+            each.append(effects(sample, h, sums[:, [above]], sums[:, below], words))
+        title = f"Cumulative multiplier of {names[above]} per {names[below]}"
+        return self._of(title, sample, each, (names[above],), per=(names[below], ratio))
+
+    def plot(
+        self,
+        prob: float = 0.9,
+        *,
+        girf: ImpulseResponses | None = None,
+        responses: Names | None = None,
+        joint: bool = False,
+    ) -> Figure:
+        """Draw both regimes in one panel for each response. An unbounded set is hatched.
+
+        ``girf`` is a result of a fit's ``girf`` or ``linear_irf``. It is rescaled to raise the
+        shock's series by one unit on impact, as the projection does, and drawn on top.
+        """
+        model = None if girf is None else per_unit(girf, self._sample, self._cumulative)
+        if model is not None and self._per is not None:
+            (per, ratio), sums = self._per, model.cumsum("horizon").assign_coords(model.coords)
+            for name in (*self._responses, per):
+                check.position(name, model["response"].values.tolist(), "variable of the fit:")
+            model = ratio * sums / sums.sel(response=per, drop=True)
+        return self._figure(prob, joint, responses, model)
+
+
+def _cautions(sample: Sample, each: Sequence[Effects], ratios: Ratios, moved: str) -> list[str]:
+    cautions, last = [], len(each) - 1
+    places = [f" in regime {m}" for m in (1, 2)] if len(ratios.estimate) > 1 else [""]
+    weak = [
+        f"at {(own < _BIASED).sum()} of {own.size} horizons{place} (down to {own.min():.1f})"
+        for own, place in zip(ratios.strength, places, strict=True)
+        if own.min() < _BIASED
+    ]
+    if weak:
+        cautions.append(
+            f"The {sample.source_in_words} is weak for {moved}: the first stage's F is below "
+            f"{_BIASED:g} {' and '.join(weak)}. Estimates and standard errors there may mislead. "
+            "Read interval(), which allows for that."
+        )
+    if (dates := sample.dates(last)).min() < 2 * sample.coefficients:
+        cautions.append(
+            f"Horizon {last} has {dates.min():.0f} dates{places[dates.argmin()]} for "
+            f"{sample.coefficients} coefficients, so the bands are too narrow. Use fewer lags or "
+            "columns."
+        )
+    if max(one.leverage for one in each) > _MOST_LEVERAGE:
+        cautions.append(
+            f"One date has nearly all the variation of the {sample.source_in_words}"
+            f"{' in a regime' * (len(places) > 1)}. It is fitted almost exactly, so the bands are "
+            "far too narrow. Use a series with more events, or see the result without that date."
+        )
+    return cautions

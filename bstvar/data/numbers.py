@@ -8,10 +8,13 @@ from bstvar.data.cells import Cell, Row, shown, text
 from bstvar.exceptions import InputError, warn
 
 _MISSING = frozenset(
-    {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "nd"}
-    | {"#n/a", "#na", "<na>", "null", "none", "no data"}
+    {"", "na", "n/a", "n.a.", "n.a", "n. a.", "nan", "nd", "n.d.", "n/d", "null", "none", "no data"}
+    | {"#n/a", "#na", "#n/a n/a", "<na>", "(na)", "(n/a)", "(d)", "(s)", "(x)", "[x]"}
 )
+# Any run of these signs, such as .. or ---, marks a missing value too.
+_BLANKS = ".…·:-–—−*_ "
 _MISSING_CODES = frozenset({-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0})
+_SMALL_NINES = re.compile(r"-?(99(\.9+)?|9\.9+)|-9")
 _NINES = re.compile(r"9{3,}(\.9+)?|1e\+(30|99)")
 # The VAR Toolbox and the files made for it write this where a value is missing.
 _PLACEHOLDER = 123456789.0
@@ -33,7 +36,11 @@ _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def is_missing(cell: Cell) -> bool:
     """Whether a cell is empty or holds a usual mark for a missing value."""
-    return cell.lower() in _MISSING if isinstance(cell, str) else math.isnan(cell)
+    return (
+        (not cell.strip(_BLANKS) or cell.lower() in _MISSING)
+        if isinstance(cell, str)
+        else math.isnan(cell)
+    )
 
 
 def to_number(cell: Cell, decimal: str) -> float | None:
@@ -138,9 +145,22 @@ def _without_codes(values: list[float], name: str) -> list[float]:
     codes = distinct & {*_MISSING_CODES, _PLACEHOLDER, -_PLACEHOLDER}
     if far_out and _NINES.fullmatch(text(abs(largest))):
         codes.add(largest)
+    codes |= _small_codes(values, sorted(distinct))
     if codes:
         warn(
             f"Column {name!r} holds {text(min(codes))}, which was read as a number. "
             "If it stands for a missing value, empty those cells."
         )
     return values
+
+
+def _small_codes(values: list[float], distinct: list[float]) -> set[float]:
+    """Such as -9.99, which could be data: the highest or lowest value, and apart from the rest."""
+    if len(distinct) < 5:
+        return set()
+    codes = set()
+    for code, nearest, farthest in (distinct[:2] + distinct[-1:], distinct[:-3:-1] + distinct[:1]):
+        apart = abs(code - nearest) / abs(nearest - farthest)
+        if _SMALL_NINES.fullmatch(text(code)) and apart > (0.25 if values.count(code) > 1 else 1):
+            codes.add(code)
+    return codes

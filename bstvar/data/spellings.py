@@ -4,12 +4,31 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from bstvar.data.cells import Cell
+from bstvar.data.cells import Cell, key
 
 # Not taken from `calendar`, whose names follow the locale of the machine.
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
+)
+# Over a table's columns, the months of German, French, Spanish, Italian, Portuguese and Dutch.
+_FOREIGN_MONTHS = (
+    "januar janner janvier enero gennaio janeiro januari",
+    "februar fevrier febrero febbraio fevereiro februari",
+    "marz maerz mrz mars marzo marco maart mrt",
+    "avril abril aprile",
+    "mai mayo maggio maio mei",
+    "juni juin junio giugno junho",
+    "juli juillet julio luglio julho",
+    "aout agosto augustus",
+    "septembre septiembre settembre setembro",
+    "oktober octobre octubre ottobre outubro",
+    "novembre noviembre novembro",
+    "dezember decembre diciembre dicembre dezembro",
+)
+_QUARTER = re.compile(
+    r"(?:q|qtr|quarter|quartal|t|trim|trimestre)0?([1-4])"
+    r"|([1-4])(?:st|nd|rd|th)?(?:q|qtr|quarter|quartal|t|trim|trimestre)"
 )
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
@@ -60,6 +79,29 @@ def month_number(name: str) -> int | None:
     name = name.lower().removesuffix(".")
     found = (n for n, month in enumerate(_MONTHS, 1) if len(name) >= 3 and month.startswith(name))
     return next(found, None)
+
+
+def part_of_year(cell: Cell) -> tuple[str, int] | None:
+    """A month or a quarter without its year: ("M", 3) for March or M03, and ("Q", 3) for Q3 or III.
+
+    A bare number has no letter.
+    """
+    word = unicodedata.normalize("NFKD", key(cell)).encode("ascii", "ignore").decode()
+    if number := re.fullmatch(r"(m?)(\d\d?)(?:\.0+)?", word):
+        return number[1].upper(), int(number[2])
+    word = word.replace(".", "")
+    if quarter := _QUARTER.fullmatch(word):
+        return "Q", int(quarter[1] or quarter[2])
+    if word in _ROMAN:
+        return "Q", _ROMAN[word]
+    if month := month_number(word):
+        return "M", month
+    months = [
+        month
+        for month, names in enumerate(_FOREIGN_MONTHS, 1)
+        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
+    ]
+    return ("M", months[0]) if len(months) == 1 else None
 
 
 def spell(cell: Cell) -> Spelled | None:

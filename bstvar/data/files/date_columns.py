@@ -2,24 +2,26 @@
 
 import re
 from contextlib import suppress
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 import pandas as pd
 
-from bstvar.data.cells import Cell, Row, key, shown, text
+from bstvar.data.cells import Cell, Row, key, listing, shown, text
 from bstvar.data.dates import NO_DATES, absent, read_dates
 from bstvar.data.files.order import steps_back_and_forth
-from bstvar.data.files.table import DATE_NAMES, Table, concept
+from bstvar.data.files.table import DATE_NAMES, TIME_WORDS, Table, concept
 from bstvar.data.numbers import is_missing, is_number, to_number
-from bstvar.data.spellings import month_number
-from bstvar.exceptions import InputError, warn
+from bstvar.data.spellings import part_of_year
+from bstvar.exceptions import InputError, holding_warnings, warn
 
 _YEAR = re.compile(r"(1[89]|20)\d\d")
 _YEARS = ("year", "yr", "yyyy")
 _PARTS = {"month": "M", "quarter": "Q", "qtr": "Q", "period": ":"}
 # These name a month or a quarter only if the values agree, since they name variables too.
-_SHORT = {"m": "M", "mo": "M", "mon": "M", "q": "Q"}
+_SHORT = {"m": "M", "mo": "M", "mon": "M", "mm": "M", "mn": "M", "q": "Q"}
+_DAYS = ("day", "d", "dd", "dy")
+_SEASONS = "djfmamjjasondj"
 _FOREIGN_PARTS = ("monat", "monate", "quartal", "quartale", "mois", "trimestre", "mes", "mese")
 
 
@@ -58,6 +60,13 @@ def find_timeline(table: Table, date_column: str | None, dayfirst: bool | None) 
     if len(source) == 1 and (positions := _positions(cells, lines)) is not None:
         return Timeline(rows, positions, used)
     _check_other_dates(table, rows, source, dayfirst, named=date_column is not None)
+    if (
+        date_column is None
+        and len(source) > 1
+        and key(table.names[source[1]]) not in _PARTS | _SHORT
+    ):
+        names = listing(repr(table.names[n]) for n in source)
+        warn(f"Columns {names} were read as the dates. If they are not, pass date_column='none'.")
     return Timeline(rows, read_dates(cells, lines, dayfirst), used)
 
 
@@ -66,8 +75,8 @@ def date_source(table: Table, rows: list[Row], date_column: str | None) -> list[
     if date_column is None or ignores_dates(date_column):
         return _date_columns(table, rows)
     names = [date_column] if table.matches(date_column) else date_column.split(",")
-    if len(names) > 2:
-        raise InputError("date_column= takes one name, or two as in 'year,month'.")
+    if len(names) > 3:
+        raise InputError("date_column= takes one name, or as many as in 'year,month,day'.")
     return [table.find(name.strip(), "date_column") for name in names]
 
 
@@ -76,7 +85,7 @@ def date_cells(table: Table, rows: list[Row], source: list[int]) -> list[Cell]:
     if len(source) == 1:
         return [row.cell(source[0]) for row in rows]
     letter = (_PARTS | _SHORT).get(key(table.names[source[1]]), ":")
-    return _joined(rows, source[0], source[1], letter)
+    return _joined(rows, source, letter)
 
 
 def calendar_columns(table: Table) -> set[int]:
@@ -132,7 +141,18 @@ def _date_columns(table: Table, rows: list[Row]) -> list[int]:
         or (name in _SHORT and repeats and all(_part(row.cell(n)) for row in rows))
     ]
     if year is not None and parts:
-        return [year, max(parts, key=distinct)]
+        part = max(parts, key=distinct)
+        days = [n for n, name in enumerate(keys) if name in _DAYS]
+        # In a panel the months repeat too, and a variable may be called D.
+        months = len({(row.cell(year), row.cell(part)) for row in rows})
+        daily = days[:1] == [part + 1] and months < len(rows)
+        daily = daily and all(_whole(row.cell(days[0])).isdecimal() for row in rows)
+        return [year, part, days[0]] if daily else [year, part]
+
+    # Scratch numbers below the table have no date.
+    rows = list(dropwhile(lambda row: is_missing(row.cell(first)), reversed(rows)))[::-1] or rows
+    if calendar := _unnamed_calendar(table, rows, first):
+        return calendar
 
     named = [n for n, name in enumerate(keys) if name in DATE_NAMES and name != "t"]
     if named := [n for n in named if table.kinds[n] != "missing"]:
@@ -147,12 +167,8 @@ def _date_columns(table: Table, rows: list[Row]) -> list[int]:
     years = [text(cell) for cell in cells]
     if all(map(_YEAR.fullmatch, years)) and sorted(years) in (years, years[::-1]):
         return [first]
-    with suppress(InputError):
-        index = read_dates(cells, [row.line for row in rows])
-        ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
-        if ordered and index.freqstr[0] in "YQM" and 10 * absent(index) < len(index) > 3:
-            return [first]
-    return []
+    hinted = [n for n, name in enumerate(keys) if TIME_WORDS.search(name)]
+    return [n for n in (first, *hinted) if _run_on([row.cell(n) for row in rows], "YQM")][:1]
 
 
 def _check_other_dates(
@@ -183,26 +199,62 @@ def _check_other_dates(
             warn(f"{found} Column {used + 1} was used for every series. If that is wrong, {cure}")
 
 
+def _whole(cell: Cell) -> str:
+    """A cell's text, with a whole number written plainly: MATLAB saves 1961 as 1.9610000e+03."""
+    value = to_number(cell, ".")
+    return text(value) if value is not None and value.is_integer() else text(cell)
+
+
 def _part(cell: Cell) -> tuple[str, int] | None:
-    """A month or a quarter on its own: 3, M03, Q3 or March."""
-    content = key(cell).removesuffix(".0")
-    if month := month_number(content):
-        return "M", month
-    letter = _SHORT.get(content[:1], "")
-    digits = content[len(letter) :]
-    return (letter, int(digits)) if digits.isdecimal() and len(digits) <= 2 else None
+    """A month or a quarter on its own. A season, such as DJF, stands for its middle month."""
+    if len(key(cell)) == 3 and key(cell) in _SEASONS:
+        return "M", _SEASONS.index(key(cell)) + 1
+    return part_of_year(_whole(cell))
 
 
-def _joined(rows: list[Row], years: int, parts: int, letter: str) -> list[Cell]:
+def _joined(rows: list[Row], source: list[int], letter: str) -> list[Cell]:
     cells: list[Cell] = []
     year = ""
     for row in rows:
         # Printed tables give the year once, beside its first month or quarter.
-        year = text(row.cell(years)).removesuffix(".0") or year
-        own = row.cell(parts)
-        part = _part(own)
-        cells.append(f"{year}{part[0] or letter}{part[1]}" if part else f"{year} {text(own)}")
+        year = _whole(row.cell(source[0])) or year
+        own = row.cell(source[1])
+        if not (part := _part(own)):
+            cells.append(f"{year} {text(own)}")
+        elif len(source) == 3:
+            cells.append(f"{year}-{part[1]}-{_whole(row.cell(source[2]))}")
+        else:
+            cells.append(f"{year}{part[0] or letter}{part[1]}")
     return cells
+
+
+def _unnamed_calendar(table: Table, rows: list[Row], first: int) -> list[int]:
+    """Years beside their months or quarters, and perhaps days, told by their values alone."""
+    if len(rows) <= 4 or first + 2 >= len(table.names):
+        return []
+    for year, part in ((first, first + 1), (first + 1, first)):
+        # Under a name of their own, the numbers 1 to 4 may as well be four countries.
+        nameless = re.fullmatch(r"y\d+", table.names[part]) is not None
+        if not all(_YEAR.fullmatch(_whole(row.cell(year))) for row in rows):
+            continue
+        if nameless or holds_parts_of_years(table, rows, part):
+            for source in ([year, part], [year, part, first + 2])[: 1 + nameless]:
+                cells = date_cells(table, rows, source)
+                if len({row.cell(year) for row in rows}) < len(rows) and _run_on(cells, "QMD"):
+                    return source
+    return []
+
+
+def _run_on(cells: list[Cell], frequencies: str) -> bool:
+    """Whether cells are dates in order, at one of these frequencies and with few gaps."""
+    try:
+        with holding_warnings([]):
+            index = read_dates(cells, range(len(cells)))
+    except InputError:
+        return False
+    ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
+    room = 2 if index.freqstr == "D" else 10  # for weekends
+    return ordered and index.freqstr[0] in frequencies and room * absent(index) < len(index) > 3
 
 
 def _positions(cells: list[Cell], lines: list[int]) -> pd.Index | None:

@@ -1,7 +1,9 @@
 """Tell the row of names from the titles, units and other metadata around it."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from itertools import combinations
 
 from bstvar.data.cells import Row, key, text
 from bstvar.data.files.table import DATE_NAMES, kind
@@ -63,6 +65,29 @@ def choose_header(
             f"Say which, as in header={block[-1].line}."
         )
     return block[0]
+
+
+def stacked_names(
+    names: list[str], above: list[Row], columns: list[int]
+) -> tuple[list[str], dict[int, list[str]]]:
+    """Names that spread over the rows ``above`` the values, and all that each column is called.
+
+    A name that is absent, or that heads another column too, gives way to the whole heading: of
+    "Rent" and of "Real" above "Rent", the second must not pass for the first.
+    """
+    stacks = {
+        n: [" ".join(text(row.cell(n)).split()) for row in above if kind(row.cell(n)) == "text"]
+        for n in columns
+    }
+    heads = Counter(word for stack in stacks.values() for word in set(map(key, stack)))
+    names = list(names)
+    for n, stack in stacks.items():
+        if stack and (heads[key(names[n])] > 1 or (n and not names[n])):
+            names[n] = " ".join(stack)
+    return names, {
+        n: [" ".join(stack[a:b]) for a, b in combinations(range(len(stack) + 1), 2)]
+        for n, stack in stacks.items()
+    }
 
 
 def check_nameless(first: Row, rest: list[Row]) -> None:

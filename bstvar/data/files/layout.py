@@ -9,19 +9,21 @@ from itertools import dropwhile
 from bstvar.data.cells import Cell, Grid, Row, key, listing, shown, text
 from bstvar.data.dates import absent, read_dates
 from bstvar.data.files.frequencies import frequency_of
-from bstvar.data.files.header import check_nameless, choose_header, is_metadata
+from bstvar.data.files.header import check_nameless, choose_header, is_metadata, stacked_names
 from bstvar.data.files.table import DATE_NAMES, Table, kind
 from bstvar.data.numbers import is_missing, is_number
 from bstvar.data.spellings import spell
 from bstvar.exceptions import InputError
 
+_MOST_HEADINGS = 8
 _CODES = re.compile(r"(transform|factors|t-?codes?):?")
+_RULE = re.compile(r"[-_*]{3,}")
 _SUMMARY = re.compile(r"(grand|sub)?(totals?|sum|mean|average|median|min|max|count|std):?")
 
 
 def find_table(grid: Grid, header: int | None, wanted: Sequence[str]) -> Table:
     """The table in a grid. ``wanted`` names help to tell the header from the rows around it."""
-    filled = [row for row in grid.rows if not row.is_empty()]
+    filled = [row for row in grid.rows if not (row.is_empty() or _is_rule(row))]
     kinds = {row.line: [kind(cell) for cell in row.cells] for row in filled}
     below = [row for row in filled if header is None or row.line > header]
     usual = _column_kinds(below, kinds)
@@ -91,7 +93,7 @@ def find_table(grid: Grid, header: int | None, wanted: Sequence[str]) -> Table:
         named = listing(name for name in names if name)
         notices.append(f"The file has no row of names, so the columns are called {named}.")
     else:
-        names = [" ".join(text(cell).splitlines()) for cell in top.cells]
+        names = _names(top)
     if grid.separator is not None:
         names = _aligned(names, body, column_kinds)
     width = max(len(names), len(column_kinds))
@@ -104,16 +106,24 @@ def find_table(grid: Grid, header: int | None, wanted: Sequence[str]) -> Table:
     ]
     names += [""] * (width - len(names))
     column_kinds += ["missing"] * (width - len(column_kinds))
-    titles = [
+    series = [n for n in valued if n != dates and n < width]
+    headings = [
         row
         for row in filled
-        if row.line < body[0].line
-        and len(row.cells) <= width
-        and all(row.cell(n) != "" for n in valued if n != dates)
-        and not is_metadata(row, dates)
+        if row.line < body[0].line and len(row.cells) <= width and not is_metadata(row, dates)
     ]
-    labels = {n: [text(row.cell(n)) for row in titles] for n in valued if n != dates}
+    titles = [row for row in headings if all(row.cell(n) != "" for n in series)]
+    labels = {n: [text(row.cell(n)) for row in titles] for n in series}
+    # Spaces split a title into words, which head no column.
+    if top is not None and grid.separator != " " and names[: len(top.cells)] == _names(top):
+        headings = [row for row in headings if row is top or not _is_title(row, ())]
+        names, stacks = stacked_names(names, headings[-_MOST_HEADINGS:], series)
+        labels = {n: labels[n] + stacks[n] for n in series}
     return Table(names, column_kinds, rows, grid.separator, notices, labels)
+
+
+def _names(row: Row) -> list[str]:
+    return [" ".join(text(cell).splitlines()) for cell in row.cells]
 
 
 def _is_title(row: Row, wanted: Sequence[str]) -> bool:
@@ -121,6 +131,11 @@ def _is_title(row: Row, wanted: Sequence[str]) -> bool:
     first, *rest = row.cells
     lone = kind(first) == "text" and all(cell == "" for cell in rest)
     return lone and key(first) not in map(key, wanted)
+
+
+def _is_rule(row: Row) -> bool:
+    """Whether a row is a line drawn with dashes, and not a row of missing values."""
+    return all(cell == "" or _RULE.fullmatch(text(cell)) for cell in row.cells)
 
 
 def _first_column_of_dates(rows: list[Row], column: int) -> int | None:

@@ -8,12 +8,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from bstvar.data.cells import Grid, listing
+from bstvar.data.cells import listing
+from bstvar.data.files.clocks import repeats_the_dates
 from bstvar.data.files.date_columns import Timeline, find_timeline, ignores_dates
 from bstvar.data.files.formats import read_grids
 from bstvar.data.files.frequencies import FREQUENCIES
 from bstvar.data.files.gaps import complete_sample
-from bstvar.data.files.reshape import by_period, rows_to_read, table_of
+from bstvar.data.files.reshape import by_period, rows_to_read
+from bstvar.data.files.sheets import only_table
 from bstvar.data.files.table import Table
 from bstvar.data.numbers import decimal_mark, is_missing, is_number, read_numbers
 from bstvar.exceptions import InputError, warn
@@ -96,7 +98,7 @@ def read_data(
         raise InputError(f"frequency must be 'Y', 'Q', 'M' or 'D', not {frequency!r}.")
     try:
         grids = read_grids(Path(os.path.expanduser(path)), sheet, encoding, decimal)
-        table = _only_table(grids, header, wanted, frequency)
+        table = only_table(grids, header, wanted, frequency)
         table, date_column = by_period(table, date_column, dayfirst, frequency)
         table = rows_to_read(table, wanted, date_column, frequency)
         timeline = find_timeline(table, date_column, dayfirst)
@@ -146,36 +148,6 @@ def _check_frequency(index: pd.Index, frequency: str | None, date_column: str | 
         )
 
 
-def _only_table(
-    grids: dict[str, Grid], header: int | None, wanted: list[str], frequency: str | None
-) -> Table:
-    """The one sheet that holds data. Cover sheets and notes do not compete."""
-    tables, errors = {}, {}
-    for name, grid in grids.items():
-        try:
-            tables[name] = table_of(grid, header, wanted, frequency)
-        except InputError as error:
-            errors[name] = error
-    if not grids:
-        raise InputError("The workbook has no visible sheet. Name a hidden one with sheet=.")
-    # A fault in the longest sheet must not hand the choice to a lesser one.
-    longest = max(
-        grids, key=lambda name: sum(any(map(is_number, r.cells)) for r in grids[name].rows)
-    )
-    names = [name for name, table in tables.items() if len(table.rows) > 1] or list(tables)
-    matching = [name for name in names if wanted and all(map(tables[name].matches, wanted))]
-    if longest in errors and not matching:
-        where = f"In {longest!r} (choose another with sheet=): " if len(grids) > 1 else ""
-        raise InputError(f"{where}{errors[longest]}")
-    names = matching or names
-    if len(names) > 1:
-        raise InputError(
-            f"The file holds several tables: {listing(map(repr, names))}. "
-            f"Choose one, as in sheet={names[0]!r}."
-        )
-    return tables[names[0]]
-
-
 def _variables(
     table: Table, timeline: Timeline, wanted: list[str]
 ) -> tuple[dict[str, int], list[str]]:
@@ -189,12 +161,14 @@ def _variables(
                 raise InputError(f"Column {name!r} has no values. Leave it out of columns=.")
         return chosen, []
 
-    chosen, skipped = {}, []
+    chosen, skipped, clocks = {}, [], []
     for position, name in enumerate(table.names):
         if position in timeline.columns:
             continue
         if not any(is_number(row.cell(position)) for row in timeline.rows):
             skipped += [name] if name else []
+        elif repeats_the_dates(name, [row.cell(position) for row in timeline.rows], timeline.index):
+            clocks.append(name)
         elif not name:
             raise InputError(
                 f"Column {position + 1} has numbers but no name. Name it, choose the others "
@@ -207,8 +181,12 @@ def _variables(
             "No column besides the dates holds numbers. If the dates are in fact a variable, "
             "pass date_column='none'."
         )
-    notice = f"Columns without numbers were left out: {listing(map(repr, skipped))}."
-    return chosen, [notice] if skipped else []
+    left_out = {"without numbers": skipped, "that only tell the time again": clocks}
+    return chosen, [
+        f"Columns {why} were left out: {listing(map(repr, names))}."
+        for why, names in left_out.items()
+        if names
+    ]
 
 
 def _decimal(table: Table, timeline: Timeline, chosen: dict[str, int]) -> str:

@@ -3,20 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bstvar.data.cells import Grid
+from bstvar.data.cells import Grid, listing
+from bstvar.data.files.by_year import table_by_year
 from bstvar.data.files.date_columns import date_cells, date_source, ignores_dates
 from bstvar.data.files.frequencies import one_frequency, resembles_period
 from bstvar.data.files.layout import find_table
 from bstvar.data.files.long import long_table
 from bstvar.data.files.side_by_side import side_by_side_table
+from bstvar.data.files.stacked import first_table
 from bstvar.data.files.table import Table
 from bstvar.data.files.wide import wide_table
+from bstvar.data.numbers import is_missing
 from bstvar.exceptions import InputError
 
 
 def table_of(grid: Grid, header: int | None, wanted: Sequence[str], frequency: str | None) -> Table:
     """The table in a grid, whether its dates run across the columns or down the rows."""
-    return wide_table(grid, header, frequency) or find_table(grid, header, wanted)
+    if table := table_by_year(grid, header, wanted) or wide_table(grid, header, frequency):
+        return table
+    grid, notices = first_table(grid, header)
+    table = find_table(grid, header, wanted)
+    return replace(table, notices=notices + table.notices)
 
 
 def by_period(
@@ -49,7 +56,26 @@ def rows_to_read(
     chosen = [table.find(name, "columns") for name in wanted] or numbers
     if _is_gathered(table):
         table = replace(table, rows=[r for r in table.rows if any(map(r.line_of, chosen))])
+    table = _without_scratch(table, source, chosen)
     return one_frequency(table, date_cells(table, table.rows, source), chosen, frequency)
+
+
+def _without_scratch(table: Table, source: list[int], chosen: list[int]) -> Table:
+    """Leave out undated numbers below the table. A whole row right below it has lost its date."""
+    dated = [
+        n for n, row in enumerate(table.rows) if not all(is_missing(row.cell(c)) for c in source)
+    ]
+    if not dated:
+        return table
+    rows, below = table.rows[: dated[-1] + 1], table.rows[dated[-1] + 1 :]
+    stray = [row for row in below if not all(map(is_missing, row.cells))]
+    if not stray or (
+        stray[0].line == rows[-1].line + 1 and not any(is_missing(stray[0].cell(n)) for n in chosen)
+    ):
+        return table
+    lines = listing((row.line for row in stray), 6)
+    notice = f"Rows without a date below the table were left out: {lines}."
+    return replace(table, rows=rows, notices=[*table.notices, notice])
 
 
 def _check_not_wide(table: Table) -> None:

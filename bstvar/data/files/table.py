@@ -15,6 +15,8 @@ DATE_NAMES = frozenset(
     | {"yearqtr", "year", "yr", "quarter", "qtr", "month", "t"}
 )
 
+TIME_WORDS = re.compile(r"date|datum|time|year|^yr|jahr|period|^t[qm]?$")
+
 # A code and its meaning in one cell: "US: United States", or "GDP (constant) [NY.GDP.MKTP.KD]".
 _CODED = (re.compile(r"([\w.]+): ?(.+)"), re.compile(r"(.+) [(\[](\w+(?:\.\w+)+)[)\]]"))
 

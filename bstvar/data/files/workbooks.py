@@ -23,7 +23,7 @@ def read_xlsx(content: bytes, hidden: bool) -> Sheets:
     """The sheets of an ``.xlsx`` or ``.xlsm`` file; the hidden ones too if ``hidden``."""
     import openpyxl
 
-    content, sizes = _without_large_sheets(content)
+    content, sizes = _repacked(content)
     results, formulas = (
         openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
         for data_only in (True, False)
@@ -40,13 +40,18 @@ def read_xlsx(content: bytes, hidden: bool) -> Sheets:
     }
 
 
-def _without_large_sheets(content: bytes) -> tuple[bytes, dict[str, int]]:
+def _repacked(content: bytes) -> tuple[bytes, dict[str, int]]:
     """The workbook with its sheets over the limit emptied, and the cells that each part had.
 
-    Counting tags takes a moment, where openpyxl would parse for half a minute.
+    Counting tags takes a moment, where openpyxl would parse for half a minute. The document's
+    properties are left out: openpyxl fails on their time stamps as SAS writes them.
     """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
+        parts = {
+            name: archive.read(name)
+            for name in archive.namelist()
+            if not name.startswith("docProps/")
+        }
     sizes = {
         name: part.count(b"</c>") + part.count(b":c>")
         for name, part in parts.items()
@@ -54,8 +59,6 @@ def _without_large_sheets(content: bytes) -> tuple[bytes, dict[str, int]]:
     }
     check_size(min(sizes.values(), default=0))
     large = [name for name, size in sizes.items() if is_too_large(size)]
-    if not large:
-        return content, sizes
     smaller = io.BytesIO()
     with zipfile.ZipFile(smaller, "w") as archive:
         for name, part in parts.items():

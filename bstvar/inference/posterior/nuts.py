@@ -18,7 +18,7 @@ from bstvar.support.compat import groups
 from bstvar.support.parallel import Workers, one_blas_thread
 
 FEWEST_DRAWS = 10
-LARGE = 250  # coordinates
+_TRIANGULAR_FROM = 250  # coordinates
 
 # ArviZ's name for each statistic that is kept, and nutpie's.
 _STATISTICS = {
@@ -225,7 +225,7 @@ def run(
     Ctrl-C raises `Interrupted` if there are draws to keep. A ``sampler`` takes nutpie's place.
     """
     size, states = len(origin), target.density.state_count
-    if size >= LARGE:  # the same whitening, at half the work
+    if size >= _TRIANGULAR_FROM:  # the same whitening, at half the work
         axes = linalg.rq(axes, mode="r")
     lowest = target.density(origin)[0] - 20 - 2 * len(origin)
 

@@ -137,14 +137,12 @@ class Sampler:
 
 
 def _depth_after(run: nuts.Run) -> int:
-    """Trees up to four times as long as this run's were on average or, in a large model, as long.
+    """Trees up to four times as long as this run's were on average.
 
     In its first draws nutpie's metric is far worse than the whitening, and its longest trees gain
-    nothing. A large model's posterior is nearly normal, so a pilot's trees, taken with smaller
-    steps, still cross it. Doubled, they would come most of the way back.
+    nothing. In a large model they would be much of the work.
     """
-    times = 1 if run.theta.shape[2] >= nuts.LARGE else 4
-    return max(int(np.ceil(np.log2(times * run.stats["n_steps"].mean() + 1) - 0.1)), _LEAST_DEPTH)
+    return max(int(np.ceil(np.log2(4 * run.stats["n_steps"].mean() + 1))), _LEAST_DEPTH)
 
 
 def _whitened(mode: Mode, theta: np.ndarray) -> np.ndarray:

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
-import xarray as xr
-
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.instruments import IdentificationChecks
 from bstvar.model import naming
@@ -13,13 +11,14 @@ from bstvar.structural.gfevd import Gfevd
 from bstvar.structural.girf import Girf, Scaling, average, by_regime
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.base import Scheme
-from bstvar.structural.linear import regime_responses
-from bstvar.structural.multiplier import ImpulseResponses
+from bstvar.structural.linear import LinearResponses, regime_responses, summed_positions, titled
 from bstvar.structural.noise import Noise
 from bstvar.structural.paths.channels import Channels
 from bstvar.structural.paths.histories import THRESHOLD, Histories, Starts
 from bstvar.structural.paths.outside import warn_if_frozen
+from bstvar.structural.paths.pulses import Pulses
 from bstvar.structural.paths.responses import MAX_HORIZON, Effort, Experiment, simulate_responses
+from bstvar.structural.paths.switches import other_source
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
 from bstvar.support.types import Dates, Future, Name, Names, Seed, Values
@@ -89,6 +88,7 @@ class Structural(IdentificationChecks):
         ----------
         shock : str, int or sequence, optional
             Shocks by name, or by their place in the identification counted from 1. Default: all.
+            A regressor's name gives it a pulse of ``size`` of its own units, for one period.
         horizon : int
             The last horizon; 0 is the period that the shock hits.
         regime : int, str or list, optional
@@ -139,22 +139,24 @@ class Structural(IdentificationChecks):
         structure = identify(self._draws, identification, draws)
         model, seed = self._draws.model, check.entropy(random_seed)
         horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
-        shocks = check.positions(shock, structure.shock_names, "shock")
-        names = [structure.shock_names[j] for j in shocks]
+        shocks = structure.places(shock)
+        names = [structure.impulses[j] for j in shocks]
+        pulses = Pulses.of(structure, shocks, horizon, weights_move=True)
+        if pulses and isinstance(size, str):
+            raise InputError(
+                f"{pulses.names[0]!r} is a regressor, and has no shock to recover from the data. "
+                "Give size as a number, in its own units."
+            )
         scaling, workers = Scaling.of(model, names, scale, scale_to), Workers(cores, progressbar)
-        summed = []
-        if cumulative is not False and cumulative is not None:
-            summed = check.positions(None if cumulative is True else cumulative, model.names)
+        summed = summed_positions(cumulative, model.names)
+        sums = tuple(model.names[i] for i in summed)
         effort = _GIRF_EFFORT[structure.draws.is_posterior]
-        unit = size if scale is None else xr.DataArray(scaling.targets, {"shock": names})
         title = "Generalized impulse responses"
         channels = Channels.of(
             structure, shocks, horizon, hold=hold, instrument=instrument, shut=shut
         )
         if channels is not None:
             title += f", with {channels.words}"
-        if summed:
-            title += f" (cumulative for {', '.join(model.names[i] for i in summed)})"
 
         def compute(starts: Histories) -> Girf:
             experiment = Experiment(
@@ -164,6 +166,7 @@ class Structural(IdentificationChecks):
                 horizon=horizon,
                 cumulative=summed,
                 channels=channels,
+                pulses=pulses,
                 seed=seed,
             )
             parts, used = simulate_responses(experiment, repetitions, effort, workers)
@@ -175,13 +178,17 @@ class Structural(IdentificationChecks):
                 warn((f"Regime {label}: " if label else "") + noise.advice(used))
             return Girf(
                 values,
-                title,
+                titled(title, sums),
                 mcse,
                 by_history,
-                unit,
-                self._draws,
-                notes=structure.notes + starts.notes + noise.notes,
-                _cumulative=tuple(model.names[i] for i in summed),
+                unit=scaling.unit(size),
+                source=self._draws,
+                notes=structure.notes
+                + starts.notes
+                + (pulses.notes if pulses else ())
+                + noise.notes,
+                _cumulative=sums,
+                _pulses=pulses.names if pulses else (),
             )
 
         asked = Starts(threshold, dates, histories, history_count, size, future)
@@ -196,6 +203,7 @@ class Structural(IdentificationChecks):
         dates: Dates | None = None,
         histories: Values | None = None,
         size: float | str = 1.0,
+        cumulative: bool | Names | None = False,
         identification: Scheme | None = None,
         future: Future = None,
         repetitions: int | None = None,
@@ -208,7 +216,8 @@ class Structural(IdentificationChecks):
         """Each shock's share of the forecast error variance: the mean of each history's own shares.
 
         The arguments are those of `girf`. By default a point fit has 2,500 repetitions for each
-        of up to 1,000 histories, and each posterior draw has 300 for each of 100 histories.
+        of up to 1,000 histories, and each posterior draw has 300 for each of 100 histories. With
+        ``cumulative``, the shares are those of a variable's sum, such as a growth rate's level.
 
         Returns
         -------
@@ -220,13 +229,24 @@ class Structural(IdentificationChecks):
         model, seed = self._draws.model, check.entropy(random_seed)
         horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
         shocks, workers = list(range(len(model.names))), Workers(cores, progressbar)
+        summed = summed_positions(cumulative, model.names)
+        if summed and (source := other_source(model)):
+            raise InputError(
+                f"The share of the {source} is not available for sums. Leave out cumulative=, and "
+                "put the variable's level in the model."
+            )
         effort = _GFEVD_EFFORT[structure.draws.is_posterior]
         if history_count is None and structure.draws.is_posterior:
             history_count = _GFEVD_HISTORIES
 
         def compute(starts: Histories) -> Gfevd:
             experiment = Experiment(
-                structure=structure, histories=starts, shocks=shocks, horizon=horizon, seed=seed
+                structure=structure,
+                histories=starts,
+                shocks=shocks,
+                horizon=horizon,
+                cumulative=summed,
+                seed=seed,
             )
             parts, used = simulate_responses(experiment, repetitions, effort, workers)
             return Gfevd._of(experiment, parts, used)
@@ -240,14 +260,26 @@ class Structural(IdentificationChecks):
         horizon: int = 24,
         *,
         size: float = 1.0,
+        scale: Mapping[Name, float] | None = None,
+        scale_to: str = "impact",
+        cumulative: bool | Names | None = False,
         identification: Scheme | None = None,
         draws: int | None = 1000,
-    ) -> ImpulseResponses:
+    ) -> LinearResponses:
         """Impulse responses of each regime as a linear VAR, as if the economy never left it.
 
         The arguments are those of `girf`; the result also has the dimension ``regime``.
         """
         structure = identify(self._draws, identification, draws)
-        shocks = check.positions(shock, structure.shock_names, "shock")
+        shocks = structure.places(shock)
+        model, names = self._draws.model, [structure.impulses[j] for j in shocks]
         horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
-        return regime_responses(structure, shocks, horizon, check.number("size", size))
+        return regime_responses(
+            structure,
+            shocks,
+            horizon,
+            check.number("size", size),
+            scaling=Scaling.of(model, names, scale, scale_to),
+            summed=summed_positions(cumulative, model.names),
+            source=self._draws,
+        )

@@ -6,7 +6,7 @@ from bstvar.data.alignment import with_numbers
 from bstvar.exceptions import InputError
 from bstvar.projections.sample import Sample
 from bstvar.results import centre_of
-from bstvar.structural.multiplier import ImpulseResponses
+from bstvar.structural.girf import SizedResponses
 
 
 def _of_shock(draws: xr.DataArray, sample: Sample) -> xr.DataArray:
@@ -22,12 +22,33 @@ def _of_shock(draws: xr.DataArray, sample: Sample) -> xr.DataArray:
     return draws.sel(shock=(named or shocks)[0])
 
 
-def per_unit(girf: ImpulseResponses, sample: Sample, summed: tuple[str, ...]) -> xr.DataArray:
+def _rise(girf: SizedResponses, draws: xr.DataArray, name: str) -> xr.DataArray | float:
+    """By how much the fit's shock raises this series on impact."""
+    if name in girf._pulses and draws["shock"] == name:
+        if isinstance(girf.unit, str | xr.DataArray):
+            raise InputError(f"Leave out scale=, so that the responses are per unit of {name!r}.")
+        return girf.unit
+    if name not in draws["response"]:
+        raise InputError(
+            f"A projection is per unit of {name!r}, which is no variable of the fit, so the two "
+            f"have no common unit. Put {name!r} in the model, or project on one of its variables "
+            f"with instrument= set to {name!r}."
+        )
+    impact = draws.sel(response=name, horizon=0, drop=True)
+    if (abs(impact) <= 1e-10 * abs(draws.sel(response=name, drop=True)).max()).any():
+        raise InputError(
+            f"The fit's shock does not move {name!r} on impact, so it cannot be put per unit of "
+            f"{name!r}. Ask the fit for the shock that the projection measures."
+        )
+    return impact
+
+
+def per_unit(girf: SizedResponses, sample: Sample, summed: tuple[str, ...]) -> xr.DataArray:
     """The responses (regime, horizon, response) for a rise of one unit in the shock's series.
 
     The regimes go by their numbers. Responses over all histories have the number 0.
     """
-    if not isinstance(girf, ImpulseResponses):
+    if not isinstance(girf, SizedResponses):
         raise InputError("girf takes a result of fit.girf() or fit.linear_irf().")
     draws, name = _of_shock(girf.draws, sample), sample.shock.name
     if set(draws.dims) - {"regime"} != {"draw", "horizon", "response"} or draws["horizon"][0] != 0:
@@ -41,19 +62,7 @@ def per_unit(girf: ImpulseResponses, sample: Sample, summed: tuple[str, ...]) ->
             f"The response of {differ[0]} is cumulative in only one of the projection and the "
             "fit's responses. Give both the same cumulative=."
         )
-    if name not in known:
-        raise InputError(
-            f"A projection is per unit of {name!r}, which is no variable of the fit, so the two "
-            f"have no common unit. Put {name!r} in the model, or project on one of its variables "
-            f"with instrument= set to {name!r}."
-        )
-    impact = draws.sel(response=name, horizon=0, drop=True)
-    if (abs(impact) <= 1e-10 * abs(draws.sel(response=name, drop=True)).max()).any():
-        raise InputError(
-            f"The fit's shock does not move {name!r} on impact, so it cannot be put per unit of "
-            f"{name!r}. Ask the fit for the shock that the projection measures."
-        )
-    lines = centre_of(draws.sel(response=shared) / impact)
+    lines = centre_of(draws.sel(response=shared) / _rise(girf, draws, name))
     numbers = with_numbers(draws["regime"]) if "regime" in draws.coords else [0]
     if "regime" not in lines.dims:
         lines = lines.drop_vars("regime", errors="ignore").expand_dims("regime")

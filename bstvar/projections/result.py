@@ -13,7 +13,7 @@ from bstvar.projections.inference import STRONG, Ratios
 from bstvar.projections.overlay import per_unit
 from bstvar.projections.regression import Effects, effects
 from bstvar.projections.sample import Sample
-from bstvar.structural.multiplier import ImpulseResponses
+from bstvar.structural.girf import SizedResponses
 from bstvar.support import checks as check
 from bstvar.support.tables import Table
 from bstvar.support.types import Name, Names
@@ -236,7 +236,7 @@ class Projections(Estimates):
         self,
         prob: float = 0.9,
         *,
-        girf: ImpulseResponses | None = None,
+        girf: SizedResponses | None = None,
         responses: Names | None = None,
         joint: bool = False,
     ) -> Figure:

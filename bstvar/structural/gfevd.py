@@ -10,6 +10,7 @@ from bstvar.plots.curves import curve_grid
 from bstvar.plots.style import Figure
 from bstvar.results import Result
 from bstvar.structural.girf import Averaged, Simulated, average, sampling_variance
+from bstvar.structural.linear import titled
 from bstvar.structural.paths.responses import Experiment, Responses
 from bstvar.structural.paths.switches import other_share, other_source
 
@@ -66,7 +67,8 @@ class Gfevd(Simulated):
         )
         arrays = average(experiment, each, more)
         draws, mcse, by_history = (a.sel(shock=[*structure.shock_names, *more]) for a in arrays)
-        title = "Shares of the forecast error variance"
+        sums = [structure.draws.model.names[i] for i in experiment.cumulative]
+        title = titled("Shares of the forecast error variance", sums)
         notes = structure.notes + experiment.histories.notes
         if source:
             notes += (

@@ -1,7 +1,7 @@
 """Generalized impulse response functions, averaged over histories, and comparisons between them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -87,7 +87,7 @@ def average(
     """
     structure, histories = experiment.structure, experiment.histories
     draws, shocks, horizon = structure.draws, experiment.shocks, experiment.horizon
-    names = [*structure.shock_names, *(f"unidentified {n}" for n in range(structure.unidentified))]
+    names = structure.impulses
     shape = (len(shocks) + len(more), horizon + 1, len(draws.model.responses))
     values, variance, used = np.full((len(draws), *shape), np.nan), np.zeros(shape), np.zeros(shape)
     totals, counts = np.zeros((2, len(histories.labels), *shape))
@@ -167,6 +167,10 @@ class Scaling:
             model, shock_names, [check.position(key, model.names) for key in keys], targets, peak
         )
 
+    def unit(self, size: float | str) -> float | str | xr.DataArray:
+        """What one unit of a result answers: each shock's target, or else the size."""
+        return xr.DataArray(self.targets, {"shock": self.shock_names}) if self.variables else size
+
     def _factors(self, responses: np.ndarray) -> np.ndarray:
         """What scales each of (n, shocks, horizons, responses) to the target: (n, shocks, 1, 1)."""
         paths = np.stack([responses[:, s, :, v] for s, v in enumerate(self.variables)], axis=1)
@@ -191,6 +195,14 @@ class Scaling:
                 f"some draws and lowers it in others, so scaling turns {flipped[s]:.0%} of them "
                 "upside down. Scale by a variable whose response has a clear sign."
             )
+
+    def of_paths(self, responses: np.ndarray) -> np.ndarray:
+        """Scale responses that have no history, (draws, shocks, horizons, responses)."""
+        if not self.variables:
+            return responses
+        factors = self._factors(responses)
+        self.warn_if_flipped(np.sign(factors[..., 0, 0]))
+        return factors * responses
 
     def of_all(self, parts: Iterable[Responses]) -> Iterator[Averaged]:
         """Scale each draw's responses."""
@@ -219,19 +231,57 @@ class Scaling:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Girf(Simulated, ImpulseResponses):
+class SizedResponses(ImpulseResponses):
+    """Responses that know what they answer, and so can be compared."""
+
+    unit: float | str | xr.DataArray = field(kw_only=True)
+    """What one unit of the result answers: the shock's size, or each shock's scaling target."""
+    source: object = field(kw_only=True)
+    """The draws that it was computed from, by which two results are known to pair up."""
+    _pulses: tuple[str, ...] = field(default=(), kw_only=True)
+    """The shocks that are pulses in a regressor."""
+
+    def sel(self, **indexers: object) -> Self:
+        """The part at some labels, such as ``regime=1`` or ``shock=["GDP"]``."""
+        return replace(self, draws=select(self.draws, indexers), unit=self._unit_at(indexers))
+
+    def _unit_at(self, indexers: Mapping[str, object]) -> float | str | xr.DataArray:
+        if isinstance(self.unit, xr.DataArray) and "shock" in indexers:
+            return self.unit.sel(shock=indexers["shock"], drop=True)
+        return self.unit
+
+    def _compare(self, other: "SizedResponses | None", maker: str) -> Contrast:
+        if other is None:
+            regimes = two_regimes(self.draws)
+            contrast = self.sel(regime=regimes[0])._compare(self.sel(regime=regimes[1]), maker)
+            return replace(contrast, title="Response in regime {} less regime {}".format(*regimes))
+        if not isinstance(other, type(self)):
+            raise InputError(f"compare takes another result of {maker}.")
+        first, second = paired(self.draws, other.draws, self.source is other.source)
+        if set(self._cumulative) != set(other._cumulative):
+            raise InputError("Give both responses the same cumulative=.")
+        if isinstance(self.unit, xr.DataArray) != isinstance(other.unit, xr.DataArray):
+            raise InputError("Scale both responses or neither.")
+        if isinstance(self.unit, str) or isinstance(other.unit, str):
+            if self.unit != other.unit:
+                raise InputError(
+                    "Responses to size='data' and to a given size need scale= to compare."
+                )
+        elif not np.all(other.unit):
+            raise InputError("A response to a shock of size 0 cannot be compared. Give it a size.")
+        else:
+            second = second * (self.unit / other.unit)
+        return Contrast(
+            first - second, "Difference between the responses", first, second, notes=self.notes
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Girf(Simulated, SizedResponses):
     """Generalized impulse responses, over ``shock``, ``horizon`` and ``response``."""
 
-    unit: float | str | xr.DataArray
-    """What one unit of the result answers: the shock's size, or each shock's scaling target."""
-    source: object
-    """The draws that it was computed from, by which two results are known to pair up."""
-
     def sel(self, **indexers: object) -> "Girf":
-        part = super().sel(**indexers)
-        if isinstance(self.unit, xr.DataArray) and "shock" in indexers:
-            part = replace(part, unit=self.unit.sel(shock=indexers["shock"], drop=True))
-        return part
+        return replace(super().sel(**indexers), unit=self._unit_at(indexers))
 
     def plot(
         self, prob: float = 0.9, shotgun: bool | None = None, *, joint: bool = False, **options: Any
@@ -258,22 +308,4 @@ class Girf(Simulated, ImpulseResponses):
         shock of another sign or size is first rescaled to this one's, so that a linear model
         gives a difference of zero.
         """
-        if other is None:
-            regimes = two_regimes(self.draws)
-            contrast = self.sel(regime=regimes[0]).compare(self.sel(regime=regimes[1]))
-            return replace(contrast, title="Response in regime {} less regime {}".format(*regimes))
-        if not isinstance(other, Girf):
-            raise InputError("compare takes another result of fit.girf().")
-        first, second = paired(self.draws, other.draws, self.source is other.source)
-        if isinstance(self.unit, xr.DataArray) != isinstance(other.unit, xr.DataArray):
-            raise InputError("Scale both responses or neither.")
-        if isinstance(self.unit, str) or isinstance(other.unit, str):
-            if self.unit != other.unit:
-                raise InputError(
-                    "Responses to size='data' and to a given size need scale= to compare."
-                )
-        else:
-            second = second * (self.unit / other.unit)
-        return Contrast(
-            first - second, "Difference between the responses", first, second, notes=self.notes
-        )
+        return self._compare(other, "fit.girf()")

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bstvar.model.latent import has_latent_states
 from bstvar.exceptions import InputError, holding_warnings
 from bstvar.inference.search.soundness import least_observations
+from bstvar.model.latent import has_latent_states
 from bstvar.model.parts.weights.base import Weights
 from bstvar.model.priors.minnesota import Minnesota
 from bstvar.model.priors.tuned import TunedMinnesota

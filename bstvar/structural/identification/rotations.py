@@ -125,7 +125,9 @@ class Search:
             found = Candidates(found.columns[chosen], times * found.weights.sum() / keep)
         if len(found.weights) and self.table.follows_conditions:
             found = self._kept_at_dates(index, found, mass)
-        may_break = len(self.table.shocks) > 1 and len(self.signs) > 1
+        may_break = (
+            len(self.table.shocks) > 1 and len(self.signs) > 1 and self.table.on_impact.any()
+        )
         if len(found.weights) and may_break and self.draws.model.mixing.recovers_shocks:
             found = self._kept_in_blends(self.draws[index], found, mass)
         return found
@@ -156,21 +158,21 @@ class Search:
         table, model, members = self.table, self.draws.model, self.members(group)
         (k, d), factor = table.signs.shape, np.linalg.cholesky(self.covariance[index, members[0]])
         responses = {m: _moving_average(self._ar(index, m), table.horizon) for m in members}
-        when = f"at horizons 0 to {table.horizon}" if table.horizon else "on impact"
         columns, weights, total = [], [], 0.0
         for piece in _pieces(rotations, d * k + table.horizon):
             normal = rng.standard_normal((k, d, piece.stop - piece.start))
             shocks, weight = in_turn(normal, factor[..., None], table.zeros)
             impacts, failed = factor @ shocks, {}
             for j, anchor in enumerate(table.anchors):
-                impacts[j] *= np.where(table.signs[j, anchor] * impacts[j, anchor] < 0, -1.0, 1.0)
+                first = responses[members[0]][anchor, table.spans[anchor, 0]] @ impacts[j]
+                impacts[j] *= np.where(table.signs[j, anchor] * first < 0, -1.0, 1.0)
             for regime, own in responses.items():
                 place = f" in regime {model.coords['regime'][regime]}" if model.regimes > 1 else ""
                 for j, i in np.argwhere(table.signs):
                     # Rounding must not pass for a sign where the zeros leave no impact.
-                    paths = table.signs[j, i] * own[i] @ impacts[j]
+                    paths = table.signs[j, i] * own[i, table.horizons(i)] @ impacts[j]
                     fails = (paths[0] <= 1e-12 * factor[i, i]) | ~(paths >= 0).all(axis=0)
-                    failed[self._describe(j, i, when + place)] = fails
+                    failed[self._describe(j, i, table.when(i) + place)] = fails
             passes = self.signs[group].record(failed)
             columns.append(impacts[..., passes].T)
             weights.append(weight[passes])
@@ -242,7 +244,6 @@ class Search:
         moved = np.zeros(()) if drift is None else drift.reshape(dates, d, -1, d).swapaxes(1, 2)
         for regime in range(model.regimes):
             responses.append(_moving_average(self._ar(index, regime) + moved, table.horizon))
-        when = f"at horizons 0 to {table.horizon} at every date"
         for piece in _pieces(len(found.weights), dates * (k * d + table.horizon)):
             failed = dict[str, np.ndarray]()
             for weights, own in zip(np.eye(model.regimes), responses, strict=True):
@@ -255,10 +256,10 @@ class Search:
                 )
                 impacts = scales[:, :, None] * factor @ shocks.swapaxes(1, 2)
                 for j, i in np.argwhere(table.signs):
-                    fails = (table.signs[j, i] * own[..., i, :, :] @ impacts[j] < 0).any(
-                        axis=(0, 1)
-                    )
-                    words = self._describe(j, i, when)
+                    fails = (
+                        table.signs[j, i] * own[..., i, table.horizons(i), :] @ impacts[j] < 0
+                    ).any(axis=(0, 1))
+                    words = self._describe(j, i, f"{table.when(i)} at every date")
                     failed[words] = fails | failed.get(words, False)
             passes.append(self.dates.record(failed, mass))
         return found.where(np.concatenate(passes))
@@ -270,7 +271,7 @@ class Search:
         for piece in _pieces(len(found.weights), len(weights) * table.signs.size):
             columns, failed = found.columns[piece], dict[str, np.ndarray]()
             factor, shocks = blended(draw.regimes.covariance, columns, table.zeros, weights, scales)
-            for j, i in np.argwhere(table.signs):
+            for j, i in np.argwhere(table.on_impact):
                 impacts = table.signs[j, i] * np.einsum("tl,ltn->tn", factor[:, i], shocks[j])
                 failed[self._describe(j, i, "between the regimes")] = (impacts <= 0).any(axis=0)
             passes.append(self.blends.record(failed, mass))

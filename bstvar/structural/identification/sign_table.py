@@ -1,10 +1,10 @@
 """What a user asks of the shocks: checked, and then placed on a model's variables and dates."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from numbers import Real
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,11 @@ from bstvar.support.types import Date, Name, Names
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
+Span: TypeAlias = int | Sequence[int]
+"""The last horizon, or the first and the last."""
+Horizons: TypeAlias = Span | Mapping[Name, Span]
 
+_MAX_HORIZON = 200
 _EXAMPLES = {
     "signs": "{'monetary': {'RATE': 1, 'CPI': -1}}",
     "narrative": "{'monetary': {'1979-10': 1}}",
@@ -49,6 +53,36 @@ def check_signs(argument: str, given: dict[str, dict[Key, int]], allowed: tuple[
                 )
 
 
+def span(given: Span) -> tuple[int, int]:
+    """The first and the last horizon at which a sign holds."""
+    ends = check.listed(given)
+    if ends == [given] and not isinstance(given, list):
+        return 0, check.integer("horizon", given, 0, _MAX_HORIZON)
+    if len(ends) != 2 or isinstance(given, Mapping | range | set):
+        raise InputError(
+            f"A horizon of Signs is the last one, or a pair of the first and the last, as in "
+            f"horizon=(2, 4), not {given!r}."
+        )
+    first = check.integer("The first horizon", ends[0], 0, _MAX_HORIZON)
+    return first, check.integer("The last horizon", ends[1], first, _MAX_HORIZON)
+
+
+def span_in_words(first: int, last: int) -> str:
+    if first < last:
+        return f"at horizons {first} to {last}"
+    return f"at horizon {last}" if last else "on impact"
+
+
+def spans_of(horizon: Horizons, variables: Sequence[str]) -> np.ndarray:
+    """Each variable's first and last horizon, (d, 2). One that is not named has the impact."""
+    if not isinstance(horizon, Mapping):
+        return np.tile(span(horizon), (len(variables), 1))
+    spans = np.zeros((len(variables), 2), dtype=int)
+    if horizon:
+        spans[check.positions(list(horizon), variables)] = [span(own) for own in horizon.values()]
+    return spans
+
+
 class Event(NamedTuple):
     """The narrative restrictions of one date."""
 
@@ -73,7 +107,8 @@ class SignTable:
     """(k, d): whether the impact is zero."""
     anchors: list[int]
     """Each shock's first variable with a sign, by which it is turned the right way up."""
-    horizon: int
+    spans: np.ndarray
+    """(d, 2): the first and the last horizon of each variable's signs."""
     events: list[Event]
     follows_conditions: bool
     """Whether later signs must hold under a volatility or coefficients that move."""
@@ -83,7 +118,7 @@ class SignTable:
         cls,
         model: Specification,
         signs: dict[str, dict[Name, int]],
-        horizon: int,
+        horizon: Horizons,
         narrative: dict[str, dict[Date, int]],
         dominant: dict[str, dict[Date, Names]],
     ) -> "SignTable":
@@ -101,13 +136,36 @@ class SignTable:
                     )
                 row[at] = sign
             anchors.append(next(check.position(n, model.names) for n, sign in own.items() if sign))
-        moves = horizon > 0 and any(part.typical for part in model.parts)
+        spans, signed = spans_of(horizon, model.names), np.nan_to_num(cells).any(axis=0)
+        for name in horizon if isinstance(horizon, Mapping) else ():
+            if not signed[check.position(name, model.names)]:
+                raise InputError(
+                    f"horizon names {name!r}, which has no sign, 1 or -1. Give it one, or leave it "
+                    "out: a zero holds on impact only."
+                )
+        moves = bool(spans.any()) and any(part.typical for part in model.parts)
         table = cls(
-            shocks, model.names, np.nan_to_num(cells), cells == 0, anchors, horizon, [], moves
+            shocks, model.names, np.nan_to_num(cells), cells == 0, anchors, spans, [], moves
         )
         table._check_zeros()
         table.events.extend(table._events(model, narrative, dominant))
         return table
+
+    @property
+    def horizon(self) -> int:
+        """The last at which any sign holds."""
+        return int(self.spans.max())
+
+    @property
+    def on_impact(self) -> np.ndarray:
+        """(k, d): the signs that hold on impact."""
+        return self.signs * (self.spans[:, 0] == 0)
+
+    def horizons(self, variable: int) -> slice:
+        return slice(self.spans[variable, 0], self.spans[variable, 1] + 1)
+
+    def when(self, variable: int) -> str:
+        return span_in_words(*self.spans[variable])
 
     def _check_zeros(self) -> None:
         d = len(self.variables)
@@ -163,7 +221,9 @@ class SignTable:
         for a, b in combinations(range(len(self.shocks)), 2):
             agreement = self.signs[a] * self.signs[b]
             by_signs = (agreement > 0).any() and (agreement < 0).any()
-            by_zeros = self.signs[a, self.zeros[b]].any() or self.signs[b, self.zeros[a]].any()
+            by_zeros = (
+                self.on_impact[a, self.zeros[b]].any() or self.on_impact[b, self.zeros[a]].any()
+            )
             if not (by_signs or by_zeros):
                 pairs.append((self.shocks[a], self.shocks[b]))
         return pairs

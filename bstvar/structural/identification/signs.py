@@ -14,7 +14,15 @@ from bstvar.structural.identification.identified_draws import Unidentified
 from bstvar.structural.identification.impact import Impact, RegimeImpact
 from bstvar.structural.identification.orthogonal import SteadyImpact, ZeroImpact
 from bstvar.structural.identification.rotations import Candidates, Search, Stage, resample
-from bstvar.structural.identification.sign_table import SignTable, by_shock, check_signs
+from bstvar.structural.identification.sign_table import (
+    Horizons,
+    SignTable,
+    by_shock,
+    check_signs,
+    span,
+    span_in_words,
+    spans_of,
+)
 from bstvar.structural.identification.structure import Structure
 from bstvar.support import checks as check
 from bstvar.support.parallel import one_blas_thread
@@ -25,7 +33,7 @@ _KEPT_OF_A_DRAW, _KEPT_OF_AN_ESTIMATE = 16, 2_000
 _LEAST_TRIED = 1_000  # draws, however few are asked for: the weights need a pool to choose from
 _SET_SIZE = 1_000
 _FEW = 100
-_MAX_HORIZON, _MAX_ROTATIONS = 200, 10_000_000
+_MAX_ROTATIONS = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +69,10 @@ class Signs(Scheme):
     signs : mapping
         For each shock, the variables that it raises (1), lowers (-1) or leaves unmoved on impact
         (0), as in ``{"monetary": {"RATE": 1, "CPI": -1, "GDP": 0}}``.
-    horizon : int
-        The signs hold at horizons 0 to this one, in each regime's linear responses, at each
-        date's volatility and coefficients.
+    horizon : int, pair or mapping
+        The signs hold at horizons 0 to this one, or from the first of a pair to the second, in
+        each regime's linear responses, at each date's volatility and coefficients. A mapping gives
+        them by variable, as in ``{"RATE": 5, "CPI": (2, 4)}``; the others' signs hold on impact.
     narrative : mapping, optional
         For some shocks, their sign at some dates, as in ``{"monetary": {"1979-10": 1}}``.
     dominant : mapping, optional
@@ -79,7 +88,7 @@ class Signs(Scheme):
     def __init__(
         self,
         signs: Mapping[str, Mapping[Name, int]],
-        horizon: int = 0,
+        horizon: Horizons = 0,
         *,
         narrative: Mapping[str, Mapping[Date, int]] | None = None,
         dominant: Mapping[str, Mapping[Date, Names]] | None = None,
@@ -99,7 +108,11 @@ class Signs(Scheme):
                 raise InputError(
                     f"The {shock} shock needs at least one sign, 1 or -1, to say which way is up."
                 )
-        self._horizon = check.integer("horizon", horizon, 0, _MAX_HORIZON)
+        self._horizon: tuple[int, int] | dict[Name, tuple[int, int]] = (
+            {name: span(own) for name, own in horizon.items()}
+            if isinstance(horizon, Mapping)
+            else span(horizon)
+        )
         if rotations is not None:
             rotations = check.integer("rotations", rotations, 1, _MAX_ROTATIONS)
         self._rotations, self._seed = rotations, check.entropy(random_seed)
@@ -110,7 +123,10 @@ class Signs(Scheme):
             f"{shock}: " + ", ".join(f"{name} {marks[sign]}" for name, sign in own.items())
             for shock, own in self._signs.items()
         ]
-        parts.append(f"horizons 0 to {self._horizon}" if self._horizon else "on impact")
+        if isinstance(self._horizon, dict):
+            parts += [f"{name} {span_in_words(*own)}" for name, own in self._horizon.items()]
+        else:
+            parts.append(span_in_words(*self._horizon).removeprefix("at "))
         if events := sum(map(len, self._narrative.values())) + sum(
             map(len, self._dominant.values())
         ):
@@ -118,9 +134,13 @@ class Signs(Scheme):
         return f"Signs({'; '.join(parts)})"
 
     def _anchors(self, variables: Sequence[str]) -> dict[str, str]:
-        """For each shock, a variable that it always moves one way, and so can be scaled by."""
-        first = {shock: next(n for n in own if own[n]) for shock, own in self._signs.items()}
-        return {shock: variables[check.position(name, variables)] for shock, name in first.items()}
+        """For each shock, the variable whose sign holds soonest, by which it can be scaled."""
+        starts = spans_of(self._horizon, variables)[:, 0]
+        signed = {
+            shock: [check.position(name, variables) for name in own if own[name]]
+            for shock, own in self._signs.items()
+        }
+        return {shock: variables[own[starts[own].argmin()]] for shock, own in signed.items()}
 
     def _identify(self, draws: Draws, count: int | None) -> Structure:
         table = SignTable.of(

@@ -103,6 +103,8 @@ class Paths:
         )
         self.push: np.ndarray | None = None
         """What a counterfactual adds to the standardized mean, (d, blocks, lanes)."""
+        self.pulse: np.ndarray | None = None
+        """The same for a pulse in a regressor."""
         self._units = np.array([sample.center, sample.scale])
         self.design = np.ones((blocks, len(sample.design), lanes))
         lagged = self.design[:, 1:].transpose(1, 0, 2)
@@ -179,7 +181,7 @@ class Paths:
 
     def _shifts(self) -> np.ndarray:
         """What regressors and drifting coefficients add to the standardized mean."""
-        shifts = [] if self.push is None else [self.push]
+        shifts = [one for one in (self.push, self.pulse) if one is not None]
         if len(regressors := self.model.regressors):
             values = self._outside.regressors[:, np.broadcast_to(self._position, self.shape)]
             coef = self.params[COEF] * regressors.units[:, :, None, None]

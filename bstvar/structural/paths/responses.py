@@ -19,6 +19,7 @@ from bstvar.structural.paths import single_precision
 from bstvar.structural.paths.channels import Channels
 from bstvar.structural.paths.engine import Paths, tiling, warn_if_exploded
 from bstvar.structural.paths.histories import Chosen, Histories
+from bstvar.structural.paths.pulses import Pulses
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, checkpoint, one_blas_thread
 
@@ -58,6 +59,7 @@ class Experiment:
     horizon: int
     cumulative: Sequence[int] = ()
     channels: Channels | None = None
+    pulses: Pulses | None = None
     seed: int
 
 
@@ -157,6 +159,9 @@ class _Job(Experiment):
         """The baseline's shocks, then those same shocks given the size of each structural one."""
         distribution, values, variants = draw.model.distribution, draw.regimes.auxiliary, [shocks]
         for shock, size in zip(self.shocks, np.moveaxis(sizes, -1, 0), strict=True):
+            if shock >= len(shocks):  # a pulse in a regressor leaves the shocks as they are
+                variants.append(shocks)
+                continue
             direction = np.eye(len(shocks))[shock, :, None, None]
             if rotations is not None:
                 direction = np.tile(rotations[:, shock], (1, 2, 1))
@@ -185,7 +190,13 @@ class _Job(Experiment):
         keep = np.isin(np.arange(len(model.responses)), self.cumulative).astype(float)
         running = np.zeros((len(model.responses), variants - 1, blocks * lanes))
         moments = np.empty((self.horizon + 1, 2, count, variants - 1, len(running)))
+        pulses = None
+        if self.pulses is not None:  # none on the baseline, and one size for all histories
+            effects = self.pulses.effects(self.structure, index) * chosen.sizes[0]
+            pulses = np.pad(effects, [(0, 0), (0, 0), (1, 0)]).repeat(2 * blocks, axis=2)
         for step in range(self.horizon + 1):
+            if pulses is not None:
+                paths.pulse = pulses[step, ..., None].repeat(lanes, axis=2)
             drawn = model.distribution.draw(rng, own, (d, blocks, lanes))
             shocks = np.concatenate([drawn, model.distribution.mirrored(rng, own, drawn)], axis=1)
             weights = paths.weights()

@@ -22,6 +22,7 @@ class IdentificationChecks:
         DataFrame
             A row for each regime. ``F`` tests that its slope is zero, and ``robust_F`` does so
             with HC1 standard errors. A posterior gives medians, and a bootstrap its estimate's.
+            With ``common=True`` there is one slope, and every row has its statistics.
         """
         if not isinstance(proxy, Proxy):
             raise InputError(

@@ -209,3 +209,24 @@ def test_draws_that_leave_a_regime_without_the_instrument_are_counted():
         structure = identify(Draws.of(model, values, (1, 4)), Proxy(news, "0"))
     assert_array_equal(structure.draws.params["thresholds"].ravel(), [0.0, 0.1, 0.2])
     assert len(structure.impacts) == 3
+
+
+def test_a_common_impact_is_the_covariance_over_all_dates_with_each_regimes_own_size(halves):
+    fit, instrument = halves
+    proxy, errors = Proxy(instrument, "r", common=True), fit.model.observations.values[1:]
+    pooled = np.cov(instrument[1:], errors.T)[0, 1:]
+    sizes = np.sqrt(np.linalg.inv(IMPACT @ IMPACT.mT) @ pooled @ pooled)
+    assert_allclose(impacts(fit, proxy)[0], pooled / sizes[:, None])
+    regression = sm.OLS(errors[:, 0], sm.add_constant(instrument[1:].to_numpy()))
+    expected = [regression.fit(cov_type=kind).tvalues[1] ** 2 for kind in ("nonrobust", "HC1")]
+    assert_allclose(fit.instrument_strength(proxy), [expected] * 2)
+
+
+def test_the_weak_warning_names_a_common_impact_only_where_that_cures_it():
+    fit, instrument = known_errors(np.repeat([1.0, 0.0], 200), relevance=(1.0, 0.0))
+    with pytest.warns(bstvar.BstvarWarning, match=r"weak.*common=True"):
+        fit.instrument_strength(Proxy(instrument, "r"))
+    for series in (instrument, instrument[:150]):  # the second is absent from regime 2
+        assert np.isfinite(impacts(fit, Proxy(series, "r", common=True))).all()
+    with pytest.warns(bstvar.BstvarWarning, match=r"weak.*or fewer regimes\.$"):
+        fit.instrument_strength(Proxy(pd.Series(noise(400, 1, 9)[:, 0]), "r"))

@@ -30,25 +30,36 @@ class FirstStage:
     errors: np.ndarray
     """u_t, (n, d)."""
     weights: np.ndarray
-    """α_mt, (n, M)."""
+    """α_mt, (n, M), or one column of ones for a common impact."""
     covariance: np.ndarray
     """Ω_m, (M, d, d)."""
     blends: bool
     """False for a mixture, where one regime generates each date."""
 
     @classmethod
-    def of(cls, draw: Draw, instrument: np.ndarray, name: str) -> "FirstStage":
-        """``instrument`` has a value for each explained date, NaN where it is not to be used."""
+    def of(
+        cls, draw: Draw, instrument: np.ndarray, name: str, common: bool = False
+    ) -> "FirstStage":
+        """``instrument`` has a value for each explained date, NaN where it is not to be used.
+
+        With ``common``, every b_t is a multiple of one vector, so all dates make one group.
+        """
         observed = ~np.isnan(instrument)
         errors = draw.innovations()[0] / draw.scales()
         stage = cls(
             instrument[observed],
             errors[observed],
-            draw.weights().T[observed],
+            np.ones((observed.sum(), 1)) if common else draw.weights().T[observed],
             draw.regimes.covariance,
             draw.model.mixing.recovers_shocks,
         )
-        stage._require_every_regime(draw.model.coords["regime"], name)
+        if not common:
+            stage._require_every_regime(draw.model.coords["regime"], name)
+        elif observed.sum() < _FEWEST_DATES:
+            raise Unidentified(
+                f"The instrument {name!r} is observed on only {observed.sum()} dates. If it marks "
+                "events, give the other dates 0, not NaN."
+            )
         return stage
 
     @property
@@ -57,7 +68,10 @@ class FirstStage:
         return np.hstack([self.weights * self.instrument[:, None], self.weights])
 
     def _require_every_regime(self, regimes: list[str | int], name: str) -> None:
-        cure = "Use an instrument that varies in every regime, other weights, or fewer regimes."
+        cure = (
+            "Use an instrument that varies in every regime, other weights, fewer regimes, or "
+            "Proxy(..., common=True)."
+        )
         for regime, weights in zip(regimes, self.weights.T, strict=True):
             if (dates := weights.sum()) < _FEWEST_DATES:
                 raise Unidentified(

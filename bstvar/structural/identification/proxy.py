@@ -48,9 +48,15 @@ class Proxy(Scheme):
         is unobserved. The shock takes its name. An array needs a value for each row of the data.
     variable : str
         The variable that the shock raises on impact, whatever the instrument's sign.
+    common : bool
+        Assume that the shock moves the variables in the same proportions on impact in every
+        regime, and measure those on all the instrument's dates. Its size and its propagation
+        still differ. An instrument that is weak in each regime may be strong in this way.
     """
 
-    def __init__(self, series: Values, variable: Name) -> None:
+    def __init__(self, series: Values, variable: Name, *, common: bool = False) -> None:
+        if not isinstance(common, bool | np.bool_):
+            raise InputError(f"common must be True or False, not {common!r}.")
         table = as_table("The instrument", series)
         values = numbers("The instrument", series if table is None else table)
         if values.ndim == 0 or values.shape[1:] not in ((), (1,)):
@@ -62,12 +68,12 @@ class Proxy(Scheme):
         if table is not None:
             name = table.name if isinstance(table, pd.Series) else table.columns[0]
         self.name = "proxy" if name is None else check.label(name)
-        self.variable = variable
+        self.variable, self.common = variable, bool(common)
         self._values = values.ravel()
         self._index = None if table is None else table.index
 
     def __repr__(self) -> str:
-        return f"Proxy({self.name!r}, raising {self.variable!r})"
+        return f"Proxy({self.name!r}, raising {self.variable!r}{', common' * self.common})"
 
     def _aligned(self, model: Specification) -> np.ndarray:
         """The standardized instrument at the explained dates, and NaN where it is of no use."""
@@ -105,22 +111,40 @@ class Proxy(Scheme):
             )
         return (values - observed.mean()) / observed.std()
 
-    def _strength(self, draws: Draws) -> tuple[Table, list[str]]:
-        """The first-stage statistics by regime, and the warnings that they have been given."""
+    def _first_stage(self, draws: Draws, common: bool) -> tuple[np.ndarray, Table]:
+        """Each regime's slope and F statistics. With ``common``, all have those of the pool."""
         model, instrument = draws.model, self._aligned(draws.model)
         variable = check.position(self.variable, model.names)
-        slopes, classical, robust = typical(
-            draws, lambda i: FirstStage.of(draws[i], instrument, self.name).strength(variable)
-        ).T
+        found = typical(
+            draws,
+            lambda i: FirstStage.of(draws[i], instrument, self.name, common).strength(variable),
+        )
+        slopes, classical, robust = np.broadcast_to(found, (model.regimes, 3)).T
         regimes = pd.Index(model.coords["regime"], name="regime")
-        table = Table({"F": classical, "robust_F": robust}, regimes)
+        return slopes, Table({"F": classical, "robust_F": robust}, regimes)
+
+    def _cure(self, draws: Draws) -> str:
+        if self.common or draws.model.regimes == 1:
+            return "Use a stronger instrument, or a variable that it moves more."
+        pooled = self._first_stage(draws, common=True)[1]
+        if pooled.to_numpy().min() < _WEAK:
+            return "Use a stronger instrument, a variable that it moves more, or fewer regimes."
+        return (
+            f"It is strong on all its dates together, where {_in_words(pooled, False)}: if the "
+            "shock's relative impact is the same in every regime, use Proxy(..., common=True)."
+        )
+
+    def _strength(self, draws: Draws) -> tuple[Table, list[str]]:
+        """The first-stage statistics by regime, and the warnings that they have been given."""
+        model, (slopes, table) = draws.model, self._first_stage(draws, self.common)
+        variable = check.position(self.variable, model.names)
         weak, cautions = table.min(axis=1) < _WEAK, []
         if weak.any():
+            by_regime = model.regimes > 1 and not self.common
             cautions.append(
                 f"The instrument {self.name!r} is weak for {model.names[variable]}: "
-                f"{_in_words(table[weak], model)}, where both should be at least {_WEAK:g}. "
-                "Responses there may be biased, and their bands unreliable. Use a stronger "
-                "instrument, a variable that it moves more, or fewer regimes."
+                f"{_in_words(table[weak], by_regime)}, where both should be at least {_WEAK:g}. "
+                f"Responses there may be biased, and their bands unreliable. {self._cure(draws)}"
             )
         if len(set(np.sign(slopes[~weak]))) > 1:
             cautions.append(
@@ -138,21 +162,23 @@ class Proxy(Scheme):
         table, cautions = self._strength(draws)
 
         def impact(index: int) -> RegimeImpact:
-            stage = FirstStage.of(draws[index], instrument, self.name)
+            stage = FirstStage.of(draws[index], instrument, self.name, self.common)
             mass = _date_masses(draws, index, len(stage.instrument))
             vectors = stage.impact_vectors(variable, mass)
             return RegimeImpact.of(stage.covariance, vectors[..., None])
 
+        by_regime = model.regimes > 1 and not self.common
         about = (
             f"The shock {self.name} is identified by its instrument on "
-            f"{np.isfinite(instrument).sum()} dates: {_in_words(table, model)}."
+            f"{np.isfinite(instrument).sum()} dates: {_in_words(table, by_regime)}."
         )
+        if self.common and model.regimes > 1:
+            about += " Its relative impact is assumed to be the same in every regime."
         return usable_structure(draws, count, impact, [self.name], [about, *cautions])
 
 
-def _in_words(strength: pd.DataFrame, model: Specification) -> str:
+def _in_words(strength: pd.DataFrame, by_regime: bool) -> str:
     return " and ".join(
-        f"F is {row['F']:.1f} (robust {row['robust_F']:.1f})"
-        + (f" in regime {regime}" if model.regimes > 1 else "")
-        for regime, row in strength.iterrows()
+        f"F is {row['F']:.1f} (robust {row['robust_F']:.1f})" + f" in regime {regime}" * by_regime
+        for regime, row in (strength if by_regime else strength[:1]).iterrows()
     )

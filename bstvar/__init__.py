@@ -43,6 +43,7 @@ _HOMES = {
     "local_projections": "projections.estimator",
     "read_data": "data.files.reader",
     "select_order": "estimators.selection",
+    "transform": "data.transforms",
 }
 
 __all__ = ["BstvarWarning", "EstimationError", "InputError", "__version__", "datasets"]  # noqa: F405

@@ -5,6 +5,7 @@ import os
 from bstvar import datasets as datasets
 from bstvar.backtesting.trial import backtest as backtest
 from bstvar.data.files.reader import read_data as read_data
+from bstvar.data.transforms import transform as transform
 from bstvar.estimators.msvar import MSVAR as MSVAR
 from bstvar.estimators.selection import compare as compare
 from bstvar.estimators.selection import select_order as select_order

@@ -38,6 +38,8 @@ class _Column:
     """A file gives an unbroken sample, so its dates must be one period apart."""
     frequency: str | None = None
     """That of the data which the labels are to be matched with."""
+    as_days: bool = False
+    """The labels are to give their first days, however these are spaced."""
 
     @property
     def length(self) -> int | None:
@@ -69,6 +71,11 @@ def read_dates(
 ) -> pd.PeriodIndex:
     """One period for each cell of a file, in their order. Periods may be absent, not repeated."""
     return _read(_Column(cells, lines, in_file=True), dayfirst).rename("date")
+
+
+def read_days(cells: Sequence[Cell], lines: Sequence[int], dayfirst: bool | None) -> pd.PeriodIndex:
+    """The day of each cell of a file, for rows that are events and may fall on any days."""
+    return _read(_Column(cells, lines, in_file=True, as_days=True), dayfirst).rename("date")
 
 
 def read_labels(cells: Sequence[Cell], frequency: str | None = None) -> pd.PeriodIndex:
@@ -197,7 +204,7 @@ def _settle_day_and_month(
         raise errors[min(errors)]
     readings.sort(key=absent)
     best, other = readings[0], readings[-1]
-    if absent(best) == absent(other) and not best.equals(other):
+    if (column.as_days or absent(best) == absent(other)) and not best.equals(other):
         example = column.at(len(parts) - 1)
         if column.in_file:
             raise InputError(
@@ -298,6 +305,8 @@ def _periods(column: _Column, triples: list[_Triple], length: int) -> pd.PeriodI
 def _spaced(column: _Column, days: np.ndarray, length: int) -> pd.PeriodIndex:
     """The periods of these days, for labels that each name ``length`` months."""
     daily = pd.PeriodIndex.from_ordinals(days.astype(np.int64), freq="D")
+    if column.as_days:
+        return daily
     if column.frequency is not None and length != _DAY and length == column.length:
         # Fiscal years and quarters go by their labels, not by the calendar's.
         ordinals = daily.asfreq(_FREQUENCIES[length]).asi8

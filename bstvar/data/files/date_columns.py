@@ -8,7 +8,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from bstvar.data.cells import Cell, Row, key, listing, shown, text
-from bstvar.data.dates import NO_DATES, absent, read_dates
+from bstvar.data.dates import NO_DATES, absent, read_dates, read_days
+from bstvar.data.files.events import Events, find_events
 from bstvar.data.files.order import steps_back_and_forth
 from bstvar.data.files.table import DATE_NAMES, TIME_WORDS, Table, concept
 from bstvar.data.numbers import is_missing, is_number, to_number
@@ -31,6 +32,8 @@ class Timeline(NamedTuple):
     rows: list[Row]
     index: pd.Index
     columns: set[int]
+    events: Events | None = None
+    """If the rows are events. The index then has their days."""
 
 
 def ignores_dates(date_column: str | None) -> bool:
@@ -67,6 +70,8 @@ def find_timeline(table: Table, date_column: str | None, dayfirst: bool | None) 
     ):
         names = listing(repr(table.names[n]) for n in source)
         warn(f"Columns {names} were read as the dates. If they are not, pass date_column='none'.")
+    if events := find_events(cells, lines, dayfirst):
+        return Timeline(rows, read_days(cells, lines, dayfirst), used, events)
     return Timeline(rows, read_dates(cells, lines, dayfirst), used)
 
 

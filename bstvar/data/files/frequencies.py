@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from functools import lru_cache
 
+from bstvar.data.aggregation import is_finer
 from bstvar.data.cells import Cell, Row, listing, text
 from bstvar.data.files.table import Table
 from bstvar.data.numbers import is_missing
@@ -62,13 +63,15 @@ def one_frequency(
             raise InputError(
                 f"The series have no values for {FREQUENCIES[frequency]}. "
                 f"For frequency=, choose from {listing(map(repr, present))}."
+                + (" Or add aggregate='mean'." if is_finer(present[0], frequency) else "")
             )
         return replace(table, rows=stacks[frequency])
     if not shared:
         each = (f"{table.names[n]!r} has {FREQUENCIES[codes[0]]}" for n, codes in offered.items())
         raise InputError(
             f"The series have no frequency in common: {listing(each, 6)}. Choose series of one "
-            f"frequency with columns=, or pass frequency={' or '.join(map(repr, present))}."
+            f"frequency with columns=, or pass frequency={' or '.join(map(repr, present))}. To "
+            f"keep them all, pass frequency={present[-1]!r} and aggregate='mean'."
         )
     notices = []
     if others := [code for code in present if code != shared[0]]:

@@ -7,8 +7,12 @@ from bstvar.data.cells import listing
 from bstvar.data.dates import NO_DATES
 from bstvar.exceptions import InputError, warn
 
+_BY_MONTH = "or pass frequency='M' and aggregate='mean'"
 
-def complete_sample(frame: pd.DataFrame, lines: list[int], interpolate: bool) -> pd.DataFrame:
+
+def complete_sample(
+    frame: pd.DataFrame, lines: list[int], interpolate: bool, needs_dates: bool = False
+) -> pd.DataFrame:
     """The unbroken sample, oldest first. ``lines`` are the rows' numbers in the file."""
     dated = isinstance(frame.index, pd.PeriodIndex)
     place = {
@@ -50,7 +54,7 @@ def complete_sample(frame: pd.DataFrame, lines: list[int], interpolate: bool) ->
     if holes and holidays and not interpolate:
         raise InputError(
             f"The dates are working days, but {found}. Pass interpolate=True to draw a straight "
-            f"line across the holidays, {NO_DATES}."
+            f"line across the holidays, {_BY_MONTH if needs_dates else NO_DATES}."
         )
     if holes and not interpolate:
         raise InputError(

@@ -1,50 +1,51 @@
-"""Read a user's data file into the frame that the models take."""
+"""Read a user's data files into the frame that the models take."""
 
 import os
-import re
-from collections.abc import Sequence
-from numbers import Integral
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias, TypeVar
 
 import pandas as pd
 
+from bstvar.data.aggregation import AGGREGATES
 from bstvar.data.cells import listing
-from bstvar.data.files.clocks import repeats_the_dates
-from bstvar.data.files.date_columns import Timeline, find_timeline, ignores_dates
-from bstvar.data.files.formats import read_grids
+from bstvar.data.files import joining
+from bstvar.data.files.date_columns import ignores_dates
 from bstvar.data.files.frequencies import FREQUENCIES
 from bstvar.data.files.gaps import complete_sample
-from bstvar.data.files.reshape import by_period, rows_to_read
-from bstvar.data.files.sheets import only_table
-from bstvar.data.files.table import Table
-from bstvar.data.numbers import decimal_mark, is_missing, is_number, read_numbers
-from bstvar.exceptions import InputError, warn
+from bstvar.data.files.source import Found, Options, Source, naming
+from bstvar.exceptions import InputError
 
-# Units in the languages that write 1.234 for a thousand and more.
-_CONTINENTAL = re.compile(r"\b(tausend|millionen|personen|anzahl|miles de|migliaia)\b", re.I)
+_T = TypeVar("_T")
+File: TypeAlias = str | os.PathLike[str]
+ByFile: TypeAlias = _T | Mapping[File, _T] | None
+"""One value for all the files, or a value for some of them."""
 
 
 def read_data(
-    path: str | os.PathLike[str],
+    path: File | Sequence[File],
     columns: Sequence[str] | None = None,
     *,
     interpolate: bool = False,
-    date_column: str | None = None,
-    dayfirst: bool | None = None,
-    sheet: str | None = None,
-    header: int | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
+    date_column: ByFile[str] = None,
+    dayfirst: ByFile[bool] = None,
+    sheet: ByFile[str] = None,
+    header: ByFile[int] = None,
+    decimal: ByFile[str] = None,
+    encoding: ByFile[str] = None,
     frequency: str | None = None,
+    aggregate: str | Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """Read time series from a CSV, TSV, Excel, R, Stata or MATLAB file.
+    """Read time series from CSV, TSV, Excel, R, Stata or MATLAB files, and join them by date.
 
     The layout, the separator, the decimal mark and the spelling of the dates are found from the
-    content. Where a file is ambiguous, the error names the argument that settles it.
+    content. Where a file is ambiguous, the error names the argument that settles it. The arguments
+    from ``date_column`` to ``encoding`` hold for every file, or go by file, as in
+    ``sheet={"gdp.xlsx": "Data"}``.
 
     Parameters
     ----------
-    path : str or path
+    path : str or path, or a list of them
         A text table, an ``.xlsx`` or ``.xls`` workbook, or an ``.rda``, ``.rds``, ``.dta`` or
         ``.mat`` file, of at most 20 MB and 2,000,000 cells. The dates may run down the rows or
         across the columns, or the table may have a row for each observation (SDMX).
@@ -56,7 +57,7 @@ def read_data(
         Fill missing values and absent periods inside the sample linearly, with a warning.
         Otherwise they are an error. Incomplete rows at the two ends are always trimmed.
     date_column : str, optional
-        The column of dates; two columns, as in ``"year,month"``; or ``"none"`` to take the rows
+        The column of dates; several, as in ``"year,month"``; or ``"none"`` to take the rows
         without their dates. Rows that run newest first are then reversed, with a warning.
     dayfirst : bool, optional
         Whether ``01/02/1961`` is 1 February. By default the spacing of the dates decides.
@@ -69,8 +70,11 @@ def read_data(
     encoding : str, optional
         The encoding of a text file that has no byte-order mark, such as ``"cp1250"``.
     frequency : {"Y", "Q", "M", "D"}, optional
-        Which rows to read from a file that holds several frequencies. By default the finest that
-        all the variables have, with a warning. Nothing is aggregated.
+        The frequency of the result. From a file that holds several, its rows are read; by default
+        those of the finest that all the variables have, with a warning.
+    aggregate : {"mean", "sum", "last"}, or a dict of them by column, optional
+        How to bring finer series to ``frequency``. An incomplete period at either end is dropped,
+        with a warning. Rows that are events are summed, with 0 in a period that has none.
 
     Returns
     -------
@@ -81,37 +85,75 @@ def read_data(
     Raises
     ------
     InputError
-        If the file cannot be read, is ambiguous, or has a gap inside the sample.
+        If a file cannot be read, is ambiguous, or has a gap inside the sample; if two series have
+        one name; or if they differ in frequency and there is no ``aggregate``.
 
     Warns
     -----
     BstvarWarning
         If rows were trimmed, values were interpolated, or a row or a column was left out.
     """
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise InputError(f"path must be the path of a file, not {type(path).__name__}.")
-    if "://" in str(path):
-        raise InputError(f"{path} is an address. Download the file, and give its path.")
-    wanted = _wanted(columns)
-    _check_options(date_column, sheet, header, decimal, encoding)
-    if frequency not in (None, *FREQUENCIES):
-        raise InputError(f"frequency must be 'Y', 'Q', 'M' or 'D', not {frequency!r}.")
-    try:
-        grids = read_grids(Path(os.path.expanduser(path)), sheet, encoding, decimal)
-        table = only_table(grids, header, wanted, frequency)
-        table, date_column = by_period(table, date_column, dayfirst, frequency)
-        table = rows_to_read(table, wanted, date_column, frequency)
-        timeline = find_timeline(table, date_column, dayfirst)
-        _check_frequency(timeline.index, frequency, date_column)
-        chosen, notices = _variables(table, timeline, wanted)
-        mark = decimal or _decimal(table, timeline, chosen)
-        values = {name: read_numbers(timeline.rows, n, name, mark) for name, n in chosen.items()}
-        for notice in table.notices + notices:
-            warn(notice)
-        frame = pd.DataFrame(values, index=timeline.index, dtype=float)
-        return complete_sample(frame, [row.line for row in timeline.rows], interpolate)
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
+    paths, wanted = _paths(path), _wanted(columns)
+    _check_aggregate(frequency, aggregate)
+    several = len(paths) > 1
+    needs_dates = several or aggregate is not None
+    sources = []
+    for file in paths:
+        options = Options(
+            _own(date_column, file, paths),
+            _own(dayfirst, file, paths),
+            _own(sheet, file, paths),
+            _own(header, file, paths),
+            _own(decimal, file, paths),
+            _own(encoding, file, paths),
+        )
+        labels = joining.file_labels(file, paths) if several else []
+        with naming(file, needs_dates, several):
+            # A table of keys may hold other series at finer frequencies, which are then needed too.
+            choices = [frequency] if aggregate is None else [frequency, None] if wanted else [None]
+            tables = [Source(file, options, wanted, choice, labels) for choice in choices]
+            sources.append(max(tables, key=lambda table: sum(map(table.has, wanted))))
+
+    if not needs_dates:
+        with naming(paths[0], needs_dates, several):
+            one = _as_periods(sources[0].together(wanted, frequency), interpolate)
+            if frequency is not None and not ignores_dates(options.date_column):
+                joining.check_frequency(one, frequency, aggregates=False)
+            return complete_sample(one.frame, [row.line for row in one.timeline.rows], interpolate)
+
+    found: list[tuple[str, Found]] = []
+    for source, names in joining.share_out(wanted, sources):
+        with naming(source.path, needs_dates, several):
+            if aggregate is None or frequency is None:
+                own = [_as_periods(source.together(names, frequency), interpolate)]
+            else:
+                own = source.apart(names, frequency)
+            for one in own:
+                joining.check_frequency(one, frequency, aggregates=aggregate is not None)
+                found.append((source.path, one))
+    joining.check_distinct(found, paths)
+    frames = [one.frame for _, one in found]
+    if aggregate is not None and frequency is not None:
+        series = [one for _, one in found]
+        frames = joining.at_one_frequency(series, frequency, aggregate, interpolate)
+    frame = joining.joined(frames, interpolate)
+    return frame[wanted] if wanted else frame
+
+
+def _paths(path: File | Sequence[File]) -> list[str]:
+    given = list(path) if pd.api.types.is_list_like(path) else [path]  # type: ignore[arg-type]
+    if not given or isinstance(path, set | Mapping | pd.DataFrame):
+        raise InputError("path must be the path of a file, or a list of one or more.")
+    paths = []
+    for file in given:
+        if not isinstance(file, str | os.PathLike) or "\0" in str(file):
+            raise InputError(f"path must be the path of a file, not {type(file).__name__}.")
+        if "://" in str(file):
+            raise InputError(f"{file} is an address. Download the file, and give its path.")
+        if os.fspath(file) in paths:
+            raise InputError(f"{file} is given twice. Give each file once.")
+        paths.append(os.fspath(file))
+    return paths
 
 
 def _wanted(columns: Sequence[str] | None) -> list[str]:
@@ -123,79 +165,37 @@ def _wanted(columns: Sequence[str] | None) -> list[str]:
     return [str(name).strip() for name in names]
 
 
-def _check_options(
-    date_column: object, sheet: object, header: object, decimal: object, encoding: object
-) -> None:
-    for argument, value in {
-        "date_column": date_column,
-        "sheet": sheet,
-        "encoding": encoding,
-    }.items():
-        if value is not None and not isinstance(value, str):
-            raise InputError(f"{argument} must be a name, not {value!r}.")
-    if header is not None and not (isinstance(header, Integral) and int(header) >= 1):
-        raise InputError(f"header must be a row number, counted from 1, not {header!r}.")
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
+def _own(option: ByFile[_T], path: str, paths: list[str]) -> _T | None:
+    """An argument's value for one file."""
+    if not isinstance(option, Mapping):
+        return option
+    for file in option:
+        if Path(str(file)) not in map(Path, paths):
+            raise InputError(f"An argument names {file}, but the files are {listing(paths)}.")
+    return next((value for file, value in option.items() if Path(file) == Path(path)), None)
 
 
-def _check_frequency(index: pd.Index, frequency: str | None, date_column: str | None) -> None:
-    own = index.freqstr[0] if isinstance(index, pd.PeriodIndex) else None
-    if frequency not in (None, own) and not ignores_dates(date_column):
+def _check_aggregate(frequency: str | None, aggregate: str | Mapping[str, str] | None) -> None:
+    if frequency not in (None, *FREQUENCIES):
+        raise InputError(f"frequency must be 'Y', 'Q', 'M' or 'D', not {frequency!r}.")
+    if aggregate is None:
+        return
+    rules = aggregate.values() if isinstance(aggregate, Mapping) else [aggregate]
+    if not all(isinstance(how, str) and how in AGGREGATES for how in rules):
         raise InputError(
-            f"The dates are not {FREQUENCIES[str(frequency)]}, and frequency= only chooses among "
-            "a file's rows. Leave it out, and convert the result with pandas' resample()."
+            f"aggregate must be 'mean', 'sum' or 'last', or one of them by column, "
+            f"not {aggregate!r}."
+        )
+    if frequency is None:
+        raise InputError(
+            "aggregate= needs the frequency to bring the series to: add frequency='Q', 'M' or 'Y'."
         )
 
 
-def _variables(
-    table: Table, timeline: Timeline, wanted: list[str]
-) -> tuple[dict[str, int], list[str]]:
-    """The position of each variable to read, and notices of the columns left out."""
-    if wanted:
-        chosen = {name: table.find(name, "columns") for name in wanted}
-        if len(set(chosen.values())) < len(wanted):
-            raise InputError("columns= names a column twice. Name each once.")
-        for name, position in chosen.items():
-            if all(is_missing(row.cell(position)) for row in timeline.rows):
-                raise InputError(f"Column {name!r} has no values. Leave it out of columns=.")
-        return chosen, []
-
-    chosen, skipped, clocks = {}, [], []
-    for position, name in enumerate(table.names):
-        if position in timeline.columns:
-            continue
-        if not any(is_number(row.cell(position)) for row in timeline.rows):
-            skipped += [name] if name else []
-        elif repeats_the_dates(name, [row.cell(position) for row in timeline.rows], timeline.index):
-            clocks.append(name)
-        elif not name:
-            raise InputError(
-                f"Column {position + 1} has numbers but no name. Name it, choose the others "
-                "with columns=, or pass the row of the names as header=."
-            )
-        else:
-            chosen[name] = table.find(name, "columns")
-    if not chosen:
-        raise InputError(
-            "No column besides the dates holds numbers. If the dates are in fact a variable, "
-            "pass date_column='none'."
-        )
-    left_out = {"without numbers": skipped, "that only tell the time again": clocks}
-    return chosen, [
-        f"Columns {why} were left out: {listing(map(repr, names))}."
-        for why, names in left_out.items()
-        if names
-    ]
-
-
-def _decimal(table: Table, timeline: Timeline, chosen: dict[str, int]) -> str:
-    """The mark of the chosen columns or, where they leave it open, of the whole table."""
-    words = [word for n in chosen.values() for word in (table.names[n], *table.labels.get(n, []))]
-    continental = table.separator == ";" or any(map(_CONTINENTAL.search, words))
-    try:
-        return decimal_mark(timeline.rows, chosen.values(), continental)
-    except InputError:
-        others = [n for n, kind in enumerate(table.kinds) if kind == "number"]
-        columns = set(others) - timeline.columns | set(chosen.values())
-        return decimal_mark(timeline.rows, sorted(columns), continental)
+def _as_periods(found: Found, interpolate: bool) -> Found:
+    """Refuse events, unless they may be a series with gaps and the user takes them for one."""
+    if (events := found.timeline.events) is None:
+        return found
+    if events.sure or not interpolate:
+        raise events.refusal()
+    return Found(found.frame.set_axis(events.periods), found.timeline)

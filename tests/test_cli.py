@@ -1,10 +1,14 @@
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import bstvar
-from bstvar.cli.commands import main
+from bstvar.cli.commands import _model, main
+from bstvar.cli.flags import parser
+from tests.data.downloads import write_downloads
 
 
 @pytest.fixture
@@ -57,10 +61,11 @@ def test_the_rival_models_are_fitted_and_reopen(us, tmp_path, monkeypatch, flags
     assert {name: fit.model.settings[name] for name in expected} == expected
 
 
-def test_report_writes_beside_the_fit(point, tmp_path):
+def test_report_writes_beside_the_fit(point, tmp_path, capsys):
     point.save(tmp_path / "fit.nc")
     flags = ["--horizon", "1", "--shocks", "GDP", "--no-challenge"]
     assert main(["report", str(tmp_path / "fit.nc"), *flags]) == 0
+    assert capsys.readouterr().out == "Verdict: cannot tell.\n"
     assert "given parameters" in (tmp_path / "fit.html").read_text("utf-8")
 
 
@@ -80,6 +85,12 @@ def test_report_writes_beside_the_fit(point, tmp_path):
         ("fit data.csv --out data.csv", "would overwrite"),
         ("fit data.csv --out absent/f.nc", "does not exist"),
         ("fit gap.csv --out f.nc", "--interpolate"),
+        ("fit gap.csv data.csv --out data.csv", "would overwrite"),
+        ("fit data.csv gap.csv --out f.nc", "--columns 'data | GDP' 'gap | GDP'"),
+        ("fit data.csv --out f.nc --frequency Y", "--aggregate 'mean'"),
+        ("fit data.csv --out f.nc --frequency Y --aggregate sum GDP=mean", "by column"),
+        ("fit data.csv --out f.nc --log GDP", "out of --log"),
+        ("fit data.csv --out f.nc --sheet data.csv=One", "leave out --sheet"),
         ("report data.csv", "not a saved bstvar fit"),
     ],
 )
@@ -129,3 +140,42 @@ def test_the_tuned_prior_is_a_flag_that_maximum_likelihood_refuses(table, capsys
     assert main([*command, "--method", "map"]) == 0
     assert "The prior is tuned to the data" in capsys.readouterr().out
     assert isinstance(bstvar.load(out).model.prior, bstvar.TunedMinnesota)
+
+
+@pytest.mark.filterwarnings("default::bstvar.exceptions.BstvarWarning")
+def test_two_commands_lead_from_three_downloads_to_a_report(us, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    gdp, cpi, rate = write_downloads(us)
+    command = "fit GDPC1.csv CPIAUCSL.csv FEDFUNDS.csv --frequency Q --growth GDPC1 --log CPIAUCSL"
+    command += " --aggregate CPIAUCSL=mean FEDFUNDS=last --difference FEDFUNDS"
+    command += " --columns GDPC1 FEDFUNDS --weights logistic --switch CPIAUCSL --average 4"
+    command += " --average-difference --prior tuned --method map --starts 4 --cores 1 --seed 1"
+    assert main([*command.split(), "--out", "fit.nc"]) == 0
+    model = bstvar.load("fit.nc").model
+    changes = {"GDPC1": 100 * np.log(gdp).diff(), "FEDFUNDS": rate.resample("QS").last().diff()}
+    expected = pd.DataFrame(changes).to_period("Q").iloc[5:]
+    assert model.data.index.equals(expected.index)
+    np.testing.assert_allclose(model.data, expected, atol=1e-9)
+    inflation = 25 * np.log(cpi.resample("QS").mean()).diff(4).to_period("Q")
+    np.testing.assert_allclose(model.weights.variable[expected.index], inflation[expected.index])
+
+    capsys.readouterr()
+    assert main(["report", "fit.nc", "--horizon", "1", "--cores", "1", "--seed", "1"]) == 0
+    verdicts = capsys.readouterr().out.splitlines()
+    assert [line.rpartition(": ")[2] for line in verdicts] == ["cannot tell."] * 2
+    assert "FEDFUNDS" in verdicts[1]
+    assert "report is left out" not in (tmp_path / "fit.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("apart", ["--columns GDP CPI", "--exog RATE"])
+def test_an_outside_switch_is_averaged_as_a_variable_would_be(table, apart):
+    flags = "--regimes 2 --weights logistic --switch RATE --switch-lag 2 --average 4"
+    flags += " --average-difference --average-standardize --exclude 1980Q2 --out f.nc"
+    inside, outside = (
+        _model(parser().parse_args(["fit", str(table), *f"{flags} {more}".split()]))
+        for more in ("", apart)
+    )
+    assert outside.names == ("GDP", "CPI")
+    np.testing.assert_allclose(
+        outside.transition.signal.observed, inside.transition.signal.observed, atol=1e-9
+    )

@@ -10,6 +10,7 @@ import pytensor
 import pytest
 
 import bstvar
+from tests.data.downloads import write_downloads
 from tests.helpers import UNCOMPILED
 
 ROOT = Path(__file__).parents[1]
@@ -27,6 +28,11 @@ pytestmark = pytest.mark.filterwarnings("default::bstvar.exceptions.BstvarWarnin
 def run(us, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     us.to_csv("macro.csv")
+    write_downloads(us)
+    meetings = ["2000-02-02,0.1", "2000-03-21,-0.2", "2000-05-16,0.3", "2000-06-28,0.1"]
+    Path("meetings.csv").write_text("\n".join(["date,surprise", *meetings]))
+    panel = ["France,2000,1.5,4", "France,2001,2.5,5", "Italy,2000,3.5,6", "Italy,2001,4.5,7"]
+    Path("panel.csv").write_text("\n".join(["country,year,gdp,cpi", *panel]))
 
     def run(page):
         monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))

@@ -1,6 +1,7 @@
 """The command line. The numerical stack is imported only once the arguments have been read."""
 
 import argparse
+import html
 import json
 import re
 import sys
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import bstvar
-from bstvar.cli.flags import PRIORS, READING, SWITCHED, VOLATILITIES, Default, parser
+from bstvar.cli.flags import PRIORS, READING, SWITCHED, TRANSFORMS, VOLATILITIES, Default, parser
 from bstvar.exceptions import EstimationError, InputError
 from bstvar.support.atomic import destination
 from bstvar.support.console import say
@@ -38,29 +39,27 @@ def _check_output(out: Path, source: Path) -> None:
         raise InputError(f"The output would overwrite {source}. Give another name with --out.")
 
 
-def _weights(args: argparse.Namespace) -> "bstvar.Weights | None":
+def _weights(args: argparse.Namespace, switch: object) -> "bstvar.Weights | None":
     if (args.weights in SWITCHED) != (args.switch is not None):
         raise InputError("--switch NAME goes with --weights logistic, exponential or threshold.")
-    switch, how = args.switch, (args.average_difference, args.average_standardize)
-    if args.average is not None and switch is not None:
-        switch = bstvar.MovingAverage(switch, args.average, *how)
-    elif args.average is not None or any(how):
+    how = (args.average_difference, args.average_standardize)
+    if (args.average is not None or any(how)) and (args.average is None or switch is None):
         raise InputError("A moving average needs both --switch NAME and --average N.")
+    if args.average is not None and isinstance(switch, str):
+        switch = bstvar.MovingAverage(switch, args.average, *how)
     if switch is not None:
         return getattr(bstvar, SWITCHED[args.weights])(switch, args.switch_lag)
     return bstvar.TimeTrend() if args.weights == "trend" else None
 
 
 def _model(args: argparse.Namespace) -> "bstvar.STVAR":
-    from bstvar.support import checks as check
+    from bstvar.cli.sample import read_sample
 
     if (args.model, args.volatility) == ("tvpvar", "garch"):
         raise InputError("A tvpvar's volatility is stochastic. Drop --volatility garch.")
     for name in _NOT_FOR[args.model]:
         if (value := getattr(args, name)) is not None and value is not False:
             raise InputError(f"--{name.replace('_', '-')} does not go with --model {args.model}.")
-    columns = args.columns and [*args.columns, *(args.exog or [])]
-    data = bstvar.read_data(args.data, columns, **{name: getattr(args, name) for name in READING})
     plain = ("lags", "regimes", "errors", "trend", "seasonal", "prior_duration", "drift")
     settings = {name: getattr(args, name) for name in plain if getattr(args, name) is not None}
     settings["restrictions"] = bstvar.Restrictions(
@@ -68,16 +67,16 @@ def _model(args: argparse.Namespace) -> "bstvar.STVAR":
     )
     if args.prior:
         settings["prior"] = getattr(bstvar, PRIORS[args.prior])()
-    if args.exog:
-        names = data.columns[check.positions(args.exog, list(data), "column")]
-        settings["exog"], data = data[names], data.drop(columns=names)
     if args.exclude:
         settings["exclude"] = [text.split("..") if ".." in text else text for text in args.exclude]
+    data, exog, switch = read_sample(args, settings.get("exclude"))
+    if exog is not None:
+        settings["exog"] = exog
     if args.volatility and args.model == "stvar":
         settings["volatility"] = getattr(bstvar, VOLATILITIES[args.volatility])()
     if args.model != "stvar":
         return getattr(bstvar, args.model.upper())(data, **settings)
-    weights = _weights(args)
+    weights = _weights(args, switch)
     if weights is None and not args.allow_unstable:
         return bstvar.GSTVAR(data, **settings)
     return bstvar.STVAR(data, weights=weights, allow_unstable=args.allow_unstable, **settings)
@@ -85,7 +84,8 @@ def _model(args: argparse.Namespace) -> "bstvar.STVAR":
 
 def _fit(args: argparse.Namespace) -> int:
     vars(args).update({name: None for name, v in vars(args).items() if isinstance(v, Default)})
-    _check_output(args.out, args.data)
+    for source in args.data:
+        _check_output(args.out, source)
     model = _model(args)
     is_latent = args.model == "tvpvar" or args.volatility == "stochastic"
     args.method = args.method or ("nuts" if is_latent else "ml")
@@ -135,7 +135,10 @@ def _number(text: str) -> float:
 def _identification(args: argparse.Namespace) -> Any:
     if args.proxy:
         path, column, variable = args.proxy
-        return bstvar.Proxy(bstvar.read_data(path, [column])[column], variable)
+        table = bstvar.read_data(path, [column], frequency=args.frequency, aggregate=args.aggregate)
+        return bstvar.Proxy(table[column], variable)
+    if args.frequency or args.aggregate:
+        raise InputError("--frequency and --aggregate say how to read the file of --proxy.")
     if args.signs:
         try:
             options = json.loads(args.signs.read_text("utf-8-sig"))
@@ -176,8 +179,18 @@ def _report(args: argparse.Namespace) -> int:
         challenge=not args.no_challenge,
         **_running(args),
     )
+    for verdict in _verdicts(out.read_text("utf-8")):
+        print(verdict)
     _say(args, f"Wrote {out}")
     return 0
+
+
+def _verdicts(page: str) -> list[str]:
+    """Those that a report opens with. Asking the fit again would repeat every simulation."""
+    answer = page.partition("<h2>The answer</h2>")[2].partition("</section>")[0]
+    lines = re.findall(r"<p>([^<]*)<strong>([^<]*)</strong>(\.?)</p>", answer)
+    titled = [line for line in lines if line[0]]
+    return [html.unescape("".join(line)) for line in titled or lines]
 
 
 def _demo(args: argparse.Namespace) -> int:
@@ -211,7 +224,10 @@ def _with_flags(message: object) -> str:
     """A message from the library, with its arguments spelled as flags."""
     text = str(message).replace("dayfirst=False", "--no-dayfirst")
     text = text.replace("prior=bstvar.TunedMinnesota()", "--prior tuned")
-    flags = [*READING, "columns", "allow_unstable", "trend", "seasonal", "exog"]
+    text = re.sub(
+        r"columns=\[('.*?')\]", lambda m: "--columns " + m[1].replace("', '", "' '"), text
+    )
+    flags = [*READING, *TRANSFORMS, "columns", "allow_unstable", "trend", "seasonal", "exog"]
     pattern = rf"\b({'|'.join(flags)})=(True)?"
     return re.sub(pattern, lambda m: "--" + m[1].replace("_", "-") + ("" if m[2] else " "), text)
 

@@ -1,6 +1,7 @@
 """The command line's flags. Reading them imports no numerical library."""
 
 import argparse
+import os
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,13 @@ READING = (
     "decimal",
     "encoding",
     "frequency",
+    "aggregate",
 )
+TRANSFORMS = {
+    "growth": "replace these columns by 100 times the change of their logs",
+    "log": "replace these by 100 times their logs",
+    "difference": "replace these by their changes",
+}
 SWITCHED = {"logistic": "Logistic", "exponential": "Exponential", "threshold": "Threshold"}
 PRIORS = {"minnesota": "Minnesota", "tuned": "TunedMinnesota"}
 VOLATILITIES = {"garch": "GARCH", "stochastic": "StochasticVolatility"}
@@ -44,16 +51,47 @@ def _pair(text: str) -> tuple[str, float]:
 _PAIRS: dict[str, Any] = {"nargs": "+", "type": _pair, "metavar": "NAME=NUMBER"}
 
 
+class _ByFile(argparse.Action):
+    """A flag that holds for all the files or, written FILE=VALUE and repeated, for some."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
+        file, _, text = str(values).partition("=")
+        by_file = bool(text) and os.path.isfile(file)
+        value: object = text if by_file else values
+        if self.dest == "header":
+            try:
+                value = int(str(value))
+            except ValueError:
+                raise argparse.ArgumentError(self, f"write a row's number, not {value!r}") from None
+        earlier = getattr(namespace, self.dest)
+        if earlier is not None and isinstance(earlier, dict) != by_file:
+            raise argparse.ArgumentError(
+                self, "give one value for all files, or each as FILE=VALUE"
+            )
+        setattr(namespace, self.dest, (earlier or {}) | {file: value} if by_file else value)
+
+
 def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
     fit = commands.add_parser(
         "fit",
         parents=[common],
-        help="fit a model to a data file, and save it",
-        description="Fit a model to a data file, print its summary, and save it.",
+        help="fit a model to data files, and save it",
+        description="Fit a model to data files, print its summary, and save it.",
         epilog="example: bstvar fit data.csv --lags 4 --regimes 2 --out fit.nc",
     )
     fit.set_defaults(command="fit")
-    fit.add_argument("data", type=Path, help="a CSV, TSV, Excel, R, Stata or MATLAB file")
+    fit.add_argument(
+        "data",
+        type=Path,
+        nargs="+",
+        help="CSV, TSV, Excel, R, Stata or MATLAB files, joined by date",
+    )
     fit.add_argument(
         "--out", type=Path, required=True, metavar="FILE", help="where to save the fit"
     )
@@ -82,7 +120,8 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
     add(
         "--switch",
         metavar="NAME",
-        help="the variable that logistic, exponential or threshold weights follow",
+        help="the column that logistic, exponential or threshold weights follow; it need not be "
+        "one of --columns",
     )
     add("--switch-lag", type=int, default=1, metavar="N", help="its lag (default: 1)")
     add("--average", type=int, metavar="N", help="switch on its moving average over N periods")
@@ -125,18 +164,35 @@ def _add_fit(commands: Any, common: argparse.ArgumentParser) -> None:
     add("--bootstrap", type=int, metavar="N", help="refits, for bands on an ML or MAP fit")
     add("--draws", type=int, default=1000, metavar="N", help="NUTS draws a chain (default: 1000)")
     add("--chains", type=int, default=4, metavar="N", help="NUTS chains (default: 4)")
-    add = fit.add_argument_group("reading the file").add_argument
+    add = fit.add_argument_group(
+        "reading the files",
+        "To give a flag for one file only, write it as in --sheet gdp.xlsx=Data.",
+    ).add_argument
     add("--columns", nargs="+", metavar="NAME", help="the variables, in order (default: all)")
     add("--interpolate", action="store_true", help="fill gaps inside the sample linearly")
-    add("--date-column", metavar="NAME", help="the column of dates; 'year,month'; or 'none'")
+    add(
+        "--date-column",
+        action=_ByFile,
+        metavar="NAME",
+        help="the column of dates; 'year,month'; or 'none'",
+    )
     add(
         "--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/1961 is 1 February"
     )
-    add("--sheet", metavar="NAME", help="the sheet, R object or MATLAB variable")
-    add("--header", type=int, metavar="ROW", help="the row of the names, counted from 1")
-    add("--decimal", metavar="MARK", help="the decimal mark")
-    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
-    add("--frequency", choices=list("YQMD"), help="which rows to read if the file mixes several")
+    add("--sheet", action=_ByFile, metavar="NAME", help="the sheet, R object or MATLAB variable")
+    add("--header", action=_ByFile, metavar="ROW", help="the row of the names, counted from 1")
+    add("--decimal", action=_ByFile, metavar="MARK", help="the decimal mark")
+    add("--encoding", action=_ByFile, metavar="NAME", help="the text's encoding, such as cp1250")
+    add("--frequency", choices=list("YQMD"), help="the frequency of the model's data")
+    add(
+        "--aggregate",
+        nargs="+",
+        metavar="HOW",
+        help="bring finer series to it by their mean, sum or last value; or by column, as NAME=HOW",
+    )
+    add = fit.add_argument_group("transforming the series").add_argument
+    for name, about in TRANSFORMS.items():
+        add(f"--{name}", nargs="+", action="extend", metavar="NAME", help=about)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -168,6 +224,8 @@ def parser() -> argparse.ArgumentParser:
         help="add a forecast under this condition; repeat it for more",
     )
     add("--future", **_PAIRS, help="values of regressors after the data end")
+    add("--frequency", choices=list("YQMD"), help="the frequency at which to read --proxy's file")
+    add("--aggregate", metavar="HOW", help="bring it to that by its sum, mean or last value")
     add = (
         report.add_argument_group("identification (default: the columns' order)")
         .add_mutually_exclusive_group()

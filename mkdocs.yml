@@ -18,6 +18,7 @@ nav:
   - scenarios.md
   - signs.md
   - instruments.md
+  - projections.md
   - statistical.md
   - checking.md
   - backtest.md

@@ -185,3 +185,19 @@ def test_a_shock_of_one_event_gets_a_warning():
 def test_bad_input_is_refused_with_its_reason(options, words):
     with pytest.raises(InputError, match=words):
         local_projections(DATA, **{"shock": "x", "horizon": 2, "lags": 2} | options)
+
+
+def test_ramey_and_zubairy_are_reproduced(outside_data):
+    data = bstvar.read_data(outside_data / "studies" / "ramey_zubairy_2018.csv")
+    found = []
+    for state in (None, data["unemp"] >= 6.5):
+        lp = local_projections(data[["news", "g", "y"]], "news", 15, 4, state=state)
+        rows = [lp.summary().query("horizon == 7 and response == 'y'")]
+        with pytest.warns(BstvarWarning, match="weak for g"):  # at the first horizons
+            rows.append(lp.multiplier("y", per="g").summary().query("horizon in (7, 15)"))
+        found += [table[["estimate", "standard_error"]] for table in rows]
+    expected = [
+        [0.2035, 0.6637, 0.7134, 0.0925, 0.3097, 0.5949, 0.6683, 0.6029, 0.6820],
+        [0.0541, 0.0701, 0.0429, 0.0390, 0.0494, 0.0917, 0.1248, 0.1160, 0.0551],
+    ]
+    np.testing.assert_allclose(np.vstack(found).T, expected, atol=5e-5)

@@ -162,3 +162,13 @@ def test_format_version_2_says_when_its_garch_was_another_model():
     with pytest.warns(bstvar.BstvarWarning, match="Fit fit.model again"):
         fit = bstvar.load(SAVED / "v2_independent_garch.nc")
     assert fit.params["arch"].notnull().all()
+
+
+def test_format_version_3_keeps_what_the_data_chose_for_the_prior():
+    fit = bstvar.load(SAVED / "v3_tuned.nc")
+    assert fit.loglik == pytest.approx(fit.solutions["loglik"][1], abs=1e-8)
+    assert repr(fit.model.prior) == "TunedMinnesota(tightness=0.25)"
+    assert fit.model.exclude == ["1959Q2", "1980Q2"]
+    assert fit.model.bound_prior.pinned.regime_spread == 0.0994
+    # The mode's curvature holds the whole prior.
+    assert fit.standard_errors()["ar"].values.ravel()[0] == pytest.approx(0.121375, rel=1e-4)

@@ -26,6 +26,7 @@ _FOREIGN_MONTHS = (
     "novembre noviembre novembro",
     "dezember decembre diciembre dicembre dezembro",
 )
+_SEASONS = "djfmamjjasondj"
 _QUARTER = re.compile(
     r"(?:q|qtr|quarter|quartal|t|trim|trimestre)0?([1-4])"
     r"|([1-4])(?:st|nd|rd|th)?(?:q|qtr|quarter|quartal|t|trim|trimestre)"
@@ -84,9 +85,13 @@ def month_number(name: str) -> int | None:
 def part_of_year(cell: Cell) -> tuple[str, int] | None:
     """A month or a quarter without its year: ("M", 3) for March or M03, and ("Q", 3) for Q3 or III.
 
-    A bare number has no letter.
+    A bare number has no letter. A season, such as DJF, has "S" and its middle month.
     """
-    word = unicodedata.normalize("NFKD", key(cell)).encode("ascii", "ignore").decode()
+    word = (
+        unicodedata.normalize("NFKD", key(cell).replace("–", "-"))
+        .encode("ascii", "ignore")
+        .decode()
+    )
     if number := re.fullmatch(r"(m?)(\d\d?)(?:\.0+)?", word):
         return number[1].upper(), int(number[2])
     word = word.replace(".", "")
@@ -94,6 +99,11 @@ def part_of_year(cell: Cell) -> tuple[str, int] | None:
         return "Q", int(quarter[1] or quarter[2])
     if word in _ROMAN:
         return "Q", _ROMAN[word]
+    if len(word) == 3 and word in _SEASONS:
+        return "S", _SEASONS.index(word) + 1
+    ends = [month_number(end) for end in re.split("-|to(?!b)", word)]
+    if ends in ([1, 3], [4, 6], [7, 9], [10, 12]):
+        return "Q", (ends[1] or 0) // 3
     if month := month_number(word):
         return "M", month
     months = [

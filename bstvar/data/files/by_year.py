@@ -13,6 +13,7 @@ from bstvar.exceptions import InputError
 
 _NAME = "value"
 _YEAR = re.compile(r"((?:1[6-9]|2[01])\d\d)(?:\.0+| ?\(?[*a-z]{1,2}\)?)?")
+_ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
 _ROWS_ABOVE = 200
 
 _Parts = dict[int, str]
@@ -23,7 +24,7 @@ def table_by_year(grid: Grid, header: int | None, wanted: Sequence[str]) -> Tabl
     rows = [row for row in grid.rows if not row.is_empty() and row.line >= (header or 0)]
     names = set(map(key, wanted))
     for place, top in enumerate(rows[: 1 if header else _ROWS_ABOVE]):
-        if (parts := _parts(top.cells)) and _year_column(rows[place + 1 :], min(parts)) is not None:
+        if (parts := _parts(top.cells)) and _year_column(rows[place + 1 :], parts) is not None:
             if names & set(map(key, top.cells)) - {_NAME}:
                 return None
             return _years_down(top, parts, rows[place + 1 :], grid.separator)
@@ -40,32 +41,37 @@ def _year(cell: Cell) -> int | None:
 
 
 def _parts(cells: Sequence[Cell]) -> _Parts:
-    """The places of a year's twelve months or four quarters, if the cells name them."""
+    """The places of a year's months or quarters, if the cells name them."""
     found = {n: part for n, cell in enumerate(cells) if (part := part_of_year(cell))}
-    for letter, count in (("M", 12), ("Q", 4), ("", 12)):
-        places = [n for n, part in found.items() if part[0] == letter]
-        numbers = [found[n][1] for n in places]
-        # Bare numbers name periods only where nothing else in the row is a number.
-        if not letter and (numbers != sorted(numbers) or sum(map(is_number, cells)) > count):
+    if "xii" in (words := list(map(key, cells))):
+        found = {n: ("M", _ROMAN.index(word) + 1) for n, word in enumerate(words) if word in _ROMAN}
+    # Half of the months tell the layout already. Any that are absent then show as gaps.
+    for letter, least in (("M", 6), ("Q", 4), ("S", 4), ("", 12)):
+        own = {n: part[1] for n, part in found.items() if part[0] == letter}
+        numbers = list(own.values())
+        if not least <= len(set(numbers)) == len(numbers) or not set(numbers) <= set(range(1, 13)):
             continue
-        if sorted(numbers) == list(range(1, count + 1)):
-            if numbers not in (sorted(numbers), sorted(numbers, reverse=True)):
-                raise InputError(
-                    "The table has the months or quarters of a year in another order than the "
-                    "calendar's, so their years are unclear. Give each period a row, with its date."
-                )
-            return {n: f"{'M' if count == 12 else 'Q'}{found[n][1]:0{count // 6}}" for n in places}
+        # Bare numbers name periods only where nothing else in the row is a number.
+        if not letter and (numbers != sorted(numbers) or sum(map(is_number, cells)) > 12):
+            continue
+        if numbers not in (sorted(numbers), sorted(numbers, reverse=True)):
+            raise InputError(
+                "The table has the months or quarters of a year in another order than the "
+                "calendar's, so their years are unclear. Give each period a row, with its date."
+            )
+        return {n: f"Q{part}" if letter == "Q" else f"M{part:02}" for n, part in own.items()}
     return {}
 
 
-def _year_column(rows: list[Row], first_part: int) -> int | None:
-    columns = range(max(first_part, 1))
+def _year_column(rows: list[Row], parts: _Parts) -> int | None:
+    # If no name stands left of the months, the years come last, or first and without a name.
+    columns = range(min(parts)) or (max(parts) + 1, 0)
     return next((n for row in rows[:3] for n in columns if _year(row.cell(n))), None)
 
 
 def _years_down(top: Row, parts: _Parts, rows: list[Row], separator: str | None) -> Table:
-    column = _year_column(rows, min(parts)) or 0
-    if min(parts) == 0:  # nothing stands above the years
+    column = _year_column(rows, parts) or 0
+    if column in parts:  # nothing stands above the years
         top, parts = Row(top.line, ["", *top.cells]), {n + 1: part for n, part in parts.items()}
     keys = [n for n in range(min(parts)) if n != column]
     years: dict[tuple[str, ...], dict[int, Row]] = {}
@@ -93,7 +99,11 @@ def _years_down(top: Row, parts: _Parts, rows: list[Row], separator: str | None)
         )
     if notes:
         notices.append(f"Rows without a year were left out: {listing(notes, 6)}.")
-    others = [cell for n, cell in enumerate(top.cells) if n > min(parts) and n not in parts]
+    others = [
+        cell
+        for n, cell in enumerate(top.cells)
+        if n not in (column, *parts) and any(is_number(row.cell(n)) for row in rows)
+    ]
     if others := [repr(text(cell)) for cell in others if cell != ""]:
         notices.append(f"Columns that are no single period were left out: {listing(others)}.")
     series = []

@@ -22,7 +22,6 @@ _PARTS = {"month": "M", "quarter": "Q", "qtr": "Q", "period": ":"}
 # These name a month or a quarter only if the values agree, since they name variables too.
 _SHORT = {"m": "M", "mo": "M", "mon": "M", "mm": "M", "mn": "M", "q": "Q"}
 _DAYS = ("day", "d", "dd", "dy")
-_SEASONS = "djfmamjjasondj"
 _FOREIGN_PARTS = ("monat", "monate", "quartal", "quartale", "mois", "trimestre", "mes", "mese")
 
 
@@ -212,9 +211,8 @@ def _whole(cell: Cell) -> str:
 
 def _part(cell: Cell) -> tuple[str, int] | None:
     """A month or a quarter on its own. A season, such as DJF, stands for its middle month."""
-    if len(key(cell)) == 3 and key(cell) in _SEASONS:
-        return "M", _SEASONS.index(key(cell)) + 1
-    return part_of_year(_whole(cell))
+    part = part_of_year(_whole(cell))
+    return ("M", part[1]) if part and part[0] == "S" else part
 
 
 def _joined(rows: list[Row], source: list[int], letter: str) -> list[Cell]:

@@ -19,8 +19,10 @@ def first_table(grid: Grid, header: int | None) -> tuple[Grid, list[str]]:
         for above, words, below in zip(
             runs[start::2], runs[start + 1 :: 2], runs[start + 2 :: 2], strict=False
         )
-        # A title or an empty row sets the names off from the table above.
-        if words[-1].line > above[-1].line + 1 and _has_names(words[-1]) and _has_values(below)
+        # A title or an empty row sets the names off from the table above, or its dates start again.
+        if (words[-1].line > above[-1].line + 1 or _filled(below[0])[0] == _filled(above[0])[0])
+        and _has_names(words[-1])
+        and _has_values(below)
     ]
     if not others:
         return grid, []

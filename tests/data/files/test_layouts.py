@@ -71,6 +71,12 @@ BY_YEAR = {
     "plain": [["Jobless rate"], [], ["Year", *ENGLISH], *YEARS],
     "annual means": [["", *ENGLISH, "Annual"], *([*row, 1.5] for row in YEARS), ["Source: none"]],
     "German, newest first": [["Jahr", *GERMAN], *YEARS[::-1]],
+    "years last": [[*ENGLISH, "Year"], *([*row[1:], row[0]] for row in YEARS)],
+    "seasons": [["Year", *("DJFMAMJJASONDJ"[n : n + 3] for n in range(12))], *YEARS],
+    "Roman": [
+        ["Rok", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"],
+        *YEARS,
+    ],
     "numbered": [["year", *range(1, 13)], *YEARS],
     "names again": [["Year", *ENGLISH], *YEARS[:2], [], ["Year", *ENGLISH], YEARS[2]],
     "on its side": list(zip(["Month", *ENGLISH], *YEARS, strict=True)),
@@ -83,12 +89,18 @@ def test_years_by_months_are_one_series(read, rows):
     check(read(rows)[0], "value")
 
 
-def test_years_by_quarters_are_one_series_unless_a_column_is_named(read):
-    rows = [["Year", "Q1", "Q2", "Q3", "Q4"], [1990, *YEARS[0][1:5]], [1991, *YEARS[0][5:9]]]
+@pytest.mark.parametrize("names", ["Q1 Q2 Q3 Q4", "I II III IV", "Jan-Mar Apr-Jun Jul-Sep Oct-Dec"])
+def test_years_by_quarters_are_one_series_unless_a_column_is_named(read, names):
+    rows = [["Year", *names.split()], [1990, *YEARS[0][1:5]], [1991, *YEARS[0][5:9]]]
     frame, said = read(rows)
     check(frame, "value", pd.period_range("1990Q1", periods=8, freq="Q"))
     assert "name them in columns=" in said
-    assert read(rows, ["Q2"])[0].Q2.tolist() == VALUES[[1, 5]].tolist()
+    assert read(rows, [rows[0][2]])[0].iloc[:, 0].tolist() == VALUES[[1, 5]].tolist()
+
+
+def test_years_by_months_with_a_month_lost_have_gaps(read):
+    with pytest.raises(InputError, match="no row for 1990-12"):
+        read([["Year", *ENGLISH[:11]], *(row[:12] for row in YEARS)])
 
 
 def test_a_fiscal_year_by_months_is_refused(read):

@@ -16,8 +16,10 @@ def runs(monkeypatch):
     """The settings, the run continued and the result of each run of NUTS."""
     made, run = [], nuts.run
 
-    def recorded(target, origin, axes, settings, seed, workers, after=None):
-        made.append((settings, after, run(target, origin, axes, settings, seed, workers, after)))
+    def recorded(target, origin, axes, settings, seed, workers, after, own):
+        made.append(
+            (settings, after, run(target, origin, axes, settings, seed, workers, after, own))
+        )
         return made[-1][2]
 
     monkeypatch.setattr(nuts, "run", recorded)

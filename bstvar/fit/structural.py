@@ -18,7 +18,6 @@ from bstvar.structural.paths.histories import THRESHOLD, Histories, Starts
 from bstvar.structural.paths.outside import warn_if_frozen
 from bstvar.structural.paths.pulses import Pulses
 from bstvar.structural.paths.responses import MAX_HORIZON, Effort, Experiment, simulate_responses
-from bstvar.structural.paths.switches import other_source
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
 from bstvar.support.types import Dates, Future, Name, Names, Seed, Values
@@ -230,11 +229,6 @@ class Structural(IdentificationChecks):
         horizon = check.integer("horizon", horizon, 0, MAX_HORIZON)
         shocks, workers = list(range(len(model.names))), Workers(cores, progressbar)
         summed = summed_positions(cumulative, model.names)
-        if summed and (source := other_source(model)):
-            raise InputError(
-                f"The share of the {source} is not available for sums. Leave out cumulative=, and "
-                "put the variable's level in the model."
-            )
         effort = _GFEVD_EFFORT[structure.draws.is_posterior]
         if history_count is None and structure.draws.is_posterior:
             history_count = _GFEVD_HISTORIES

@@ -238,3 +238,17 @@ def test_responses_do_not_explode_by_the_priors_scale(us):
     fit = model.fix(intercept=250.0, ar=0.5, covariance=100.0)
     girf = fit.girf("RATE", 2, repetitions=10, **QUIET)  # a warning would be an error
     assert girf.estimate.sel(response="RATE").values.ravel() == pytest.approx([10, 5, 2.5])
+
+
+def test_the_switches_share_of_a_sum_is_that_of_their_autocovariances(us):
+    fit = bstvar.MSVAR(us[["GDP"]], 1, 2).fix(
+        intercept=[[1], [-1]],
+        ar=np.zeros((2, 1, 1, 1)),
+        covariance=np.ones((2, 1, 1)),
+        transition=[[0.75, 0.25], [0.25, 0.75]],
+    )
+    # Rows of one's own start the chain at its long-run distribution, where ρ(k) = 0.5^k.
+    shares = fit.gfevd(3, cumulative="GDP", histories=[[0.0]], repetitions=40_000, **QUIET)
+    switches = (0.5 ** np.abs(np.subtract.outer(range(4), range(4)))).sum()
+    found = shares.estimate.sel(shock="regime switches", response="GDP", horizon=3)
+    assert found.item() == pytest.approx(switches / (switches + 4), abs=0.015)

@@ -47,11 +47,14 @@ def other_share(experiment: Experiment, responses: Responses, repetitions: int) 
     draw, impact = experiment.structure.draws[index], experiment.structure.impacts[index]
     model, own, sample = draw.model, draw.regimes.auxiliary, draw.model.observations
     sets, rng = max(_FEWEST, repetitions // 4), check.stream(experiment.seed, 2, index)
-    found = []
+    summed, found = (
+        np.isin(np.arange(len(model.responses)), experiment.cumulative)[:, None, None],
+        [],
+    )
     for group in in_groups(responses.chosen, _AT_ONCE // sets):
         checkpoint()
         owner = np.repeat(np.arange(len(group.places)), sets)
-        shape, steps = (1, len(owner)), []
+        shape, steps, values = (1, len(owner)), [], np.zeros(())
         history = source.of_draw(draw, group).take(np.tile(owner, (4, 1)))
         paths = Paths([draw], [impact], history, source.outside)
         with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):  # reported before
@@ -64,7 +67,7 @@ def other_share(experiment: Experiment, responses: Responses, repetitions: int) 
                 realized = model.mixing.realize(weights, model.mixing.dice(rng, shape))
                 after = paths.advance(realized, np.hstack(shocks), paths.noise(rng, shape))
                 after = (after - sample.center[:, None, None]) / sample.scale[:, None, None]
-                values = np.concatenate([after, weights])[: len(model.responses)]
+                values = np.concatenate([after, weights])[: len(summed)] + summed * values
                 steps.append(_share(values.reshape(len(values), 4, -1, sets)))
         found.append(np.stack(steps, axis=2))
     return np.concatenate(found, axis=1)

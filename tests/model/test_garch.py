@@ -140,4 +140,5 @@ def test_a_free_threshold_is_as_good_as_any_fixed_one(us, tmp_path):
     assert free.loglik > max(fitted(2, thresholds=[cut]).loglik for cut in cuts) - 1e-3
     free.save(tmp_path / "fit.nc")
     held = fitted(2, thresholds=free.params["thresholds"].values).standard_errors()["ar"]
-    assert_allclose(bstvar.load(tmp_path / "fit.nc").standard_errors()["ar"], held, rtol=1e-3)
+    for fit in (free, bstvar.load(tmp_path / "fit.nc")):
+        assert_allclose(fit.standard_errors()["ar"], held, rtol=1e-3)

@@ -174,8 +174,14 @@ class _PathThresholds(_ThresholdTransition):
     def _grid_data(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
         return super().constants(fixed, maximize) | {"signal": self.signal.observed}
 
+    def _cuts(self, thresholds: np.ndarray) -> np.ndarray:
+        """How many of the dates that count lie below each threshold."""
+        return (self.counted_signal <= thresholds[:, None]).sum(axis=1)
+
     def _among(self, choices: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
-        signal = self.signal.observed
+        # Two choices with the same cuts would tie, and the gradient of their maximum count twice.
+        distinct = {tuple(self._cuts(choice)): choice for choice in choices}
+        signal, choices = self.signal.observed, list(distinct.values())
         paths = [self.weights(NUMPY, {"thresholds": c[:, None]}, signal) for c in choices]
         return {"choices": np.array(choices), "paths": np.array(paths)}
 
@@ -190,7 +196,7 @@ class _PathThresholds(_ThresholdTransition):
         if "thresholds" in fixed:
             return []
         data, count = self._grid_data(fixed, True), self.observations.count
-        own = (self.counted_signal <= values["thresholds"][:, None]).sum(axis=1)
+        own = self._cuts(values["thresholds"])
         moved = [
             np.where(np.arange(len(own)) == m, cut, own)
             for m, allowed in enumerate(data["allowed"])

@@ -13,6 +13,7 @@ from bstvar.fit.structural import Structural
 from bstvar.model.specification import Specification
 from bstvar.output.answer import Answer, Challenge, Question
 from bstvar.output.request import Diagnosed
+from bstvar.plots.curves import heading
 from bstvar.results import REFIT
 from bstvar.structural.comparison import Comparison
 from bstvar.structural.girf import Girf, Scaling, side_by_side
@@ -92,8 +93,7 @@ class _Simulation:
 def _about_shock(shock: str, scaling: Scaling) -> str:
     variable, target = scaling.model.names[scaling.variables[0]], scaling.targets[0]
     when = "at its peak" if scaling.peak else "on impact"
-    name = shock if shock.startswith("shock_") else f"{shock} shock"
-    return f"A {name} that moves {variable} by {target:g} {when}"
+    return f"{heading('shock', shock)}, scaled to move {variable} by {target:g} {when}"
 
 
 class Answers(Structural):

@@ -189,12 +189,12 @@ class Answer:
 
     @property
     def _title(self) -> str:
-        return self._question.shock + ("" if self._own.is_summed else ", by its multiplier")
+        return self._question.shock + ("" if self._own.is_summed else " (multiplier)")
 
     @property
     def _paragraphs(self) -> list[str]:
         shock, states, quantity = self._question
-        compared = f"{shock} hits the economy in {_listed([state.words for state in states])}"
+        compared = f"The {shock}, hits the economy in {_listed([state.words for state in states])}"
         opening = [f"{compared}. The comparison is of {quantity}."] if len(states) > 1 else []
         if self._obstacles:
             return [*self._obstacles, *opening]

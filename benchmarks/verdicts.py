@@ -1,0 +1,102 @@
+"""How often ``fit.answer`` says "differs", where nothing differs and where something does.
+
+A replication is one sample of each of six linear kinds, and three with a real difference. The
+user's model has short chains, which are not held to the diagnosis's checks of the chains. With
+FULL=1 in the environment it is sampled as by default, which takes up to minutes a sample.
+"""
+
+import os
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bstvar
+from benchmarks import replications, truths
+from benchmarks.replications import QUIET
+from bstvar.fit import challenge
+from bstvar.structural.states import compared_states
+from bstvar.support.parallel import Workers
+
+HORIZON = 12
+SHORT = {"draws": 300, "tune": 200, "chains": 2, "target_accept": 0.85, "starts": 16}
+REGIME_CHECKS = ["draws with a thin regime", "draws with swapped labels"]
+VERDICTS = ["differs", "fragile", "no evidence", "cannot tell"]
+
+
+def own_fit(data: pd.DataFrame, weights: str, seed: int, full: bool) -> Any:
+    model: bstvar.STVAR = bstvar.GSTVAR(data, 2, 2)
+    if weights == "logistic":
+        model = bstvar.STVAR(data, 2, weights=bstvar.Logistic("CPI"))
+    options: dict[str, Any] = {} if full else SHORT
+    fit: Any = model.sample(**options, random_seed=seed, **QUIET)
+    if not full:
+        found = fit.diagnose()
+        fit.diagnose = lambda: replace(found, table=found.table.loc[REGIME_CHECKS])
+    return fit
+
+
+def covered(fit: Any, second: Any, sample: truths.Sample, seed: int) -> float:
+    """The share of the challenge's pointwise 90% bands that hold the true difference."""
+    if second is None:
+        changes = challenge.changes(fit.model)
+        second = challenge.sample(fit.model, fit._draws, changes, seed, Workers(1))
+    compared = compared_states(fit._draws, None, 0.75, None, fit.model.observations.explained)
+    states = [state.positions for state in compared.each]
+    options = {"scale": {"RATE": 0.7}, "draws": 250, "history_count": 50, "repetitions": 20}
+    first, other = (
+        second.girf("RATE", HORIZON, dates=sample.data.index[at], **options, random_seed=0, **QUIET)
+        for at in states
+    )
+    lower, upper = (first.compare(other).interval()[0, 1:, :3].T).values
+    true = truths.real_responses(sample, HORIZON, 0.7)[:, 1:]
+    gap = (true[states[0] - 2].mean(axis=0) - true[states[1] - 2].mean(axis=0)).T
+    real = np.abs(gap) > 1e-12
+    return float(((lower <= gap) & (gap <= upper))[real].mean())
+
+
+def replication(truth: str, weights: str, seed: int, full: bool) -> dict[str, Any]:
+    sample, start = truths.simulate(truth, seed), time.process_time()
+    fit = own_fit(sample.data, weights, seed, full)
+    sampled = time.process_time()
+    answer = fit.answer("RATE", HORIZON, **QUIET)
+    row = {"truth": truth, "weights": weights, "verdict": answer.verdict, "words": str(answer)}
+    row |= {"fit seconds": sampled - start, "answer seconds": time.process_time() - sampled}
+    if truth == "real" and not full:
+        row["covered"] = covered(fit, answer.challenge, sample, seed)
+    return row
+
+
+def tasks(rounds: int, full: bool) -> list[tuple[str, str, int, bool]]:
+    """In turns over the kinds, so that a study that is cut short is balanced."""
+    found = []
+    for r in range(rounds):
+        found += [("real", "logistic", 3 * r + k, full) for k in range(3)]
+        found += [(truth, w, r, full) for truth in truths.LINEAR for w in ("gstvar", "logistic")]
+    return found
+
+
+def rates(verdicts: pd.Series) -> pd.Series:
+    shares = verdicts.value_counts(normalize=True).reindex(VERDICTS, fill_value=0)
+    errors = np.sqrt(shares * (1 - shares) / len(verdicts))
+    cells = {name: f"{shares[name]:.0%} ± {errors[name]:.0%}" for name in VERDICTS}
+    return pd.Series({"samples": len(verdicts), **cells})
+
+
+def show(results: pd.DataFrame) -> None:
+    real = results["truth"] == "real"
+    rows = {" ".join(k): rates(v) for k, v in results.groupby(["truth", "weights"])["verdict"]}
+    rows["no difference, all"] = rates(results["verdict"][~real])
+    print(pd.DataFrame(rows).T.to_string())
+    print(results[["fit seconds", "answer seconds"]].describe().round(1).to_string())
+    if "covered" in results:
+        share = results["covered"][real]
+        print(f"The challenge's bands of a real difference: {share.mean():.1%} ± {share.sem():.1%}")
+
+
+if __name__ == "__main__":
+    args = replications.arguments(__doc__, 20)
+    wanted = tasks(args.replications, os.environ.get("FULL") == "1")
+    show(replications.run(replication, wanted, "verdicts", args))

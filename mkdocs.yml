@@ -14,6 +14,7 @@ nav:
   - estimation.md
   - posterior.md
   - priors.md
+  - answer.md
   - structural.md
   - scenarios.md
   - signs.md

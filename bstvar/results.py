@@ -1,7 +1,7 @@
 """What every analysis returns."""
 
 from dataclasses import dataclass, field
-from typing import Any, TypedDict, Unpack, no_type_check
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 import xarray as xr
@@ -188,7 +188,6 @@ class Result:
             columns |= {side: ends.sel(bound=side, drop=True) for side in ("lower", "upper")}
         return columns
 
-    @no_type_check  # a test's summary takes no joint=
     def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
         """A tidy table: a column for each dimension, the estimate and any interval."""
         columns = self._columns(prob, joint)

@@ -62,8 +62,8 @@ class ChiSquaredTest(Outcome):
         p_values = stats.chi2.sf(statistics, df) if df else np.ones_like(statistics)
         return cls(_labelled(draws, statistics, p_values), title, int(df))
 
-    def summary(self, prob: float = 0.9) -> Table:
-        return super().summary(prob).assign(df=self.df)
+    def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
+        return super().summary(prob, joint=joint).assign(df=self.df)
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw the statistic against its χ² distribution."""
@@ -96,8 +96,8 @@ class FTest(Outcome):
         p_value = stats.f.sf(statistic, *df) if simulated is None else _rank(statistic, simulated)
         return cls(_labelled(None, [statistic], [p_value]), title, df, simulated)
 
-    def summary(self, prob: float = 0.9) -> Table:
-        return super().summary(prob).assign(df=self.df[0], residual_df=self.df[1])
+    def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
+        return super().summary(prob, joint=joint).assign(df=self.df[0], residual_df=self.df[1])
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw the statistic against the distribution that its p-value comes from."""

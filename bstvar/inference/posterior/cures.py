@@ -79,7 +79,7 @@ def _tuned_prior(model: Specification) -> Iterator[Cure]:
 
 def _fewer_regimes(model: Specification) -> Iterator[Cure]:
     if fewer := model.regimes - 1:
-        cure = _change("regimes", fewer, str(fewer), "since the data do not settle more")
+        cure = _change("regimes", fewer, str(fewer), "since the data support fewer regimes")
         if has_latent_states(model):
             other = "volatility=bstvar.GARCH() with prior=bstvar.TunedMinnesota()"
             cure = cure._replace(advice=f"{cure.advice} To keep the regimes, try {other}.")

@@ -1,6 +1,6 @@
-"""What the calibration studies of GARCH and of the MS-VAR share: short samples and short runs."""
+"""What the calibration studies on short samples share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from benchmarks import replications
 from benchmarks.calibration import BINS, RANKED
 from benchmarks.paper_models import placeholder
 from benchmarks.replications import QUIET
+from bstvar.inference.posterior.wall import IMPORTANCE
 from bstvar.model.variants import including
 
 PERIODS = 100
+SHORT = {"draws": 250, "tune": 200, "chains": 2, "target_accept": 0.9}
 Params = dict[str, np.ndarray]
 
 
@@ -23,6 +25,7 @@ def ranks_of_truth(
     quantities: Callable[[Any, Params], dict[str, float]],
     broken: bool,
     seed: int,
+    run: Mapping[str, Any] = SHORT,
 ) -> dict[str, Any]:
     """Draw a truth from the prior, simulate from it, and rank it among the posterior draws."""
     empty = make(placeholder(2))
@@ -32,16 +35,15 @@ def ranks_of_truth(
     model = make(np.vstack([[0, 0], path.frame()]))
     # The broken likelihood counts each observation twice.
     fitted = including(model, np.full(PERIODS, 2.0)) if broken else model
-    fit = fitted.sample(
-        250, tune=200, chains=2, target_accept=0.9, starts=12, random_seed=seed, **QUIET
-    )
-    draws = {name: np.concatenate(value.values)[4::5] for name, value in fit.params.items()}
+    fit = fitted.sample(**run, starts=12, random_seed=seed, **QUIET)
+    draws = fit._draws.thin(RANKED).params
     drawn = pd.DataFrame(
         [quantities(model, {name: draws[name][i] for name in truth}) for i in range(RANKED)]
     )
     ranks = (drawn < pd.Series(quantities(model, truth))).sum()
     failed = fit.diagnose().table.query("verdict != 'ok'").index
-    return {"broken": broken, "failed checks": list(failed), "ranks": ranks.to_dict()}
+    found = {"broken": broken, "failed checks": list(failed), "ranks": ranks.to_dict()}
+    return found | {"resampled": IMPORTANCE in fit._posterior.stats}
 
 
 def study(replication: Callable[[bool, int], dict[str, Any]], name: str, about: str | None) -> None:
@@ -54,6 +56,7 @@ def study(replication: Callable[[bool, int], dict[str, Any]], name: str, about: 
         print(
             f"\n{'Broken' if broken else 'Right'} likelihood: {len(group)} replications, all kept"
         )
+        print(f"Sampled past the stable region's edge: {group['resampled'].sum()}")
         print("Failed checks:", group["failed checks"].explode().value_counts().to_dict())
         for quantity, ranks in pd.DataFrame(list(group["ranks"])).items():
             counts = np.bincount(ranks * BINS // (RANKED + 1), minlength=BINS)

@@ -1,13 +1,10 @@
 """How often ``fit.answer`` says "differs", where nothing differs and where something does.
 
-A replication is one sample of each of six linear kinds, and three with a real difference. The
-user's model has short chains, which are not held to the diagnosis's checks of the chains. With
-FULL=1 in the environment it is sampled as by default, which takes up to minutes a sample.
+A replication is one sample of each of six linear kinds, and two with a real difference. Every
+model is sampled, and asked, with the default settings.
 """
 
-import os
 import time
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,21 +18,8 @@ from bstvar.structural.states import compared_states
 from bstvar.support.parallel import Workers
 
 HORIZON = 12
-SHORT = {"draws": 300, "tune": 200, "chains": 2, "target_accept": 0.85, "starts": 16}
-REGIME_CHECKS = ["draws with a thin regime", "draws with swapped labels"]
+FIRST_SEED = 100  # earlier samples served to choose the challenge
 VERDICTS = ["differs", "fragile", "no evidence", "cannot tell"]
-
-
-def own_fit(data: pd.DataFrame, weights: str, seed: int, full: bool) -> Any:
-    model: bstvar.STVAR = bstvar.GSTVAR(data, 2, 2)
-    if weights == "logistic":
-        model = bstvar.STVAR(data, 2, weights=bstvar.Logistic("CPI"))
-    options: dict[str, Any] = {} if full else SHORT
-    fit: Any = model.sample(**options, random_seed=seed, **QUIET)
-    if not full:
-        found = fit.diagnose()
-        fit.diagnose = lambda: replace(found, table=found.table.loc[REGIME_CHECKS])
-    return fit
 
 
 def covered(fit: Any, second: Any, sample: truths.Sample, seed: int) -> float:
@@ -57,24 +41,28 @@ def covered(fit: Any, second: Any, sample: truths.Sample, seed: int) -> float:
     return float(((lower <= gap) & (gap <= upper))[real].mean())
 
 
-def replication(truth: str, weights: str, seed: int, full: bool) -> dict[str, Any]:
+def replication(truth: str, weights: str, seed: int) -> dict[str, Any]:
     sample, start = truths.simulate(truth, seed), time.process_time()
-    fit = own_fit(sample.data, weights, seed, full)
+    model: bstvar.STVAR = bstvar.GSTVAR(sample.data, 2, 2)
+    if weights == "logistic":
+        model = bstvar.STVAR(sample.data, 2, weights=bstvar.Logistic("CPI"))
+    fit = model.sample(random_seed=seed, **QUIET)
     sampled = time.process_time()
     answer = fit.answer("RATE", HORIZON, **QUIET)
     row = {"truth": truth, "weights": weights, "verdict": answer.verdict, "words": str(answer)}
     row |= {"fit seconds": sampled - start, "answer seconds": time.process_time() - sampled}
-    if truth == "real" and not full:
+    row["checks"] = fit.diagnose().table["value"].to_dict()
+    if truth == "real":
         row["covered"] = covered(fit, answer.challenge, sample, seed)
     return row
 
 
-def tasks(rounds: int, full: bool) -> list[tuple[str, str, int, bool]]:
+def tasks(rounds: int) -> list[tuple[str, str, int]]:
     """In turns over the kinds, so that a study that is cut short is balanced."""
     found = []
     for r in range(rounds):
-        found += [("real", "logistic", 3 * r + k, full) for k in range(3)]
-        found += [(truth, w, r, full) for truth in truths.LINEAR for w in ("gstvar", "logistic")]
+        found += [("real", "logistic", FIRST_SEED + 2 * r + k) for k in range(2)]
+        found += [(t, w, FIRST_SEED + r) for t in truths.LINEAR for w in ("gstvar", "logistic")]
     return found
 
 
@@ -91,12 +79,10 @@ def show(results: pd.DataFrame) -> None:
     rows["no difference, all"] = rates(results["verdict"][~real])
     print(pd.DataFrame(rows).T.to_string())
     print(results[["fit seconds", "answer seconds"]].describe().round(1).to_string())
-    if "covered" in results:
-        share = results["covered"][real]
-        print(f"The challenge's bands of a real difference: {share.mean():.1%} ± {share.sem():.1%}")
+    share = results["covered"][real]
+    print(f"The challenge's bands of a real difference: {share.mean():.1%} ± {share.sem():.1%}")
 
 
 if __name__ == "__main__":
     args = replications.arguments(__doc__, 20)
-    wanted = tasks(args.replications, os.environ.get("FULL") == "1")
-    show(replications.run(replication, wanted, "verdicts", args))
+    show(replications.run(replication, tasks(args.replications), "verdicts", args))

@@ -80,7 +80,8 @@ def _round(job: _Refit, samples: list[pd.DataFrame], workers: Workers, title: st
             done.failures[found] += 1
             continue
         values, restrained = found
-        values = labels.matched(model, values, Draws.of(model, [values])[0].weights(), reference)[0]
+        weights = Draws.of(model, [values])[0].weights()
+        values = labels.permuted(model, values, labels.by_agreement(model, weights, reference))
         if model.impacts is not None:
             values = model.impacts.labelled(values, model.fixed, model.impacts.typical(job.truth))
         done.refits.append(values)

@@ -200,7 +200,7 @@ class STVAR(ModelChecks):
         *,
         tune: int = 500,
         chains: int = 4,
-        target_accept: float = 0.95,
+        target_accept: float = nuts.TARGET_ACCEPT,
         nuts_sampler: str = "nutpie",
         starts: int | None = None,
         retries: int = 2,
@@ -223,7 +223,8 @@ class STVAR(ModelChecks):
         chains : int
             The number of chains.
         target_accept : float
-            Higher values give smaller steps and fewer divergences.
+            Higher values give smaller steps and fewer divergences. If it is not given, a pilot run
+            with next to no divergences lowers it to 0.9 or 0.85.
         nuts_sampler : {"nutpie", "pymc"}
             The implementation of NUTS. PyMC's runs its chains one after another, unless Python
             forks its processes.

@@ -55,12 +55,9 @@ def by_agreement(model: Specification, weights: np.ndarray, reference: np.ndarra
     return linear_sum_assignment((reference * model.observations.included) @ weights.T, True)[1]
 
 
-def matched(
-    model: Specification,
-    params: Mapping[str, np.ndarray],
-    weights: np.ndarray,
-    reference: np.ndarray,
-) -> tuple[dict[str, np.ndarray], bool]:
-    """Parameters whose weights are (M, T), labelled like a reference, and whether labels moved."""
-    order = by_agreement(model, weights, reference)
-    return permuted(model, params, order), _moves(order)
+def matched(draw: Draw, reference: np.ndarray) -> tuple[dict[str, np.ndarray], bool]:
+    """The parameters, labelled like a reference path of weights, and whether labels moved."""
+    if not draw.model.exchangeable:
+        return draw.params(), False
+    order = by_agreement(draw.model, draw.weights(), reference)
+    return permuted(draw.model, draw.params(), order), _moves(order)

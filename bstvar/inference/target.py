@@ -32,6 +32,10 @@ class Target:
             self._barriers[barrier] = Target(Coordinates(self.model, flat, maximize, barrier))
         return self._barriers[barrier]
 
+    def without_wall(self) -> "Target":
+        """The target of `Coordinates.without_wall`."""
+        return type(self)(self.coordinates.without_wall())
+
     def within(self, levels: np.ndarray, slopes: np.ndarray) -> "Target":
         """The same target, with `LogDensity.within` as its density. It stays in this process."""
         part = object.__new__(Target)

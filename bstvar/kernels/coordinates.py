@@ -132,7 +132,7 @@ def log_prior(
     d = layout[1]
     rows, scales, tilts, _ = _starts(layout)
     value, d_full = np.zeros(1), np.empty(len(full))
-    d_sigma = np.zeros((len(sigma), layout[2], layout[2]))
+    d_sigma = np.zeros(sigma.shape)
     for at in range(len(full)):
         d_full[at] = -normal[1, at] * (full[at] - normal[0, at])
         if not scales <= at < tilts:

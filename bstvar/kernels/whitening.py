@@ -27,7 +27,7 @@ def unwhiten(z: ndarray, offset: ndarray, matrix: ndarray, spans: ndarray) -> nd
 def unwhiten_gradient(matrix: ndarray, spans: ndarray, d_result: ndarray) -> ndarray:
     """The adjoint of `unwhiten` in z."""
     d_z = np.zeros(matrix.shape[1])
-    for i in range(len(d_result)):
+    for i in range(len(d_result) - 1, -1, -1):  # the rows read last are still in the cache
         row, part = matrix[i, spans[i, 0] : spans[i, 1]], d_z[spans[i, 0] : spans[i, 1]]
         factor = d_result[i]
         for j in range(len(row)):

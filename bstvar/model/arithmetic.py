@@ -20,6 +20,7 @@ from bstvar.kernels import (
     softmax,
     stationary,
 )
+from bstvar.kernels.forecast_variance import forecast_variance
 from bstvar.kernels.garch import garch_factors
 from bstvar.kernels.hamilton import hamilton_filter
 from bstvar.kernels.jit import Kernel
@@ -68,6 +69,10 @@ class Math:
     def stationary_covariance(self, coef: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor]:
         """Σ_m (M, k, k), and the wall (M,): 0 for a stable regime and -inf for another."""
         return tuple(self.call(stationary.stationary_covariance, coef, covariance)[:2])
+
+    def forecast_variance(self, coef: Tensor, covariance: Tensor, periods: Tensor) -> Tensor:
+        """Each regime's variances so many periods ahead, on the diagonals of (M, d, d)."""
+        return self.call(forecast_variance, coef, covariance, periods)[0]
 
     def relative_log_density(self, mean: Tensor, sigma: Tensor, design: Tensor) -> Tensor:
         """Each regime's stationary log-density of each history, less the last regime's: (M, T)."""

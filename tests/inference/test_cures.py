@@ -65,7 +65,7 @@ def test_the_code_for_new_weights_can_be_pasted(weights):
 
 
 @pytest.mark.parametrize("kind", [bstvar.GSTVAR, bstvar.MSVAR])
-@pytest.mark.parametrize("cure", [cures.for_thin_regime, cures.for_competing_modes])
+@pytest.mark.parametrize("cure", [cures.for_thin_regime, cures.for_loose_regimes])
 def test_the_tuned_prior_replaces_only_the_default_one(us, kind, cure):
     model = kind(us, 1, 3)
     assert repr(pasted(cure(model).advice, model)) == repr({"prior": bstvar.TunedMinnesota()})
@@ -86,11 +86,11 @@ def test_divergences_are_put_down_to_the_wall_if_a_good_share_of_draws_is_near_i
     model = bstvar.STVAR(us, 1, weights=bstvar.Threshold("CPI"))
     roots = np.where(np.arange(100) < near, 0.995, 0.97)
     diverged = [_Check("divergent share", 0.004, "<=", 0.002, "")]
-    fault = _wall_fault(diverged, Obstacles(model, np.full((1, 2), 100.0), roots))
+    fault = _wall_fault(diverged, Obstacles(model, np.full((1, 2), 100.0), roots, True))
     assert (fault and fault.cure.changes) == ({"allow_unstable": True} if is_blamed else None)
 
 
 def test_competing_modes_under_stochastic_volatility_are_told_what_converges(us):
-    cure = cures.for_competing_modes(bstvar.GSTVAR(us, volatility=bstvar.StochasticVolatility()))
+    cure = cures.for_loose_regimes(bstvar.GSTVAR(us, volatility=bstvar.StochasticVolatility()))
     assert cure.changes == {"regimes": 1}
     assert "GARCH() with prior=bstvar.TunedMinnesota()" in cure.advice

@@ -43,7 +43,7 @@ def by_growth(levels, **options):
 def test_log_levels_are_stopped_early_and_allow_unstable_cures_them(levels, runs, tmp_path):
     with pytest.warns(bstvar.BstvarWarning, match="stopped early.*allow_unstable=True"):
         fit = by_growth(levels).sample(**OPTIONS)
-    assert [settings.draws for settings in runs] == [40]
+    assert {settings.draws for settings in runs} == {40}
     fit.save(tmp_path / "fit.nc")
     saved = bstvar.load(tmp_path / "fit.nc").diagnose()
     assert saved.table.loc["stopped early", "verdict"] == "failed"

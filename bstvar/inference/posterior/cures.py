@@ -107,6 +107,7 @@ def for_swapped_labels(model: Specification) -> Cure:
     return _first_possible(model, _fewer_regimes(model), "Use fewer regimes.")
 
 
-def for_competing_modes(model: Specification) -> Cure:
+def for_loose_regimes(model: Specification) -> Cure:
+    """For regimes that the data pin down so little that modes compete, or chains diverge."""
     cures = [*_tuned_prior(model), *_fewer_regimes(model)] if _finds_own_dates(model) else []
     return _first_possible(model, cures, "")

@@ -18,11 +18,12 @@ from bstvar.support.tables import Summary, Table, number
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, LEAST_BFMI = 1.01, 400, 0.002, 0.3
 MOST_THIN_DRAWS, MOST_SWAPPED, MOST_SHARE_ERROR = 0.25, 0.05, 0.1
+INCURABLE = 0.02  # a divergent share that smaller steps seldom bring within the limit
 STOPPED = "stopped_early"  # the sampler's statistic that marks the draws of a trial run
 INTERRUPTED = "interrupted"  # and the one that marks those of a run that Ctrl-C ended
 FULL_RUN = 2000  # draws; whoever asks for fewer wants a quick look
 _THIN, _SWAPPED = "draws with a thin regime", "draws with swapped labels"
-_SHARES = "error of the modes' shares"
+_SHARES, _DIVERGENT = "error of the modes' shares", "divergent share"
 _WATCHED_DATES = 12
 _SIMPLER = "fewer regimes or lags, or a tighter prior"
 _LONGER = f"Raise draws; if that does not help, try {_SIMPLER}."
@@ -158,7 +159,7 @@ def _chain_checks(table: pd.DataFrame, diverging: np.ndarray, modes: pd.DataFram
         _Check("R-hat", mixing.r_hat, "<=", MOST_R_HAT, disagree),
         _Check("bulk ESS", mixing.ess_bulk, ">=", LEAST_ESS, "Medians are imprecise. Raise draws."),
         _Check("tail ESS", mixing.ess_tail, ">=", LEAST_ESS, "Bands are imprecise. Raise draws."),
-        _Check("divergent share", mixing.divergent, "<=", MOST_DIVERGENT, rough),
+        _Check(_DIVERGENT, mixing.divergent, "<=", MOST_DIVERGENT, rough),
         _Check("energy (BFMI)", bfmi, ">=", LEAST_BFMI, slow),
         *part_checks(modes),
     ]
@@ -197,16 +198,22 @@ def _wall_fault(chains: list[_Check], obstacles: Obstacles) -> _Fault | None:
     return None
 
 
-def _regime_fault(checks: list[_Check], model: Specification, competing: bool) -> _Fault | None:
+def _regime_fault(
+    checks: list[_Check], model: Specification, is_full: bool, modes: int
+) -> _Fault | None:
     failed = {check.name: check.advice for check in checks if not check.passed}
     if _SWAPPED in failed:
         return _Fault(_SWAPPED, failed[_SWAPPED], cures.for_swapped_labels(model))
     if _THIN in failed:
         return _Fault(_THIN, failed[_THIN], cures.for_thin_regime(model))
     disputed = [name for name in failed if name == _SHARES or name.startswith("R-hat")]
-    if competing and disputed and (found := cures.for_competing_modes(model)).changes:
+    if is_full and modes > 1 and disputed and (found := cures.for_loose_regimes(model)).changes:
         cause = "The posterior has competing modes, which the chains could not settle."
         return _Fault(disputed[0], cause, found)
+    rough = [c.name for c in checks if c.name == _DIVERGENT and c.value > INCURABLE]
+    if is_full and rough and (found := cures.for_loose_regimes(model)).changes:
+        cause = "The data say so little about a regime that the chains diverge in its prior."
+        return _Fault(_DIVERGENT, cause, found)
     return None
 
 
@@ -234,7 +241,7 @@ def diagnose(
     draws: Draws, table: pd.DataFrame, stats: dict[str, np.ndarray], modes: pd.DataFrame
 ) -> Diagnosis:
     """Judge draws by their `convergence_table`, the sampler's statistics and the modes."""
-    obstacles, (share_error, about_modes) = Obstacles.of(draws), _about_modes(modes)
+    obstacles, (share_error, about_modes) = Obstacles.of(draws, stats), _about_modes(modes)
     chains = _chain_checks(table, stats["diverging"], modes)
     checks = chains + _regime_checks(obstacles, stats["relabelled"].mean(), share_error)
     is_full = len(draws) >= FULL_RUN and INTERRUPTED not in stats
@@ -245,7 +252,7 @@ def diagnose(
         fault = _wall_fault(chains, obstacles)
         # With no trend to difference and no edge to remove, the regimes' cure is the better hope.
         if fault is None or not (fault.cure.changes or np.any(draws.model.observations.trending)):
-            fault = _regime_fault(checks, draws.model, is_full and len(modes) > 1) or fault
+            fault = _regime_fault(checks, draws.model, is_full, len(modes)) or fault
     if fault is not None:
         checks = _with_fault(checks, fault, is_full)
     notes = _notes(checks, fault)

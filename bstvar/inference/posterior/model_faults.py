@@ -1,10 +1,11 @@
 """What in a model keeps its posterior from passing the diagnosis, however long the chains run."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from bstvar.inference.posterior.wall import IMPORTANCE
 from bstvar.inference.search.soundness import least_observations
 from bstvar.model import units
 from bstvar.model.draws import Draw, Draws
@@ -34,12 +35,14 @@ class Obstacles(NamedTuple):
     """Each regime's total weight, (draws, M)."""
     roots: np.ndarray
     """The largest root of each of some draws."""
+    walled: bool
+    """Whether the edge of the stable region was a wall to the sampler."""
 
     @classmethod
-    def of(cls, draws: Draws) -> "Obstacles":
+    def of(cls, draws: Draws, stats: Container[str]) -> "Obstacles":
         roots = largest_roots(draws[int(i)] for i in draws.spaced(100))
         counts = draws.model.observations.totals(draws.thin(400).map(Draw.weights))
-        return cls(draws.model, counts, roots)
+        return cls(draws.model, counts, roots, IMPORTANCE not in stats)
 
     @property
     def at_wall(self) -> bool:
@@ -49,7 +52,7 @@ class Obstacles(NamedTuple):
     @property
     def explains_divergences(self) -> bool:
         """Whether enough draws lie near that edge for steps to run into it."""
-        return self.at_wall or meets_needless_wall(self.model, self.roots)
+        return self.walled and (self.at_wall or meets_needless_wall(self.model, self.roots))
 
     @property
     def thin(self) -> np.ndarray:

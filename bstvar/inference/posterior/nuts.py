@@ -32,6 +32,13 @@ _STATISTICS = {
 }
 
 
+class Flexible(float):
+    """A target acceptance that the user did not choose, so that a pilot run may lower it."""
+
+
+TARGET_ACCEPT = Flexible(0.95)
+
+
 @dataclass(frozen=True)
 class Settings:
     draws: int = 1000
@@ -60,6 +67,7 @@ class Run(NamedTuple):
     """The `energy_fraction` before thinning."""
     states: np.ndarray | None = None
     """The coordinates of any latent states, (chains, draws, ·)."""
+    target_accept: float = np.nan
 
     def followed_by(self, later: "Run", thin: int = 1) -> "Run":
         """Every ``thin``-th draw of this run and of its continuation."""
@@ -71,14 +79,15 @@ class Run(NamedTuple):
         states = None
         if self.states is not None and later.states is not None:
             states = joined(self.states, later.states)
-        return Run(joined(self.theta, later.theta), stats, min(self.bfmi, later.bfmi), states)
+        theta, bfmi = joined(self.theta, later.theta), min(self.bfmi, later.bfmi)
+        return Run(theta, stats, bfmi, states, later.target_accept)
 
     def where(self, chosen: np.ndarray) -> "Run":
         """Each chain's first chosen draws, as many as the chain with the fewest has."""
         assert self.states is None
         places = np.argsort(~chosen, axis=1, kind="stable")[:, : chosen.sum(axis=1).min()]
         at = np.arange(len(chosen))[:, None], places
-        return Run(self.theta[at], {k: values[at] for k, values in self.stats.items()}, self.bfmi)
+        return self._replace(theta=self.theta[at], stats={k: v[at] for k, v in self.stats.items()})
 
 
 class Interrupted(KeyboardInterrupt):
@@ -246,7 +255,8 @@ def run(
         kept = {name: np.asarray(values)[:, :: settings.thin] for name, values in stats.items()}
         z, bfmi = z[:, :: settings.thin], energy_fraction(stats["energy"])
         theta = origin + z[..., :size] @ axes.T
-        return Run(theta, kept, bfmi, z[..., size:].copy() if states else None)
+        paths = z[..., size:].copy() if states else None
+        return Run(theta, kept, bfmi, paths, float(settings.target_accept))
 
     sampler = sampler or _SAMPLERS[settings.nuts_sampler]
     with one_blas_thread():

@@ -35,10 +35,10 @@ class Progress:
                 "Ctrl-C keeps the draws so far."
             )
 
-    def after_pilot(self, target: Target, pilot: nuts.Run, iterations: int) -> None:
+    def after_pilot(self, target: Target, pilot: nuts.Run, iterations: int, walled: bool) -> None:
         """Announce the main run, and name a cure now if the wait may well be in vain."""
         self.announce("The pilot run is done. Sampling", iterations)
-        if self._is_long(iterations) and pilot.stats["diverging"].any():
+        if walled and self._is_long(iterations) and pilot.stats["diverging"].any():
             theta = pilot.theta.reshape(-1, pilot.theta.shape[2])
             roots = largest_roots(map(target.draw, theta[:: len(theta) // 100 + 1]))
             if meets_needless_wall(target.model, roots):

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bstvar.inference.posterior import nuts
+from bstvar.inference.posterior import nuts, wall
 from bstvar.inference.posterior.diagnosis import (
     FULL_RUN,
+    INCURABLE,
     LEAST_ESS,
     MOST_R_HAT,
     MOST_SHARE_ERROR,
@@ -18,7 +19,8 @@ from bstvar.inference.posterior.diagnosis import (
 )
 from bstvar.inference.posterior.model_faults import Obstacles
 from bstvar.inference.posterior.modes import Mode
-from bstvar.inference.posterior.sampler import Attempt, Sampler
+from bstvar.inference.posterior.sampler import BEYOND_HELP, Attempt, Sampler
+from bstvar.inference.target import Target
 
 _LEAST_FOR_RETRY = FULL_RUN
 # A repeated run may cost this much, about five minutes on two cores. A gradient costs its rows
@@ -27,31 +29,45 @@ _MOST_WORK, _OVERHEAD = 2.5e11, 3e4
 _LONGER, _NEARLY = 3, 1.5
 _COST_OF_SMALLER_STEPS = 2
 
-_PROBES, _LEAST_OUTSIDE = 200, 0.05
+_LEAST_OUTSIDE, _WIDE, _LEAST_EFFICIENCY = 0.05, 2.0, 0.25
 # Gradients for each draw. With no wall in the way, a draw takes about 15.
 _MOST_AT_WALL, _SLOW, _VERY_SLOW = 48, 64, 120
-_INCURABLE = 0.02  # divergent share, at the wall, that smaller steps do not bring within the limit
 
 
 def _is_quick_look(settings: nuts.Settings) -> bool:
     return settings.chains * settings.draws < _LEAST_FOR_RETRY
 
 
+def _trial(settings: nuts.Settings) -> nuts.Settings:
+    return nuts.Settings(40, tune=80, chains=2, target_accept=settings.target_accept, max_depth=8)
+
+
+def past_the_wall(sampler: Sampler, mode: Mode) -> Target | None:
+    """The target without the stable region's wall, if that is near and a short run does well."""
+    exact, model = sampler.target, sampler.target.model
+    if model.allow_unstable or model.signal.needs_densities or _is_quick_look(sampler.settings):
+        return None
+    if not wall.share_outside(exact, mode, _WIDE, sampler.rng):
+        return None
+    smooth = exact.without_wall()
+    run = replace(sampler, target=smooth, settings=_trial(sampler.settings)).run(mode, smooth)
+    is_close = wall.efficiency(wall.log_importance(exact, smooth, run)) > _LEAST_EFFICIENCY
+    return smooth if is_close else None
+
+
 def trial_settings(sampler: Sampler, mode: Mode) -> nuts.Settings | None:
     """A short run to make first, if the normal law around the mode reaches unstable regimes."""
-    target, settings = sampler.target, sampler.settings
-    if target.model.allow_unstable or _is_quick_look(settings):
+    if sampler.target.model.allow_unstable or _is_quick_look(sampler.settings):
         return None
-    probes = mode.theta + sampler.rng.standard_normal((_PROBES, len(mode.theta))) @ mode.axes.T
-    if np.mean([target.density(theta)[0] == -np.inf for theta in probes]) < _LEAST_OUTSIDE:
+    if wall.share_outside(sampler.target, mode, 1.0, sampler.rng) < _LEAST_OUTSIDE:
         return None
-    return nuts.Settings(40, tune=80, chains=2, target_accept=settings.target_accept, max_depth=8)
+    return _trial(sampler.settings)
 
 
 def is_hopeless(trial: nuts.Run, obstacles: Obstacles) -> bool:
     """Whether the wall of the stable region makes a full run not worth the wait."""
     steps = trial.stats["n_steps"].mean()
-    diverges = trial.stats["diverging"].mean() > _INCURABLE
+    diverges = trial.stats["diverging"].mean() > INCURABLE
     # Relative-density weights cannot drop the wall, so chains that run smoothly get more patience.
     patient = obstacles.model.signal.needs_densities and not diverges
     return bool(obstacles.at_wall and steps > (_VERY_SLOW if patient else _SLOW))
@@ -85,7 +101,7 @@ def more_care(
     None if the attempt needs no repeat, or is not worth one.
     """
     settings = sampler.settings
-    if _is_quick_look(settings):
+    if _is_quick_look(settings) or mixing.divergent > BEYOND_HELP:
         return None
     weighed = not (attempt.share_errors > MOST_SHARE_ERROR).any()
     parts_agree, parts_are_smooth = [check.passed for check in part_checks(modes)] or (True, True)
@@ -106,7 +122,7 @@ def more_care(
         # Where allow_unstable is a quick cure, a slow repeat is not worth the wait.
         gradients = cost * settings.thin * attempt.combined.stats["n_steps"].mean()
         has_cure = not sampler.target.model.signal.needs_densities
-        if mixing.divergent > _INCURABLE or (has_cure and gradients > _MOST_AT_WALL):
+        if mixing.divergent > INCURABLE or (has_cure and gradients > _MOST_AT_WALL):
             return None
     return careful
 

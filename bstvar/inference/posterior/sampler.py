@@ -12,13 +12,15 @@ from scipy.special import softmax
 from bstvar.inference import labels
 from bstvar.inference.drift.chains import drifting_chains
 from bstvar.inference.latent import LatentTarget
-from bstvar.inference.posterior import bridge, nuts
+from bstvar.inference.posterior import bridge, nuts, wall
 from bstvar.inference.posterior.modes import Mode, Strata
 from bstvar.inference.posterior.progress import Progress
 from bstvar.inference.target import Target
 from bstvar.model.draws import Draws
 from bstvar.support.parallel import Workers, checkpoint
 
+BEYOND_HELP = 0.05  # a divergent share that no further run brings within the limit
+_FEW_DIVERGENT = 0.004
 _CROSSINGS = 8  # entries into a mode, in each chain, from which its share can be trusted
 _LEAST_PART, _FEWEST_DRAWS = 0.25, 10
 _ENOUGH_TO_GO_ON = 200  # draws in each chain: about what a pilot gives
@@ -37,6 +39,8 @@ class Sampler:
     rng: np.random.Generator
     workers: Workers
     progress: Progress = field(default_factory=Progress)
+    exact: Target | None = None
+    """The posterior itself, if the target is the same without its `wall`."""
 
     def _run(
         self, mode: Mode, part: Target, after: nuts.Run | None = None, **changes: Any
@@ -73,16 +77,22 @@ class Sampler:
     def run(self, mode: Mode, part: Target, share: float = 1.0) -> nuts.Run:
         """New chains, with this share of the draws."""
         settings, tune, pilot = self.settings, self._fine_tuning(part), None
+        accept = settings.target_accept
         if spare := settings.tune - tune:
-            bolder = min(settings.target_accept, max(1 - 3 * (1 - settings.target_accept), 0.8))
+            bolder = min(accept, max(1 - 3 * (1 - accept), 0.8))
             lengths = {"tune": spare // 3, "draws": spare - spare // 3, "thin": 1}
             lengths["max_depth"] = _PILOT_DEPTH
             pilot = self._run(mode, part, None, target_accept=bolder, **lengths)
-            mode = self.reshaped(mode, part, pilot.theta)
+            mode, accept = self.reshaped(mode, part, pilot.theta), _accept_after(pilot, accept)
             if part is self.target:
                 iterations = tune + self._draws(share) * settings.thin
-                self.progress.after_pilot(part, pilot, iterations)
-        return self._run(mode, part, pilot, draws=self._draws(share), tune=tune)
+                self.progress.after_pilot(part, pilot, iterations, self.exact is None)
+        lengths = {"draws": self._draws(share), "tune": tune}
+        return self._run(mode, part, pilot, target_accept=accept, **lengths)
+
+    def _go_on(self, mode: Mode, part: Target, run: nuts.Run, **lengths: int) -> nuts.Run:
+        tune = self._fine_tuning(part)
+        return self._run(mode, part, run, tune=tune, target_accept=run.target_accept, **lengths)
 
     def complete(self, mode: Mode, part: Target, share: float, run: nuts.Run | None) -> nuts.Run:
         """Chains with at least this share of the draws, which build on those of ``run``."""
@@ -91,15 +101,14 @@ class Sampler:
             return run
         if run is None or at_hand < _ENOUGH_TO_GO_ON:
             return self.run(mode, part, share)
-        draws, tune = max(self._draws(share) - at_hand, _FEWEST_DRAWS), self._fine_tuning(part)
+        draws = max(self._draws(share) - at_hand, _FEWEST_DRAWS)
         mode = self.reshaped(mode, part, run.theta)
-        return run.followed_by(self._run(mode, part, run, draws=draws, tune=tune))
+        return run.followed_by(self._go_on(mode, part, run, draws=draws))
 
     def extend(self, mode: Mode, part: Target, run: nuts.Run, times: int) -> nuts.Run:
         """Chains that go on to so many times their length, thinned to as many draws as before."""
         lengths = {"draws": (times - 1) * run.theta.shape[1], "thin": self.settings.thin // times}
-        later = self._run(mode, part, run, tune=self._fine_tuning(part), **lengths)
-        return run.followed_by(later, times)
+        return run.followed_by(self._go_on(mode, part, run, **lengths), times)
 
     def weigh(self, modes: list[Mode], parts: list[Target], runs: list[nuts.Run]) -> np.ndarray:
         """Each part's log-mass and its standard error, (2, parts)."""
@@ -126,14 +135,20 @@ class Sampler:
                 draw = target.draw_with(run.theta[at], run.states[at], self.rng)
             else:
                 draw = target.draw(run.theta[at], self.rng)
-            params, swapped[at] = labels.matched(
-                target.model, draw.params(), draw.weights(), self.reference
-            )
+            params, swapped[at] = labels.matched(draw, self.reference)
             # Filled in place, since paths of latent states can take most of the memory.
             stack = stack or {k: np.empty((swapped.size, *np.shape(v))) for k, v in params.items()}
             for name, value in params.items():
                 stack[name][place] = value
         return Draws(target.model, stack, shape), swapped
+
+
+def _accept_after(pilot: nuts.Run, accept: float) -> float:
+    """Small steps guard against divergences. They would double the work where the pilot met few."""
+    divergent = pilot.stats["diverging"].mean()
+    if not isinstance(accept, nuts.Flexible) or divergent > _FEW_DIVERGENT:
+        return accept
+    return (accept + pilot.target_accept) / 2 if divergent else pilot.target_accept
 
 
 def _depth_after(run: nuts.Run) -> int:
@@ -172,6 +187,28 @@ class Attempt(NamedTuple):
         started = zip(self.modes, self.targets, self.runs, strict=False)
         fitted = [sampler.reshaped(mode, target, run.theta) for mode, target, run in started]
         return fitted + self.modes[len(fitted) :]
+
+    def exact(self, sampler: Sampler) -> "Attempt":
+        """With draws of the posterior itself, if it was sampled without its wall."""
+        if sampler.exact is None:
+            return self
+        run = self.combined
+        log_weights = wall.log_importance(sampler.exact, sampler.target, run)
+        stats = run.stats | {"lp": run.stats["lp"] + log_weights, wall.IMPORTANCE: log_weights}
+        at = wall.resampled(log_weights, sampler.rng)
+        # A divergence counts wherever it happened, also if its draw is not taken.
+        stats = {k: v if k == "diverging" else v[at] for k, v in stats.items()}
+        states = None if run.states is None else run.states[at]
+        before, after = (
+            np.bincount(member.ravel(), minlength=len(self.modes))
+            for member in (self.member, self.member[at])
+        )
+        shares = self.shares * np.where(before > 0, after / np.maximum(before, 1), 1.0)
+        return self._replace(
+            combined=run._replace(theta=run.theta[at], stats=stats, states=states),
+            member=self.member[at],
+            shares=shares / shares.sum(),
+        )
 
 
 def sample_whole(
@@ -222,8 +259,10 @@ def sample_whole_or_parts(
     whole = sample_whole(sampler, modes, strata, run)
     if len(modes) == 1 or _fewest_entries(whole.member, len(modes)) >= _CROSSINGS:
         return whole
-    if isinstance(sampler.target, LatentTarget):
-        # No bridge spans hundreds of states, so the shares are as doubtful as they are disputed.
+    is_lost = whole.combined.stats["diverging"].mean() > BEYOND_HELP
+    if is_lost or isinstance(sampler.target, LatentTarget):
+        # No bridge spans hundreds of states, or mends such chains. So the shares are as doubtful as
+        # they are disputed.
         disputed = np.abs(whole.shares - softmax([mode.log_mass for mode in modes]))
         return whole._replace(share_errors=disputed)
     settings = sampler.settings

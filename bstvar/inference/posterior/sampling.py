@@ -19,6 +19,7 @@ from bstvar.inference.posterior.retries import (
     is_hopeless,
     is_model_at_fault,
     more_care,
+    past_the_wall,
     trial_settings,
 )
 from bstvar.inference.posterior.sampler import (
@@ -69,7 +70,9 @@ def sample_posterior(
     with one_blas_thread():
         target, every = find_modes(found, reference)
         sampler = Sampler(target, reference, settings, check.stream(seed, 1), workers)
-        if retries and (
+        if smooth := past_the_wall(replace(sampler, rng=check.stream(seed, 1, 2)), every[0]):
+            sampler = replace(sampler, target=smooth, exact=target)
+        elif retries and (
             trial := _failed_trial(replace(sampler, rng=check.stream(seed, 1, 1)), every)
         ):
             return trial
@@ -100,7 +103,7 @@ def _next_settings(
     sampler: Sampler, attempt: Attempt, posterior: Posterior
 ) -> nuts.Settings | None:
     """Those of another attempt, if one is needed and can help."""
-    obstacles = Obstacles.of(posterior.draws)
+    obstacles = Obstacles.of(posterior.draws, posterior.stats)
     if is_model_at_fault(obstacles, posterior.stats["relabelled"]):
         return None
     mixing = Mixing.worst(posterior.convergence, posterior.stats["diverging"])
@@ -115,16 +118,19 @@ def _failed_trial(sampler: Sampler, modes: list[Mode]) -> Posterior | None:
     sampler = replace(sampler, settings=settings)
     attempt = sample_whole(sampler, modes[:1], Strata.between(modes[:1]))
     trial = _posterior(sampler, attempt, modes)
-    if not is_hopeless(attempt.combined, Obstacles.of(trial.draws)):
+    if not is_hopeless(attempt.combined, Obstacles.of(trial.draws, trial.stats)):
         return None
     return trial.marked(STOPPED)
 
 
 def _posterior(sampler: Sampler, attempt: Attempt, modes: list[Mode]) -> Posterior:
+    attempt = attempt.exact(sampler)
     draws, swapped = sampler.labelled(attempt.combined)
     stats = attempt.combined.stats | {"mode": attempt.member + 1, "relabelled": swapped}
     table = _table(sampler.target, modes, attempt)
-    return Posterior(draws, stats, table, sampler.settings, convergence_table(draws))
+    accept = round(min(run.target_accept for run in attempt.runs), 6)
+    settings = replace(sampler.settings, target_accept=accept)
+    return Posterior(draws, stats, table, settings, convergence_table(draws))
 
 
 def _table(target: Target, modes: list[Mode], attempt: Attempt) -> pd.DataFrame:

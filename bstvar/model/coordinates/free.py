@@ -7,7 +7,9 @@ Restrictions are linear in it: full = offset + basis · θ, where θ is the free
 """
 
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +26,7 @@ from bstvar.model.specification import Specification
 from bstvar.support.types import Tensor
 
 SPREAD = "regime_spread"
+_AHEAD, _PERIODS_AHEAD = "periods_ahead", 24
 
 
 def side_by_side(ar: np.ndarray) -> np.ndarray:
@@ -193,6 +196,19 @@ class Coordinates:
                 )
         return rows[:, -1].copy(), np.ascontiguousarray(rows[:, :-1][:, free]), free
 
+    def given(self, arrays: Mapping[str, np.ndarray]) -> Self:
+        """The same coordinates with other constants."""
+        other = copy(self)
+        other.data = self.data | dict(arrays)
+        return other
+
+    def without_wall(self) -> Self:
+        """The prior sees each regime's variance some periods ahead, in place of the stationary one.
+
+        That is smaller, so the density is nowhere lower, and unstable regimes have it too.
+        """
+        return self.given({_AHEAD: np.array([_PERIODS_AHEAD])})
+
     @property
     def parameter_count(self) -> int:
         """The number of free parameters, for information criteria."""
@@ -250,6 +266,9 @@ class Coordinates:
             mean = math.regime_mean(coef)
         if model.allow_unstable:
             return Regimes(coef, covariance, own, mean)
+        if _AHEAD in data:
+            ahead = math.forecast_variance(coef, covariance, data[_AHEAD])
+            return Regimes(coef, covariance, own, mean, ahead)
         stationary, wall = math.stationary_covariance(coef, covariance)
         return Regimes(coef, covariance, own, mean, stationary, wall.sum())
 

@@ -7,10 +7,6 @@ independent of θ, so the density of θ at states of 0 is nearly θ's marginal p
 and the whitening use that. Drifting coefficients have no coordinates: they are integrated out.
 """
 
-from collections.abc import Mapping
-from copy import copy
-from typing import Self
-
 import numpy as np
 
 from bstvar.kernels.volatility_path import volatility_path
@@ -47,12 +43,6 @@ class LatentCoordinates(Coordinates):
         offset[ar] = np.where(free[ar], self.model.constants["ar_center"], 0.0)
         kept[ar] = kept[self.index["level"]] = False
         return offset, np.ascontiguousarray(basis[:, kept[free]]), kept
-
-    def given(self, arrays: Mapping[str, np.ndarray]) -> Self:
-        """The same coordinates with other states, or another guide."""
-        other = copy(self)
-        other.data = self.data | dict(arrays)
-        return other
 
     def _log_variances(self, math: Math, regimes: Regimes, data: Data) -> Tensor:
         """log Ω_t[i, i], (d, T or 1). The data speak of its sum with log h."""

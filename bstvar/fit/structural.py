@@ -14,10 +14,11 @@ from bstvar.structural.identification.base import Scheme
 from bstvar.structural.linear import LinearResponses, regime_responses, summed_positions, titled
 from bstvar.structural.noise import Noise
 from bstvar.structural.paths.channels import Channels
+from bstvar.structural.paths.experiment import Experiment
 from bstvar.structural.paths.histories import THRESHOLD, Histories, Starts
 from bstvar.structural.paths.outside import warn_if_frozen
 from bstvar.structural.paths.pulses import Pulses
-from bstvar.structural.paths.responses import MAX_HORIZON, Effort, Experiment, simulate_responses
+from bstvar.structural.paths.responses import MAX_HORIZON, Effort, simulate_responses
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
 from bstvar.support.types import Dates, Future, Name, Names, Seed, Values

@@ -1,7 +1,7 @@
 """Impulse responses over a whole horizon, on 32 paths at a time that stay in the fastest cache.
 
-This is `advance` and `difference_moments` in one pass and in single precision, for weights that
-are a softmax of quadratic forms. A *state* is a column of the design matrix for each of 32 paths.
+This is `advance` and `difference_moments` in one pass and in single precision. The weights come
+from `path_weights`, and the model's parts move on by `path_parts`.
 """
 
 import numpy as np
@@ -9,58 +9,13 @@ from numpy import ndarray
 
 from bstvar.kernels.codegen import Lanes
 from bstvar.kernels.jit import helper, inlined, kernel
-from bstvar.kernels.path_vectors import WIDTH, exp_negative, load, reciprocal_root, repeat
-from bstvar.kernels.vectors import if_positive, larger, store
+from bstvar.kernels.path_parts import RECALL, scale, step_parts
+from bstvar.kernels.path_vectors import WIDTH, load, reciprocal_root, repeat
+from bstvar.kernels.path_weights import draw_regime, two_rows, weigh
+from bstvar.kernels.vectors import larger, store
 
-
-@inlined
-def _two_rows(
-    matrix: ndarray, first: int, second: int, columns: int, states: ndarray, path: int
-) -> tuple[Lanes, Lanes]:
-    """Two rows of the matrix times a state. One row alone would leave the processor waiting."""
-    a, b = repeat(matrix[first, 0]), repeat(matrix[second, 0])
-    for c in range(np.uint64(1), np.uint64(columns)):
-        x = load(states, (path, np.int64(c)))
-        a += x * matrix[np.uint64(first), c]
-        b += x * matrix[np.uint64(second), c]
-    return a, b
-
-
-@inlined
-def _weigh(forms: ndarray, curved: bool, states: ndarray, path: int, weights: ndarray) -> None:
-    """Write the softmax of the forms, stacked (·, 1 + k), and of a last one that is zero."""
-    rows, last = forms.shape[1], weights.shape[1] - 1
-    top = repeat(0.0)
-    store(weights, (path, last), top)
-    for m in range(last):
-        at = m * rows
-        index = repeat(forms[at, 0])
-        if curved:
-            for i in range(rows - 1, 0, -2):
-                a, b = _two_rows(forms, at + i, at + i - 1, i + 1, states, path)
-                index += a * load(states, (path, i))
-                if i > 1:
-                    index += b * load(states, (path, i - 1))
-        else:
-            for i in range(1, rows):
-                index += load(states, (path, i)) * forms[at + i, 0]
-        store(weights, (path, m), index)
-        top = larger(top, index)
-    if last == 1:  # the larger of two has exp(0), so one exponential serves both
-        index = load(weights, (path, 0))
-        lesser = exp_negative(index - top - top)
-        share = 1.0 / (1.0 + lesser)
-        store(weights, (path, 0), if_positive(index, share, lesser * share))
-        store(weights, (path, 1), if_positive(index, lesser * share, share))
-        return
-    total = repeat(0.0)
-    for m in range(last + 1):
-        weight = exp_negative(load(weights, (path, m)) - top)
-        store(weights, (path, m), weight)
-        total += weight
-    share = 1.0 / total
-    for m in range(last + 1):
-        store(weights, (path, m), load(weights, (path, m)) * share)
+SLICES = 2**16
+"""The values that one of the ``dice`` can take."""
 
 
 @inlined
@@ -98,7 +53,7 @@ def _means_and_shift(coef: ndarray, d: int, states: ndarray, path: int, means: n
     """Write each regime's means, and make the state's lags one period older."""
     rows = coef.shape[1]
     for i in range(len(coef) - 1, 1, -2):
-        a, b = _two_rows(coef, i, i - 1, rows, states, path)
+        a, b = two_rows(coef, i, i - 1, rows, states, path)
         store(means, i, a)
         store(means, i - 1, b)
     # The lags move as they are read for the last time, while the processor is busy multiplying.
@@ -114,23 +69,49 @@ def _means_and_shift(coef: ndarray, d: int, states: ndarray, path: int, means: n
 
 
 @inlined
-def _advance(
-    means: ndarray, left: ndarray, weights: ndarray, errors: ndarray, states: ndarray, path: int
+def _scale_errors(
+    white: ndarray, left: ndarray, parts: ndarray, states: ndarray, path: int, errors: ndarray
 ) -> None:
-    """Put y = Σ α_m μ_m + left · errors at the head of the state."""
-    d = len(left)
-    for i in range(d):
-        value = load(weights, (path, 0)) * load(means, i)
-        for m in range(1, weights.shape[1]):
-            value += load(weights, (path, m)) * load(means, m * d + i)
-        for j in range(d):
+    """Write u = D · left · white, where D is the volatility of any part that has one."""
+    for i in range(len(left)):
+        error = repeat(0.0)
+        for j in range(len(left)):
             if left[i, j] != 0.0:
-                value += load(errors, j) * left[i, j]
+                error += load(white, j) * left[i, j]
+        for n in range(len(parts)):
+            if parts[n, 0] != RECALL:
+                error *= scale(parts[n, 0], states, path, parts[n, 1] + i)
+        store(errors, (path, i), error)
+
+
+@inlined
+def _advance(means: ndarray, weights: ndarray, errors: ndarray, states: ndarray, path: int) -> None:
+    """Put y = Σ α_m μ_m + u at the head of the state."""
+    d = errors.shape[1]
+    for i in range(d):
+        value = load(errors, (path, i))
+        for m in range(weights.shape[1]):
+            value += load(weights, (path, m)) * load(means, m * d + i)
         store(states, (path, i + 1), value)
 
 
 @inlined
-def _differences(states: ndarray, weights: ndarray, keep: ndarray, running: ndarray) -> None:
+def _follow_errors(typical: ndarray, errors: ndarray, controls: ndarray, means: ndarray) -> None:
+    """Step each shock's control: a linear VAR driven by the difference that it makes to u."""
+    d = errors.shape[1]
+    for s in range(len(controls)):
+        _means_and_shift(typical, d, controls, s, means)
+        for i in range(d):
+            total = load(means, i)
+            for half in range(2):
+                total += load(errors, (2 * s + 2 + half, i)) - load(errors, (half, i))
+            store(controls, (s, i + 1), total)
+
+
+@inlined
+def _differences(
+    states: ndarray, weights: ndarray, controls: ndarray, keep: ndarray, running: ndarray
+) -> None:
     """Twice each pair's response, (shocks, responses, 32), plus ``keep`` times the last one."""
     shocks, responses, _ = running.shape
     regimes = weights.shape[1]
@@ -138,7 +119,7 @@ def _differences(states: ndarray, weights: ndarray, keep: ndarray, running: ndar
     for s in range(shocks):
         hit = 2 * s + 2
         for i in range(d):
-            total = load(running, (s, i)) * keep[i]
+            total = load(running, (s, i)) * keep[i] - load(controls, (s, i + 1))
             for half in range(2):
                 total += load(states, (hit + half, i + 1)) - load(states, (half, i + 1))
             store(running, (s, i), total)
@@ -168,6 +149,20 @@ def _add(running: ndarray, factor: ndarray, units: ndarray, step: int, sums: nda
                 sums[1, cell, lane] += response * response
 
 
+@inlined
+def _roll(
+    dice: ndarray, tile: int, turn: int, step: int, quantiles: ndarray, uniform: int, noise: ndarray
+) -> None:
+    """Write a period's random numbers: normal ones, and then so many uniform ones."""
+    normal = len(noise) - uniform
+    for i in range(normal):
+        for lane in range(WIDTH):
+            noise[i, lane] = quantiles[dice[tile, turn, step, i, lane]]
+    for i in range(normal, len(noise)):
+        for lane in range(WIDTH):
+            noise[i, lane] = (dice[tile, turn, step, i, lane] + 0.5) / SLICES
+
+
 @helper
 def _collect(sums: ndarray, owner: ndarray, moments: ndarray) -> None:
     """Move the lanes' sums to their histories."""
@@ -178,14 +173,20 @@ def _collect(sums: ndarray, owner: ndarray, moments: ndarray) -> None:
                 sums[power, cell, lane] = 0.0
 
 
-@kernel("s2 s2 s3 s2 s3 s5 u5 s1 s4 s1 f1 i2 i2 i1")
+@kernel("s2 s2 s2 s3 s2 i2 s1 s3 s4 s5 s4 s3 u5 s1 s4 s1 f1 i2 i2 i1")
 def follow_pairs(
     coef: ndarray,
+    typical: ndarray,
     forms: ndarray,
     covariance: ndarray,
     left: ndarray,
+    parts: ndarray,
+    numbers: ndarray,
     starts: ndarray,
+    first_weights: ndarray,
     impact: ndarray,
+    shifts: ndarray,
+    pulses: ndarray,
     dice: ndarray,
     quantiles: ndarray,
     scales: ndarray,
@@ -198,22 +199,30 @@ def follow_pairs(
     """Sums and sums of squares of responses in ``units``, (2, histories, cells).
 
     Each lane of each tile runs ``rounds`` (tiles, 32) antithetic pairs from the history that is
-    its ``owner``, and whose state is in ``starts`` (tiles, 1 + k, 32). ``impact`` (tiles, rounds,
-    paths, d, 32) holds the first period's shocks: of the baseline, its mirror image, and then of
-    such a pair for each shock. Later ones are ``quantiles`` at ``dice`` (tiles, rounds, horizon,
-    d, 32), times any ``scales`` (tiles, rounds, horizon, 32). ``layout`` is the number of
-    histories, and whether any form is more than linear.
+    its ``owner``, and whose state is in ``starts`` (tiles, rows, 32). The first period has
+    ``first_weights`` (tiles, rounds, M, 32) and the shocks ``impact`` (tiles, rounds, paths, d,
+    32): of the baseline, its mirror image, and then of such a pair for each shock.
+
+    Later shocks are ``quantiles`` at ``dice`` (tiles, rounds, horizon, ·, 32), times any ``scales``
+    (tiles, rounds, horizon, 32). Further dice serve the parts, and the last draws the regime of a
+    mixture. Any ``shifts`` (tiles, horizons, d, 32) and ``pulses`` (horizons, paths, d) are added
+    to the mean. ``typical`` is the VAR of the control variate, with at least two rows. ``layout``
+    is the number of histories, the link of the weights, and whether the model is a mixture.
 
     The cells run over shocks, horizons and responses. Also returns the largest entry of the final
-    states in each lane.
+    lags in each lane.
     """
     tiles, most, paths, d, _ = impact.shape
-    regimes, rows, horizon = len(covariance), coef.shape[1], dice.shape[2]
-    count, responses, curved = paths // 2 - 1, d + regimes, layout[1] > 0
+    regimes, rows, horizon = len(covariance), starts.shape[1], dice.shape[2]
+    count, responses, is_mixture = paths // 2 - 1, d + regimes, layout[2]
     states = np.empty((paths, rows, WIDTH), np.float32)
     weights = np.empty((paths, regimes, WIDTH), np.float32)
-    shocks, factor = np.empty((paths, d, WIDTH), np.float32), np.empty((d, d, WIDTH), np.float32)
-    errors, means = np.empty((d, WIDTH), np.float32), np.empty((len(coef), WIDTH), np.float32)
+    realized = np.empty((paths, regimes, WIDTH), np.float32) if is_mixture else weights
+    shocks, errors = np.empty((2, paths, d, WIDTH), np.float32)
+    factor, white = np.empty((d, d, WIDTH), np.float32), np.empty((d, WIDTH), np.float32)
+    means = np.empty((len(coef), WIDTH), np.float32)
+    noise = np.zeros((dice.shape[3], WIDTH), np.float32)
+    controls = np.empty((count, coef.shape[1], WIDTH), np.float32)
     running = np.empty((count, responses, WIDTH), np.float32)
     sums = np.zeros((2, count * (horizon + 1) * responses, WIDTH))
     moments = np.zeros((2, layout[0], sums.shape[1]))
@@ -223,6 +232,8 @@ def follow_pairs(
             for s in range(count):
                 for r in range(responses):
                     store(running, (s, r), repeat(0.0))
+                for i in range(controls.shape[1]):
+                    store(controls, (s, i), repeat(0.0))
             for lane in range(WIDTH):
                 half[lane] = 0.5 if turn < rounds[tile, lane] else 0.0
             for path in range(paths):
@@ -230,29 +241,40 @@ def follow_pairs(
                     store(states, (path, i), load(starts, (tile, i)))
                 for i in range(d):
                     store(shocks, (path, i), load(impact, (tile, turn, path, i)))
+                for m in range(regimes):
+                    store(weights, (path, m), load(first_weights, (tile, turn, m)))
+                    store(realized, (path, m), load(weights, (path, m)))
             for step in range(horizon + 1):
+                for path in range(paths if step else 0):
+                    weigh(forms, layout[1], states, path, weights)
+                    if is_mixture:
+                        draw_regime(weights, load(noise, len(noise) - 1), path, realized)
+                if step < horizon:
+                    _roll(dice, tile, turn, step, quantiles, is_mixture, noise)
                 for path in range(paths):
-                    _weigh(forms, curved, states, path, weights)
-                for path in range(paths):
-                    _errors(covariance, weights, shocks, path, factor, errors)
+                    _errors(covariance, realized, shocks, path, factor, white)
+                    _scale_errors(white, left, parts, states, path, errors)
                     _means_and_shift(coef, d, states, path, means)
-                    _advance(means, left, weights, errors, states, path)
-                _differences(states, weights, keep, running)
+                    _advance(means, realized, errors, states, path)
+                    for i in range(d if len(shifts) else 0):
+                        value = load(states, (path, i + 1)) + load(shifts, (tile, step, i))
+                        store(states, (path, i + 1), value + pulses[step, path, i])
+                    step_parts(parts, numbers, realized, errors, noise, states, path)
+                if step:
+                    _follow_errors(typical, errors, controls, means)
+                _differences(states, weights, controls, keep, running)
                 _add(running, half, units, step, sums)
                 for i in range(d if step < horizon else 0):
-                    for lane in range(WIDTH):
-                        errors[i, lane] = quantiles[dice[tile, turn, step, i, lane]]
-                for i in range(d if step < horizon else 0):
-                    shock = load(errors, i)
+                    shock = load(noise, i)
                     if len(scales):
                         shock *= load(scales, (tile, turn, step))
                     for path in range(0, paths, 2):
                         store(shocks, (path, i), shock)
                         store(shocks, (path + 1, i), 0.0 - shock)
             for path in range(paths):
-                for i in range(1, rows):
+                for i in range(1, coef.shape[1]):
                     entry = load(states, (path, i))
                     farthest = larger(farthest, larger(entry, 0.0 - entry))
         _collect(sums, owner[tile], moments)
-    store(errors, 0, farthest)
-    return moments, errors[0]
+    store(white, 0, farthest)
+    return moments, white[0]

@@ -11,7 +11,8 @@ from bstvar.plots.style import Figure
 from bstvar.results import Result
 from bstvar.structural.girf import Averaged, Simulated, average, sampling_variance
 from bstvar.structural.linear import titled
-from bstvar.structural.paths.responses import Experiment, Responses
+from bstvar.structural.paths.experiment import Experiment
+from bstvar.structural.paths.responses import Responses
 from bstvar.structural.paths.switches import other_share, other_source
 
 

@@ -15,7 +15,8 @@ from bstvar.plots.style import Figure
 from bstvar.results import Result, stacked
 from bstvar.structural.contrast import Contrast, paired, select, two_regimes
 from bstvar.structural.multiplier import ImpulseResponses
-from bstvar.structural.paths.responses import Experiment, Responses
+from bstvar.structural.paths.experiment import Experiment
+from bstvar.structural.paths.responses import Responses
 from bstvar.support import checks as check
 from bstvar.support.types import Name
 

@@ -58,7 +58,7 @@ class Period(NamedTuple):
     values: np.ndarray
     """y_t in the user's units, (d, ...)."""
     errors: np.ndarray
-    """u_t in standardized units, (d, ...), for a part that `reads_errors`."""
+    """u_t in standardized units, (d, ...)."""
     weights: np.ndarray
     """Those under which y_t was generated, (M, ...): in a mixture, 1 for the regime drawn."""
     noise: np.ndarray
@@ -69,13 +69,19 @@ class Period(NamedTuple):
     """The auxiliary parameters, and ``variances`` (M, d): the diagonals of the standardized Ω_m."""
 
 
+class Recursion(NamedTuple):
+    """A part's step as `bstvar.kernels.path_parts` takes it."""
+
+    kind: int
+    numbers: np.ndarray
+
+
 class Part:
     """A part whose state is k numbers. The state of a date is the one in force for its y_t."""
 
     parameters: Sequence[Parameter] = ()
     noise: int = 0
     """The random numbers that each step needs."""
-    reads_errors: ClassVar[bool] = False
     is_latent: ClassVar[bool] = False
     """Whether the state moves by itself. A counterfactual history then keeps its actual path."""
     moves_coefficients: ClassVar[bool] = False
@@ -98,6 +104,10 @@ class Part:
     def step(self, state: np.ndarray, period: Period) -> np.ndarray:
         """The next period's state, (k, blocks, lanes)."""
         raise NotImplementedError
+
+    def recursion(self, draw: Fitted) -> Recursion | None:
+        """The same step for the quick kernel, if it has one for this part."""
+        return None
 
     def scales(self, state: np.ndarray) -> np.ndarray | None:
         """The factor on each variable's error, (d, ...), if this part sets one."""

@@ -101,6 +101,8 @@ class Paths:
                 if replay and part.is_latent
             },
         )
+        self.errors = _NONE
+        """The last period's standardized u_t, (d, blocks, lanes)."""
         self.push: np.ndarray | None = None
         """What a counterfactual adds to the standardized mean, (d, blocks, lanes)."""
         self.pulse: np.ndarray | None = None
@@ -147,6 +149,10 @@ class Paths:
                 NUMPY, self.params, self.model.signal.on_paths(self)
             )
 
+    def skip(self) -> None:
+        """Move the calendar on by a period, and nothing else."""
+        self._position = self._position + 1
+
     def rotations(self, weights: np.ndarray) -> np.ndarray | None:
         """Q_t for weights (M, blocks, lanes), as (d, d, blocks, lanes); None if it is I."""
         if not any(impact.rotates for impact in self._impacts):
@@ -154,7 +160,7 @@ class Paths:
         found = []
         for block, own in enumerate(weights.transpose(1, 2, 0)):
             impact = self._impacts[block % len(self._impacts)]
-            conditions = self._conditions(block) if impact.follows_conditions else None
+            conditions = self.conditions(block) if impact.follows_conditions else None
             inputs = [a.reshape(len(own), -1) for a in (own, *(conditions or ())) if a is not None]
             rows = np.hstack(inputs)
             changes = np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)]  # neighbours share a history
@@ -163,7 +169,7 @@ class Paths:
             found.append(rotations[changes.cumsum() - 1])
         return np.array(found).transpose(2, 3, 0, 1)
 
-    def _conditions(self, block: int) -> Conditions:
+    def conditions(self, block: int) -> Conditions:
         """The coming period's volatility and coefficients on the paths of a block."""
         scales, drift = np.ones((len(self.model.names), self.shape[1])), None
         for part, states in self._states.items():
@@ -179,7 +185,7 @@ class Paths:
         drifts = (part.drift(state) for part, state in self._states.items())
         return next((drift for drift in drifts if drift is not None), None)
 
-    def _shifts(self) -> np.ndarray:
+    def shifts(self) -> np.ndarray:
         """What regressors and drifting coefficients add to the standardized mean."""
         shifts = [one for one in (self.push, self.pulse) if one is not None]
         if len(regressors := self.model.regressors):
@@ -203,7 +209,7 @@ class Paths:
             weights,
             shocks,
             scales,
-            self._shifts(),
+            self.shifts(),
             errors,
             self._units,
         )
@@ -226,9 +232,7 @@ class Paths:
         The shocks (d, ·, lanes) and the `noise` are cycled over the blocks. Structural shocks
         must be `rotated`.
         """
-        errors = _NONE
-        if any(part.reads_errors for part in self._states):
-            errors = np.empty((len(shocks), *self.shape))
+        self.errors = errors = np.empty((len(shocks), *self.shape))
         values = self._next(self.design, weights, shocks, errors)
         self._recent = [values, *self._recent[:-1]]
         excluded = (

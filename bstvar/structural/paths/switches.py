@@ -9,7 +9,8 @@ import numpy as np
 
 from bstvar.model.specification import Specification
 from bstvar.structural.paths.engine import Paths
-from bstvar.structural.paths.responses import Experiment, Responses, in_groups
+from bstvar.structural.paths.experiment import Experiment
+from bstvar.structural.paths.responses import Responses, in_groups
 from bstvar.support import checks as check
 from bstvar.support.parallel import checkpoint, one_blas_thread
 

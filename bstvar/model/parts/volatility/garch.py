@@ -7,10 +7,11 @@ import numpy as np
 
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
+from bstvar.kernels import path_parts
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.parameters import Data, Regimes
 from bstvar.model.parts.errors import Gaussian
-from bstvar.model.parts.state import Fitted, Period
+from bstvar.model.parts.state import Fitted, Period, Recursion
 from bstvar.model.parts.volatility.base import Share, Volatility, VolatilityPart
 from bstvar.support.types import Tensor
 
@@ -45,7 +46,7 @@ class _Garch(Share):
 class _GarchPart(VolatilityPart):
     """Its state is h."""
 
-    reads_errors = follows_weights = True
+    follows_weights = True
 
     def __init__(self, observations: Observations, blends_impacts: bool) -> None:
         self._scale, self._blends_impacts = observations.scale, blends_impacts
@@ -93,6 +94,12 @@ class _GarchPart(VolatilityPart):
             variances = (period.weights[:, None] * period.params["variances"]).sum(axis=0)
         squares = np.where(period.excluded, 1.0, period.errors**2 / variances)
         return 1 + period.params["arch"] * (squares - 1) + period.params["garch"] * (state - 1)
+
+    def recursion(self, draw: Fitted) -> Recursion | None:
+        if self._blends_impacts:
+            return None
+        own, variances = draw.regimes.auxiliary, np.diagonal(draw.regimes.covariance, 0, 1, 2)
+        return Recursion(path_parts.GARCH, np.column_stack([own["arch"], own["garch"], *variances]))
 
     def scales(self, state: np.ndarray) -> np.ndarray:
         return np.sqrt(state)

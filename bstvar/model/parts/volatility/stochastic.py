@@ -7,10 +7,11 @@ import numpy as np
 
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
+from bstvar.kernels.path_parts import LOG_VARIANCE
 from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Data, Parameter, Regimes
 from bstvar.model.parts.errors import Gaussian
-from bstvar.model.parts.state import Fitted, Period, StatePath
+from bstvar.model.parts.state import Fitted, Period, Recursion, StatePath
 from bstvar.model.parts.volatility.base import Share, Volatility, VolatilityPart
 from bstvar.support import checks as check
 from bstvar.support.types import Tensor
@@ -99,11 +100,23 @@ class _StochasticPart(VolatilityPart):
     def start(self, draw: Fitted, rows: np.ndarray) -> np.ndarray:
         return np.zeros((self.noise, len(rows)))
 
+    def _loadings(self, params: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The factors on a variable's own random number, and on the sum of all of them.
+
+        The symmetric root of the correlations stretches the mean apart from the deviations.
+        """
+        rho, d = params.get(CORRELATION, 0.0), self.noise
+        own = np.sqrt(1 - rho)
+        return params[SD] * own, params[SD] * (np.sqrt(1 + (d - 1) * rho) - own) / d
+
     def step(self, state: np.ndarray, period: Period) -> np.ndarray:
-        # The symmetric root of the correlations stretches the mean apart from the deviations.
-        rho, mean = period.params.get(CORRELATION, 0.0), period.noise.mean(axis=0)
-        news = np.sqrt(1 - rho) * (period.noise - mean) + np.sqrt(1 + (self.noise - 1) * rho) * mean
-        return period.params[PERSISTENCE] * state + period.params[SD] * news
+        own, common = self._loadings(period.params)
+        news = own * period.noise + common * period.noise.sum(axis=0)
+        return period.params[PERSISTENCE] * state + news
+
+    def recursion(self, draw: Fitted) -> Recursion:
+        own = draw.regimes.auxiliary
+        return Recursion(LOG_VARIANCE, np.column_stack([own[PERSISTENCE], *self._loadings(own)]))
 
     def scales(self, state: np.ndarray) -> np.ndarray:
         return np.exp(state / 2)

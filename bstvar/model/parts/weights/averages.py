@@ -8,7 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
-from bstvar.model.parts.state import Fitted, Part, Period
+from bstvar.kernels.path_parts import RECALL
+from bstvar.model.parts.state import Fitted, Part, Period, Recursion
 from bstvar.support import checks as check
 from bstvar.support.types import Name
 
@@ -94,6 +95,10 @@ class AveragePart(Part):
 
     def step(self, state: np.ndarray, period: Period) -> np.ndarray:
         return np.concatenate([period.values[None, self.variable], state[:-1]])
+
+    def recursion(self, draw: Fitted) -> Recursion:
+        sample, at = draw.model.observations, self.variable
+        return Recursion(RECALL, np.array([1 + at, sample.center[at], sample.scale[at]]))
 
 
 def _is_filter_of(values: np.ndarray, windows: np.ndarray) -> bool:

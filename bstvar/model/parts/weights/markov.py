@@ -118,7 +118,7 @@ class _Chain(Part):
 class _Predicted(Signal):
     """P(s_t = m | y_t-1, y_t-2, ...), one row a regime."""
 
-    reads_errors = True
+    reads_errors, responds = True, False
 
     def __init__(self) -> None:
         self.parts = [_Chain()]

@@ -8,11 +8,12 @@ from scipy.ndimage import gaussian_filter1d
 
 from bstvar.data.observations import Observations
 from bstvar.kernels.densities import density_forms
+from bstvar.kernels.path_weights import SOFTMAX
 from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter, Params, Regimes, Simplex
 from bstvar.model.parts.weights.base import Weights
 from bstvar.model.parts.weights.signals import Densities
-from bstvar.model.parts.weights.transition import Start, Transition
+from bstvar.model.parts.weights.transition import Indices, Start, Transition
 from bstvar.support.types import Tensor
 
 
@@ -51,15 +52,13 @@ class RelativeDensity(Weights):
 
 
 class _DensityTransition(Transition):
-    def logit_forms(self, regimes: Regimes) -> np.ndarray | None:
+    def indices(self, regimes: Regimes) -> Indices | None:
         if type(self.function) is not RelativeDensity:  # a subclass may have other weights
             return None
-        forms, alpha = (
-            density_forms(regimes.mean, regimes.stationary)[0],
-            regimes.auxiliary["alpha"],
-        )
+        forms = density_forms(regimes.mean, regimes.stationary)[0]
+        alpha = regimes.auxiliary["alpha"]
         forms[:, 0, 0] += np.log(alpha[:-1] / alpha[-1])
-        return forms
+        return Indices(SOFTMAX, forms)
 
     def start(
         self, parameters: Sequence[Parameter], fixed: Params, number: int, rng: np.random.Generator

@@ -38,6 +38,8 @@ class Signal:
     """Whether it is data, the same under any parameters."""
     reads_errors = False
     """Whether it is inferred from the errors of earlier dates."""
+    responds = True
+    """Whether a shock can move it."""
     follows_calendar = False
     """Whether a path's weights depend on its dates."""
     observed = np.empty((0, 0))
@@ -59,10 +61,6 @@ class Signal:
     def rows_of(self, variables: Sequence[int]) -> list[int]:
         """The rows that follow any of these variables. One that is not observed follows all."""
         return [0]
-
-    def from_design(self) -> np.ndarray | None:
-        """The matrix (series, 1 + k) that turns a design column into the signal, if one does."""
-        return None
 
     def outside(self, periods: int, ahead: np.ndarray) -> np.ndarray:
         """The rows that do not respond to shocks, from position 0; NaN where they are not known.
@@ -128,6 +126,7 @@ class Observed(Signal):
         self.rows = [self._row(variable, lag) for variable, lag in switching]
         self.parts = [row for row in self.rows if isinstance(row, AveragePart)]
         self._outside = [row for row in self.rows if isinstance(row, _Series | Ramp)]
+        self.responds = len(self._outside) < len(self.rows)
         self.follows_calendar = any(row != Ramp(1.0) for row in self._outside)
         self.series = []
         for row in self._outside:
@@ -200,18 +199,6 @@ class Observed(Signal):
             else:
                 rows.append(paths.outside(next(outside)))
         return np.stack(rows)
-
-    def from_design(self) -> np.ndarray | None:
-        sample = self._observations
-        matrix = np.zeros((len(self.rows), len(sample.design)))
-        for factors, row in zip(matrix, self.rows, strict=True):
-            if not isinstance(row, _Column):
-                return None
-            factors[0] = sample.center[row.variable]
-            factors[1 + (row.lag - 1) * len(sample.names) + row.variable] = sample.scale[
-                row.variable
-            ]
-        return matrix
 
     def outside(self, periods: int, ahead: np.ndarray) -> np.ndarray:
         result = np.empty((len(self._outside), periods))

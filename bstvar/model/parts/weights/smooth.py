@@ -9,12 +9,13 @@ import numpy as np
 from bstvar.data.alignment import as_table
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
+from bstvar.kernels.path_weights import BELL, SOFTMAX
 from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter, Params, Regimes
 from bstvar.model.parts.weights.base import Weights
 from bstvar.model.parts.weights.shares import MIN_SHARE, BoundedTransition
 from bstvar.model.parts.weights.signals import Observed, Switch, Switching
-from bstvar.model.parts.weights.transition import Transition
+from bstvar.model.parts.weights.transition import Indices, Transition
 from bstvar.support import checks as check
 from bstvar.support.types import Tensor
 
@@ -41,15 +42,10 @@ class _LogisticTransition(BoundedTransition):
         """The factors on 1 and on the signal, in each logit but the last."""
         return params["slope"] * np.array([[params["location"], -1.0]])
 
-    def logit_forms(self, regimes: Regimes) -> np.ndarray | None:
-        is_ours = type(self.function) in (Logistic, MultinomialLogit)  # a subclass may differ
-        if not is_ours or (signal := self.signal.from_design()) is None:
+    def indices(self, regimes: Regimes) -> Indices | None:
+        if type(self.function) not in (Logistic, MultinomialLogit):  # a subclass may differ
             return None
-        coef = self._logit_coef(regimes.auxiliary)
-        forms = np.zeros((len(coef), signal.shape[1], signal.shape[1]))
-        forms[:, :, 0] = coef[:, 1:] @ signal
-        forms[:, 0, 0] += coef[:, 0]
-        return forms
+        return Indices(SOFTMAX, self._logit_coef(regimes.auxiliary))
 
     def cautions(self, weights: np.ndarray) -> list[str]:
         between = int(self.observations.totals(weights.max(axis=0) < 0.99))
@@ -70,6 +66,14 @@ class _LogitTransition(_LogisticTransition):
     def permuted(self, params: Params, order: np.ndarray) -> dict[str, np.ndarray]:
         every = np.pad(params["logit_coef"], [(0, 1), (0, 0)])[order]
         return {"logit_coef": every[:-1] - every[-1]}
+
+
+class _ExponentialTransition(BoundedTransition):
+    def indices(self, regimes: Regimes) -> Indices | None:
+        if type(self.function) is not Exponential:
+            return None
+        own = regimes.auxiliary
+        return Indices(BELL, np.sqrt(own["slope"]) * np.array([[-own["location"], 1.0]]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +144,7 @@ class Exponential(OneVariable):
 
     def _bind(self, observations: Observations, regimes: int) -> Transition:
         signal = Observed(observations, self.switching())
-        return BoundedTransition(self, signal, observations, regimes, self.min_share)
+        return _ExponentialTransition(self, signal, observations, regimes, self.min_share)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,14 @@ import numpy as np
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
 from bstvar.kernels.partition import partition
+from bstvar.kernels.path_weights import STEPS
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.mixing import Density, by_regime
-from bstvar.model.parameters import Cuts, Parameter, Params
+from bstvar.model.parameters import Cuts, Parameter, Params, Regimes
 from bstvar.model.parts.weights.shares import MIN_SHARE
 from bstvar.model.parts.weights.signals import Observed
 from bstvar.model.parts.weights.smooth import OneVariable, spread
-from bstvar.model.parts.weights.transition import Start, Transition
+from bstvar.model.parts.weights.transition import Indices, Start, Transition
 from bstvar.support import checks as check
 from bstvar.support.types import Tensor
 
@@ -59,6 +60,9 @@ def _between(data: Params, cuts: np.ndarray, share: np.ndarray | float = 0.5) ->
     return ordered[cuts - 1] + share * (ordered[cuts] - ordered[cuts - 1])
 
 
+_TIE = 1e-5  # standard deviations of the signal
+
+
 @dataclass(frozen=True, eq=False)
 class Threshold(OneVariable):
     """Regime m holds alone when ``thresholds[m-1] < s <= thresholds[m]``.
@@ -92,6 +96,16 @@ class Threshold(OneVariable):
 
 class _ThresholdTransition(Transition):
     function: Threshold
+
+    def indices(self, regimes: Regimes) -> Indices | None:
+        """The thresholds are raised a little, so that rounding leaves a tie below them."""
+        signal, thresholds = self.signal.observed[0], regimes.auxiliary["thresholds"]
+        spread = signal.std()
+        excess = (signal - thresholds[:, None]) / spread
+        if type(self.function) is not Threshold or ((excess > 0) & (excess < 2 * _TIE)).any():
+            return None
+        slopes = np.full(len(thresholds), 1 / spread)
+        return Indices(STEPS, np.column_stack([-thresholds / spread - _TIE, slopes]))
 
     def for_whole_paths(self) -> Transition:
         return _PathThresholds(self.function, self.signal, self.observations, self.regimes)

@@ -33,6 +33,15 @@ class Start(NamedTuple):
     """The parameters of the weights and the errors."""
 
 
+class Indices(NamedTuple):
+    """M - 1 indices, and the link of `bstvar.kernels.path_weights` that makes weights of them."""
+
+    link: int
+    forms: np.ndarray
+    """The factors (M - 1, 1 + series) on 1 and an observed signal. For densities, lower triangular
+    quadratic forms (M - 1, 1 + k, 1 + k) in a column of the design."""
+
+
 class Transition:
     """The default suits any smooth function of observed series. Built-in weights refine it."""
 
@@ -59,11 +68,8 @@ class Transition:
     def weights(self, math: Math, params: Params, signal: Tensor) -> Tensor:
         return self.function.weights(math, params, signal)
 
-    def logit_forms(self, regimes: Regimes) -> np.ndarray | None:
-        """Lower triangular Q (M - 1, 1 + k, 1 + k), if x′Q_m x = log α_mt/α_Mt for a design column.
-
-        Responses are simulated faster for such weights.
-        """
+    def indices(self, regimes: Regimes) -> Indices | None:
+        """The weights as the quick kernel takes them, if it can."""
         return None
 
     def is_estimated(self, fixed: Params) -> bool:

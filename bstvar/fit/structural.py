@@ -26,7 +26,7 @@ from bstvar.support.types import Dates, Future, Name, Names, Seed, Values
 # For a point fit and for a posterior. Shares of rarely moving weights depend on the number of
 # repetitions, so a GFEVD takes the 2,500 of Lanne and Virolainen whichever histories it uses,
 # and lowers the noise by averaging batches of that size.
-_GIRF_EFFORT = (Effort(shared=250_000, most=20_000), Effort(shared=16_000, most=20_000))
+_GIRF_EFFORT = (Effort(shared=250_000, most=20_000), Effort(shared=9_000, most=20_000))
 _GFEVD_EFFORT = (
     Effort(shared=2_500_000, most=2_500, batched=1_200_000),
     Effort(shared=30_000, most=2_500),
@@ -123,7 +123,8 @@ class Structural(IdentificationChecks):
             The paths of outside series and regressors after the data end, by name.
         repetitions : int, optional
             Simulated paths for each history and draw. By default the histories share 250,000,
-            or 16,000 for each posterior draw.
+            or 9,000 for each posterior draw. Where no shock can move the weights, as with one
+            regime, responses have a closed form and none is needed.
         history_count : int, optional
             Use at most this many histories for each draw.
         draws : int or None

@@ -10,7 +10,7 @@ from numpy import ndarray
 from bstvar.kernels.codegen import Lanes
 from bstvar.kernels.jit import helper, inlined, kernel
 from bstvar.kernels.path_parts import RECALL, scale, step_parts
-from bstvar.kernels.path_vectors import WIDTH, load, reciprocal_root, repeat
+from bstvar.kernels.path_vectors import WIDTH, load, reciprocal_root, repeat, rows_of_paths
 from bstvar.kernels.path_weights import draw_regime, two_rows, weigh
 from bstvar.kernels.vectors import larger, store
 
@@ -215,15 +215,12 @@ def follow_pairs(
     tiles, most, paths, d, _ = impact.shape
     regimes, rows, horizon = len(covariance), starts.shape[1], dice.shape[2]
     count, responses, is_mixture = paths // 2 - 1, d + regimes, layout[2]
-    states = np.empty((paths, rows, WIDTH), np.float32)
-    weights = np.empty((paths, regimes, WIDTH), np.float32)
-    realized = np.empty((paths, regimes, WIDTH), np.float32) if is_mixture else weights
-    shocks, errors = np.empty((2, paths, d, WIDTH), np.float32)
-    factor, white = np.empty((d, d, WIDTH), np.float32), np.empty((d, WIDTH), np.float32)
-    means = np.empty((len(coef), WIDTH), np.float32)
-    noise = np.zeros((dice.shape[3], WIDTH), np.float32)
-    controls = np.empty((count, coef.shape[1], WIDTH), np.float32)
-    running = np.empty((count, responses, WIDTH), np.float32)
+    states, weights = rows_of_paths(paths, rows), rows_of_paths(paths, regimes)
+    realized = rows_of_paths(paths, regimes) if is_mixture else weights
+    shocks, errors, factor = rows_of_paths(paths, d), rows_of_paths(paths, d), rows_of_paths(d, d)
+    white, means = rows_of_paths(1, d)[0], rows_of_paths(1, len(coef))[0]
+    noise = rows_of_paths(1, dice.shape[3])[0]
+    controls, running = rows_of_paths(count, coef.shape[1]), rows_of_paths(count, responses)
     sums = np.zeros((2, count * (horizon + 1) * responses, WIDTH))
     moments = np.zeros((2, layout[0], sums.shape[1]))
     half, farthest = np.empty(WIDTH), repeat(0.0)
@@ -253,8 +250,8 @@ def follow_pairs(
                     _roll(dice, tile, turn, step, quantiles, is_mixture, noise)
                 for path in range(paths):
                     _errors(covariance, realized, shocks, path, factor, white)
-                    _scale_errors(white, left, parts, states, path, errors)
                     _means_and_shift(coef, d, states, path, means)
+                    _scale_errors(white, left, parts, states, path, errors)
                     _advance(means, realized, errors, states, path)
                     for i in range(d if len(shifts) else 0):
                         value = load(states, (path, i + 1)) + load(shifts, (tile, step, i))

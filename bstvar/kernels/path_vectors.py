@@ -1,10 +1,11 @@
 """Vectors of 32 single-precision floats, one for each of 32 paths."""
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 
 from bstvar.kernels.codegen import Lanes
-from bstvar.kernels.jit import inlined
+from bstvar.kernels.jit import helper, inlined
 from bstvar.kernels.vectors import Vector, larger, loader, repeater, unary
 from bstvar.support import internals
 
@@ -43,3 +44,11 @@ def exp_negative(x: Lanes) -> Lanes:
     r = x - power * _LOG_2
     tail = 1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720)))
     return (1.0 + r * (1.0 + r * (0.5 + r * tail))) * _two_to_the(power)
+
+
+@helper
+def rows_of_paths(count: int, rows: int) -> np.ndarray:
+    """Zeros (count, rows, 32) that start on a cache line, so that no vector lies across two."""
+    spare = np.zeros((count * rows + 1) * WIDTH, np.float32)
+    start = (64 - np.int64(spare.ctypes.data) % 64) // 4
+    return spare[start : start + count * rows * WIDTH].reshape(count, rows, WIDTH)

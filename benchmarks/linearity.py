@@ -18,10 +18,11 @@ from benchmarks.replications import QUIET
 PERIODS = 200
 LOGISTIC, DENSITY = {"weights": bstvar.Logistic("y1")}, {"weights": bstvar.RelativeDensity()}
 LM_TESTS: dict[str, dict[str, Any]] = {"LM": {}, "LM, classical": {"robust": False}}
+ANY_KIND = "LR, GSTVAR"  # to which moving volatility is a regime too
 LR_TESTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "LR, logistic": (LOGISTIC, {}),
     "LR, GSTVAR, dynamics": (DENSITY, {"dynamics_only": True}),
-    "LR, GSTVAR": (DENSITY, {}),
+    ANY_KIND: (DENSITY, {}),
 }
 
 
@@ -54,13 +55,16 @@ def rate(rows: pd.DataFrame) -> pd.Series:
 
 
 def main() -> None:
-    args = replications.arguments(__doc__, 100)
+    args = replications.arguments(__doc__, 200)
     truths, seeds = ("Gaussian", "GARCH", "Model 1"), range(args.replications)
     tasks = [
-        (test, truth, s) for s in range(4 * len(seeds)) for test in LM_TESTS for truth in truths
+        (test, truth, s) for s in range(3 * len(seeds)) for test in LM_TESTS for truth in truths
     ]
-    tasks += [(test, "GARCH", s) for s in seeds for test in LR_TESTS]
-    tasks += [(test, "Model 1", s) for s in seeds[: len(seeds) // 5] for test in LR_TESTS]
+    few = seeds[: len(seeds) // 10]
+    tasks += [
+        (test, "GARCH", s) for s in seeds for test in LR_TESTS if test != ANY_KIND or s in few
+    ]
+    tasks += [(test, "Model 1", s) for s in few for test in LR_TESTS]
     results = replications.run(replication, tasks, "linearity", args)
     print(results.groupby(["test", "truth"]).apply(rate).round(3).to_string())
 

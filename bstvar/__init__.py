@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from bstvar._version import __version__
 from bstvar.exceptions import BstvarWarning, EstimationError, InputError
+from bstvar.support.garbage import uncollected as _uncollected
 
 if TYPE_CHECKING:
     from bstvar._api import *  # noqa: F403
@@ -55,7 +56,8 @@ def __getattr__(name: str) -> Any:
     if name == "datasets":
         return import_module("bstvar.datasets")
     if name in _HOMES:
-        return getattr(import_module(f"bstvar.{_HOMES[name]}"), name)
+        with _uncollected():
+            return getattr(import_module(f"bstvar.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'bstvar' has no attribute {name!r}")
 
 

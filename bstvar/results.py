@@ -1,5 +1,6 @@
 """What every analysis returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypedDict, Unpack
 
@@ -8,8 +9,9 @@ import xarray as xr
 
 from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draws, labels
+from bstvar.plots.axis import Units
 from bstvar.plots.curves import Curves, curve_grid
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure, OwnAxes
 from bstvar.support import checks as check
 from bstvar.support.tables import Table
 from bstvar.support.types import Names, Recessions
@@ -28,11 +30,14 @@ class PlotOptions(TypedDict, total=False):
     responses: Names | None
     recessions: Recessions
     joint: bool
+    ax: OwnAxes
+    units: Units
 
 
-def only_options(options: PlotOptions, *offered: str) -> None:
+def only_options(options: Mapping[str, object], *offered: str) -> None:
     """Refuse an option that no figure has, and warn of one that this figure has no use for."""
-    takes = " and ".join(f"{one}=" for one in offered) or "no options"
+    offered = (*offered, "ax")
+    takes = ", ".join(f"{one}=" for one in offered)
     for name, value in options.items():
         if name not in PlotOptions.__annotations__:
             raise InputError(f"This figure takes {takes}, so leave out {name}=.")
@@ -102,7 +107,7 @@ def _joint_ends(values: xr.DataArray, prob: float, dim: str) -> xr.DataArray:
     tail = min(depths[int(len(depths) * (1 - prob) + 1e-9) % len(depths)], (1 - prob) / 2)
     # A draw that lies on the band's edge would be outside the band of the others.
     fresh = (depths > tail).mean()
-    if tail == 0 or fresh < prob - _MOST_SHORTFALL:
+    if fresh < prob - _MOST_SHORTFALL:
         warn(
             f"{len(depths):,} {dim}s are too few for the tails of a joint {prob:.0%} band over "
             f"{varies.sum():,} values: it would hold about {fresh:.0%} of new {dim}s. Use more "
@@ -154,6 +159,11 @@ class Result:
     notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
+    def _measure(self) -> str:
+        """What the y axes of its figure show, if the variables' names do not say it."""
+        return ""
+
+    @property
     def _has_band(self) -> bool:
         return self.draws.sizes["draw"] > 1
 
@@ -198,13 +208,26 @@ class Result:
         if ROTATION in self.draws.coords:
             more = {"band_name": "of the identified set", "line_name": "median"} | more
         more.setdefault("bands", {} if band is None else {prob: band})
-        return Curves(self.estimate, joint=joint, **more)
+        return Curves(self.estimate, joint=joint, measure=self._measure, **more)
+
+    def _grid(self, curves: Curves, options: Mapping[str, Any]) -> Figure:
+        only_options(options, "responses", "joint", "recessions", "units")
+        others = {name: value for name, value in options.items() if name != "joint"}
+        return curve_grid(curves, self.title, **others)
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
-        """Draw the estimate and any band. Options: ``responses``, ``joint``, ``recessions``."""
-        only_options(options, "responses", "joint", "recessions")
-        shown = options.get("responses"), options.get("recessions")
-        return curve_grid(self._curves(prob, options.get("joint", False)), self.title, *shown)
+        """Draw the estimate and any band, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        prob : float
+            The mass of the band. With ``joint=True`` it is a joint one, as in `interval`.
+        **options
+            ``responses`` selects rows. ``recessions`` shades dates: True for the NBER's, or pairs
+            of dates. ``units`` maps variables to words for their axes. ``ax`` is your own axes,
+            one for each panel, row by row.
+        """
+        return self._grid(self._curves(prob, options.get("joint", False)), options)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.draws.sizes.items())

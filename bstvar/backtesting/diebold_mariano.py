@@ -1,7 +1,7 @@
 """The test of equal accuracy of two series of forecasts."""
 
 import numpy as np
-from scipy import stats
+import scipy
 
 
 def diebold_mariano(gains: np.ndarray, horizon: int) -> tuple[float, float]:
@@ -24,4 +24,4 @@ def diebold_mariano(gains: np.ndarray, horizon: int) -> tuple[float, float]:
         return np.nan, np.nan
     factor = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
     statistic = float(mean * np.sqrt(factor * n / variance))
-    return statistic, float(2 * stats.t.sf(abs(statistic), n - 1))
+    return statistic, float(2 * scipy.stats.t.sf(abs(statistic), n - 1))

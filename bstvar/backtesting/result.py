@@ -9,7 +9,7 @@ import xarray as xr
 
 from bstvar.backtesting.diebold_mariano import diebold_mariano
 from bstvar.plots.scores import cumulated_scores
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure, OwnAxes
 from bstvar.support import checks as check
 from bstvar.support.tables import Summary, Table
 from bstvar.support.types import Names, Recessions
@@ -120,7 +120,12 @@ class Backtest:
         return Summary("Forecasts out of sample", notes, {"refits": refits, "scores": scores})
 
     def plot(
-        self, horizon: int = 1, responses: Names | None = None, recessions: Recessions = None
+        self,
+        horizon: int = 1,
+        responses: Names | None = None,
+        recessions: Recessions = None,
+        *,
+        ax: OwnAxes = None,
     ) -> Figure:
         """Draw each model's log scores less the first's, cumulated: it gains where its line rises.
 
@@ -133,7 +138,7 @@ class Backtest:
         if others:
             scores, what = self._gains(scores)[1:], f"log score less that of {first}"
         shown = scores.sel(horizon=horizon).isel(response=chosen)
-        return cumulated_scores(shown, f"Cumulated {what}, at horizon {horizon}", recessions)
+        return cumulated_scores(shown, f"Cumulated {what}, at horizon {horizon}", recessions, ax)
 
     def __repr__(self) -> str:
         return repr(self.summary())

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import stats
 
 from bstvar.checking.crossvalidation import MOST_K
 from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.plots.calibration import uniformity
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure
 from bstvar.results import PlotOptions, Result, only_options
 from bstvar.structural.replicates import one_step
 from bstvar.support import checks as check
@@ -32,15 +32,19 @@ class LooPit(Result):
             {
                 f"inside {prob:.0%}": ((values - 0.5).abs() <= half).mean(),
                 "inside 50%": ((values - 0.5).abs() <= 0.25).mean(),
-                "p_value": values.apply(lambda column: stats.kstest(column, "uniform").pvalue),
+                "p_value": values.apply(
+                    lambda column: scipy.stats.kstest(column, "uniform").pvalue
+                ),
             }
         )
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw each variable's distribution less the uniform one, inside a simultaneous band."""
         only_options(options)
-        limit = stats.kstwo.ppf(check.number("prob", prob, 0, 1), self.draws.sizes["time"])
-        return uniformity(self.estimate, limit, f"{prob:.0%} band if uniform", self.title)
+        limit = scipy.stats.kstwo.ppf(check.number("prob", prob, 0, 1), self.draws.sizes["time"])
+        return uniformity(
+            self.estimate, limit, f"{prob:.0%} band if uniform", self.title, options.get("ax")
+        )
 
 
 def loo_pit(draws: Draws, seed: int) -> LooPit:

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+import scipy
 
 _MOST_DENSE = 120  # entries of the second moments, beyond which iterating is faster
 
@@ -27,9 +27,11 @@ def mean_square_radius(companions: np.ndarray, transition: np.ndarray) -> float:
     if size > _MOST_DENSE:
         # The map keeps matrices positive, so its radius is the eigenvalue furthest to the right.
         identities = np.tile(np.eye(k)[rows, columns], regimes)
-        operator = LinearOperator((size, size), advance, dtype=float)
-        with suppress(ArpackError):
-            found = eigs(operator, 1, which="LR", v0=identities, ncv=40, maxiter=300, tol=1e-13)
+        operator = scipy.sparse.linalg.LinearOperator((size, size), advance, dtype=float)
+        with suppress(scipy.sparse.linalg.ArpackError):
+            found = scipy.sparse.linalg.eigs(
+                operator, 1, which="LR", v0=identities, ncv=40, maxiter=300, tol=1e-13
+            )
             return float(np.abs(found[0][0]))
     matrix = np.array([advance(unit) for unit in np.eye(size)])
     return float(np.abs(np.linalg.eigvals(matrix)).max())

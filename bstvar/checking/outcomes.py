@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
+import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from bstvar.model.draws import Draws
 from bstvar.plots.checks import null_distribution
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure, OwnAxes
 from bstvar.results import PlotOptions, Result, only_options, stacked
 from bstvar.support.tables import Table
 
@@ -26,10 +26,10 @@ def _rank(statistic: float, simulated: np.ndarray) -> float:
     return float((1 + (simulated >= statistic).sum()) / (1 + len(simulated)))
 
 
-def _histogram(simulated: np.ndarray, statistic: float, title: str) -> Figure:
+def _histogram(simulated: np.ndarray, statistic: float, title: str, ax: OwnAxes) -> Figure:
     heights, edges = np.histogram(simulated, "sturges", density=True)
     x, outline = np.repeat(edges, 2), np.r_[0, np.repeat(heights, 2), 0]
-    return null_distribution(x, outline, np.array([statistic]), title)
+    return null_distribution(x, outline, np.array([statistic]), title, ax)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,9 +44,11 @@ class Outcome(Result):
     def p_value(self) -> float:
         return float(self.estimate[1])
 
-    def _against(self, null: stats.distributions.rv_frozen, from_level: float) -> Figure:
+    def _against(
+        self, null: "scipy.stats.distributions.rv_frozen", from_level: float, ax: OwnAxes
+    ) -> Figure:
         x = np.linspace(null.ppf(from_level), null.ppf(0.9999), 200)
-        return null_distribution(x, null.pdf(x), self.draws[:, 0].values, self.title)
+        return null_distribution(x, null.pdf(x), self.draws[:, 0].values, self.title, ax)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +61,7 @@ class ChiSquaredTest(Outcome):
     def of(
         cls, title: str, statistics: ArrayLike, df: int, draws: Draws | None = None
     ) -> "ChiSquaredTest":
-        p_values = stats.chi2.sf(statistics, df) if df else np.ones_like(statistics)
+        p_values = scipy.stats.chi2.sf(statistics, df) if df else np.ones_like(statistics)
         return cls(_labelled(draws, statistics, p_values), title, int(df))
 
     def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
@@ -68,7 +70,9 @@ class ChiSquaredTest(Outcome):
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw the statistic against its χ² distribution."""
         only_options(options)
-        return self._against(stats.chi2(self.df), 0.2 if self.df < 3 else 1e-4)
+        return self._against(
+            scipy.stats.chi2(self.df), 0.2 if self.df < 3 else 1e-4, options.get("ax")
+        )
 
     def __repr__(self) -> str:
         return f"{self.title}: {self.statistic:.2f} on {self.df} df, p = {self.p_value:.2g}"
@@ -93,7 +97,9 @@ class FTest(Outcome):
         df: tuple[int, float],
         simulated: np.ndarray | None = None,
     ) -> "FTest":
-        p_value = stats.f.sf(statistic, *df) if simulated is None else _rank(statistic, simulated)
+        p_value = (
+            scipy.stats.f.sf(statistic, *df) if simulated is None else _rank(statistic, simulated)
+        )
         return cls(_labelled(None, [statistic], [p_value]), title, df, simulated)
 
     def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
@@ -103,8 +109,10 @@ class FTest(Outcome):
         """Draw the statistic against the distribution that its p-value comes from."""
         only_options(options)
         if self.simulated is not None:
-            return _histogram(self.simulated, self.statistic, self.title)
-        return self._against(stats.f(*self.df), 0.2 if self.df[0] < 3 else 1e-4)
+            return _histogram(self.simulated, self.statistic, self.title, options.get("ax"))
+        return self._against(
+            scipy.stats.f(*self.df), 0.2 if self.df[0] < 3 else 1e-4, options.get("ax")
+        )
 
     def __repr__(self) -> str:
         df = f"({self.df[0]}, {self.df[1]:.6g})"
@@ -135,7 +143,7 @@ class BootstrapTest(Outcome):
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw the data's statistic against the histogram of the simulated ones."""
         only_options(options)
-        return _histogram(self.simulated, self.ranked, self.title)
+        return _histogram(self.simulated, self.ranked, self.title, options.get("ax"))
 
     def __repr__(self) -> str:
         text = f"{self.title}: {self.statistic:.2f}, p = {self.p_value:.2g}"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import stats
 
 from bstvar.exceptions import InputError
 from bstvar.inference.search.curvature import jacobian
@@ -15,7 +15,7 @@ from bstvar.inference.target import Target
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws, parameter_position
 from bstvar.plots.checks import profiles
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure
 from bstvar.results import PlotOptions, Result, only_options
 from bstvar.support import checks as check
 from bstvar.support.parallel import one_blas_thread
@@ -32,9 +32,10 @@ class Profile(Result):
         """Draw each profile, with the height at which its ``prob`` confidence interval ends."""
         only_options(options)
         cutoff = (
-            float(self.estimate.max()) - stats.chi2.ppf(check.number("prob", prob, 0, 1), 1) / 2
+            float(self.estimate.max())
+            - scipy.stats.chi2.ppf(check.number("prob", prob, 0, 1), 1) / 2
         )
-        return profiles(self.estimate, self.draws["value"], cutoff, self.title)
+        return profiles(self.estimate, self.draws["value"], cutoff, self.title, options.get("ax"))
 
 
 def profile(

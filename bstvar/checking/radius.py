@@ -8,7 +8,8 @@ closes what is left.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
+from scipy import linalg
 
 from bstvar.support.parallel import checkpoint
 
@@ -117,7 +118,7 @@ def _better_change(
         if budget.seconds <= 0 or norm.largest < goal:
             raise StopIteration
 
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         norm,
         identity.ravel(),
         args=(matrices, sharpness),

@@ -80,8 +80,7 @@ def _round(job: _Refit, samples: list[pd.DataFrame], workers: Workers, title: st
             done.failures[found] += 1
             continue
         values, restrained = found
-        weights = Draws.of(model, [values])[0].weights()
-        values = labels.permuted(model, values, labels.by_agreement(model, weights, reference))
+        values = labels.matched(Draws.of(model, [values])[0], values, reference)[0]
         if model.impacts is not None:
             values = model.impacts.labelled(values, model.fixed, model.impacts.typical(job.truth))
         done.refits.append(values)

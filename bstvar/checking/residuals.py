@@ -6,15 +6,15 @@ from functools import cache, partial
 from typing import Unpack
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import stats
 
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.exceptions import InputError
 from bstvar.model.draws import Draw, Draws, labels
 from bstvar.model.specification import Specification
 from bstvar.plots.checks import correlogram, residual_panels
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure
 from bstvar.results import PlotOptions, Result, only_options, stacked
 from bstvar.support import checks as check
 from bstvar.support.parallel import one_blas_thread
@@ -68,9 +68,9 @@ class Correlations(Result):
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
         """Draw them, with the bounds ±1.96/√T."""
         only_options(options, "joint")
-        limit = stats.norm.ppf(0.975) / np.sqrt(self.observations)
+        limit = scipy.stats.norm.ppf(0.975) / np.sqrt(self.observations)
         band = self._band(prob, options.get("joint", False))
-        return correlogram(self.estimate, band, limit, self.title)
+        return correlogram(self.estimate, band, limit, self.title, options.get("ax"))
 
 
 def partial_autocorrelations(model: Specification, lags: int) -> Correlations:
@@ -113,6 +113,7 @@ class Quantiles(Result):
             expected,
             self.title,
             options.get("recessions"),
+            options.get("ax"),
         )
 
 

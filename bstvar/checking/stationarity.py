@@ -12,7 +12,7 @@ from bstvar.model import units
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.mixing import LARGEST_ROOT, MEAN_SQUARE_RADIUS
 from bstvar.plots.checks import unit_circle
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure
 from bstvar.results import REFIT, PlotOptions, Result, only_options, spread_of, stacked
 from bstvar.support.parallel import one_blas_thread
 from bstvar.support.tables import Table
@@ -162,7 +162,9 @@ class Stationarity(Result):
         """Draw each regime's roots in the unit circle."""
         only_options(options)
         regimes = self.roots.draws["regime"].values.tolist()
-        return unit_circle(self.eigenvalues, regimes, "Roots of the companion matrices")
+        return unit_circle(
+            self.eigenvalues, regimes, "Roots of the companion matrices", options.get("ax")
+        )
 
     def __repr__(self) -> str:
         if self._has_band:

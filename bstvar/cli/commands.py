@@ -187,10 +187,8 @@ def _report(args: argparse.Namespace) -> int:
 
 def _verdicts(page: str) -> list[str]:
     """Those that a report opens with. Asking the fit again would repeat every simulation."""
-    answer = page.partition("<h2>The answer</h2>")[2].partition("</section>")[0]
-    lines = re.findall(r"<p>([^<]*)<strong>([^<]*)</strong>(\.?)</p>", answer)
-    titled = [line for line in lines if line[0]]
-    return [html.unescape("".join(line)) for line in titled or lines]
+    lines = re.findall(r'<p class="verdict">(.*)</p>', page)
+    return [html.unescape(re.sub(r"</?strong>", "", line)) for line in lines]
 
 
 def _demo(args: argparse.Namespace) -> int:
@@ -208,15 +206,20 @@ def _demo(args: argparse.Namespace) -> int:
     if fit.interrupted:
         return 130
     girf = fit.girf("RATE", 20, regime=[1, 2], scale={"RATE": 1.0}, **options)
+    answer = fit.answer("RATE", 12, **options)
     figures = {
         "weights": fit.plot(recessions=True),
         "girf": girf.plot(),
         "difference": girf.compare().plot(),
         "forecast": fit.forecast(12, **options).plot(),
+        "answer": answer.plot(),
     }
     for name, figure in figures.items():
         figure.savefig(args.out / f"{name}.png", dpi=150)
-    print(f"\nThe figures and the saved fit are in {args.out}")
+    page = fit.report(
+        args.out / "report.html", shock="RATE", horizon=12, recessions=True, **options
+    )
+    print(f"\n{answer}\n\nThe report is {page}. The figures and the saved fit are beside it.")
     return 0
 
 

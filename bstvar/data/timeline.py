@@ -32,6 +32,11 @@ def _are_working_days(index: pd.Index) -> bool:
     return bool((index.day_of_week < 5).all() and np.abs(np.diff(index.asi8)).min() == 1)
 
 
+PERIODS = "periods"
+"""The attribute of a ``horizon`` coordinate that says what it counts."""
+_NAMES = {"Y": "years", "Q": "quarters", "M": "months", "W": "weeks", "D": "days", "h": "hours"}
+
+
 @dataclass(frozen=True, eq=False)
 class Timeline:
     """Evenly spaced dates. Position 0 is the first row; positions may run past either end."""
@@ -100,6 +105,13 @@ class Timeline:
     @property
     def frequency(self) -> str | None:
         return _frequency(self.index)
+
+    @property
+    def periods(self) -> str:
+        """What its steps are called."""
+        if not isinstance(self.index, pd.PeriodIndex) or self.step != 1:
+            return "periods"
+        return _NAMES.get(self.index.freqstr.partition("-")[0], "periods")
 
     def _counts(self, index: pd.Index) -> np.ndarray:
         """Whole numbers that rise by `step` from one row to the next."""

@@ -29,8 +29,9 @@ from bstvar.model.naming import is_by_regime
 from bstvar.model.specification import Specification
 from bstvar.output import archive, report
 from bstvar.output.request import Contents, Options
+from bstvar.plots.axis import Units
 from bstvar.plots.curves import Curves, curve_grid
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure, OwnAxes
 from bstvar.results import Result, stacked
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.scenarios.observed import observed_draws
@@ -112,11 +113,13 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
         recessions: Recessions = None,
         *,
         joint: bool = False,
+        ax: OwnAxes = None,
+        units: Units = None,
     ) -> Figure:
-        """Draw the data and the weights. ``recessions`` is True (NBER) or pairs of dates."""
+        """Draw the data and the weights. The options are those of a result's ``plot``."""
         series = observed_draws(self._draws.thin(400))
         curves: Curves = Result(series, "")._curves(prob, joint)
-        return curve_grid(curves, "Data and transition weights", responses, recessions)
+        return curve_grid(curves, "Data and transition weights", responses, recessions, ax, units)
 
     def stationarity(
         self, *, tolerance: float = 1e-5, time_limit: float = 8.0, draws: int | None = 200
@@ -248,15 +251,17 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
     ) -> Path:
         """Write one self-contained HTML page. The arguments are those of `girf` and `plot`.
 
-        ``multiplier=("GDP", "Gov", 5.0)`` adds that multiplier, and ``given`` a forecast under
-        those conditions. The page opens with `answer`, to which ``challenge`` is passed.
+        The page opens with each shock's `answer`, to which ``challenge`` is passed, and then says
+        what might make it wrong. With ``multiplier=("GDP", "Gov", 5.0)`` that multiplier is the
+        answer. ``given`` adds a forecast under those conditions. Under each table are links that
+        save it as CSV or LaTeX. The seed is by default the fit's own.
         """
         cores = None if cores is None else check.integer("cores", cores)
         options = Options(
             identification=identification,
             future=future,
             cores=cores,
-            random_seed=check.entropy(random_seed),
+            random_seed=check.entropy(self.random_seed if random_seed is None else random_seed),
             progressbar=progressbar,
         )
         wanted = Contents(shock, horizon, recessions, multiplier, given, challenge)

@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol, cast
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.optimize import linear_sum_assignment
 
 from bstvar.exceptions import InputError, holding_warnings
 from bstvar.inference.posterior.diagnosis import Diagnosis
@@ -111,7 +111,9 @@ def counterpart(shock: str, own: Draws, challenge: Draws, scheme: Scheme | None)
     with holding_warnings([]):
         ours, theirs = (typical_impacts(draws, scheme) for draws in (own, challenge))
     overlap = np.linalg.solve(np.array([*ours.values()]).T, np.array([*theirs.values()]).T)
-    order = linear_sum_assignment(np.abs(overlap) / np.linalg.norm(overlap, axis=0), True)[1]
+    order = scipy.optimize.linear_sum_assignment(
+        np.abs(overlap) / np.linalg.norm(overlap, axis=0), True
+    )[1]
     return str(list(theirs)[order[list(ours).index(shock)]])
 
 

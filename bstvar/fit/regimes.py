@@ -82,7 +82,7 @@ def describe(draws: Draws) -> tuple[list[str], dict[str, Table]]:
     notes = [
         f"Regime {label} holds {shares[m]:.0%} of the sample{spells[m]}. "
         f"{_means_in_words(subjects.tolist(), telling[m], series)} "
-        f"Its errors are {ratios[m]:.2g} times as volatile as the sample's."
+        f"Its errors are {_times(ratios[m])} as volatile as the sample's."
         for m, label in enumerate(index)
     ]
     if trends.any():
@@ -92,6 +92,10 @@ def describe(draws: Draws) -> tuple[list[str], dict[str, Table]]:
             f"early from late: {', '.join(compress(model.names, trends))}.",
         )
     return notes, tables
+
+
+def _times(ratio: float) -> str:
+    return "about" if abs(ratio - 1) < 0.05 else f"{ratio:#.2g}".rstrip(".") + " times"
 
 
 def _means_in_words(names: Sequence[str], means: np.ndarray, series: np.ndarray) -> str:

@@ -10,6 +10,7 @@ from bstvar.kernels.jit import compiling
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.coordinates.latent import STATES
 from bstvar.support import internals
+from bstvar.support.garbage import uncollected
 from bstvar.support.types import Tensor
 
 
@@ -62,9 +63,9 @@ class LogDensity:
     @classmethod
     def of(cls, coordinates: Coordinates) -> "LogDensity":
         """The density in θ itself."""
-        with internals.needed("build its likelihood"):
+        with uncollected(), internals.needed("build its likelihood"):
             from bstvar.graph.families import family_of
-        with compiling():
+        with compiling(), uncollected():
             compiled, names = family_of(coordinates)
         constants = tuple(np.array(coordinates.data[name], order="C") for name in names)
         offset, basis = coordinates.offset.copy(), coordinates.basis.copy()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from bstvar.model import likelihood
 from bstvar.model.arithmetic import NUMPY
@@ -52,12 +52,16 @@ def by_agreement(model: Specification, weights: np.ndarray, reference: np.ndarra
     """The order in which a path of weights (M, T) is closest to a reference path."""
     if not model.exchangeable:
         return np.arange(model.regimes)
-    return linear_sum_assignment((reference * model.observations.included) @ weights.T, True)[1]
+    return scipy.optimize.linear_sum_assignment(
+        (reference * model.observations.included) @ weights.T, True
+    )[1]
 
 
-def matched(draw: Draw, reference: np.ndarray) -> tuple[dict[str, np.ndarray], bool]:
-    """The parameters, labelled like a reference path of weights, and whether labels moved."""
+def matched(
+    draw: Draw, params: Mapping[str, np.ndarray], reference: np.ndarray
+) -> tuple[dict[str, np.ndarray], bool]:
+    """A draw's parameters, labelled like a reference path of weights, and whether labels moved."""
     if not draw.model.exchangeable:
-        return draw.params(), False
+        return dict(params), False
     order = by_agreement(draw.model, draw.weights(), reference)
-    return permuted(draw.model, draw.params(), order), _moves(order)
+    return permuted(draw.model, params, order), _moves(order)

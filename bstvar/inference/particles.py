@@ -8,8 +8,8 @@ first date: those are parameters, as a constant VAR's are.
 from functools import partial
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from bstvar.exceptions import InputError
 from bstvar.kernels.particles import particle_filter
@@ -46,7 +46,7 @@ def _even_normals(rng: np.random.Generator, periods: int, count: int, d: int) ->
 
     Each date's are one Sobol' sequence with random digits flipped.
     """
-    points = qmc.Sobol(d, scramble=False).random_base2((count - 1).bit_length())[:count]
+    points = scipy.stats.qmc.Sobol(d, scramble=False).random_base2((count - 1).bit_length())[:count]
     flipped = (points * _GRID).astype(np.int64) ^ rng.integers(_GRID, size=(periods, 1, d))
     return ndtri((flipped + 0.5) / _GRID)
 

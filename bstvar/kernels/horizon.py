@@ -12,7 +12,7 @@ from bstvar.kernels.jit import helper, inlined, kernel
 from bstvar.kernels.path_parts import RECALL, scale, step_parts
 from bstvar.kernels.path_vectors import WIDTH, load, reciprocal_root, repeat, rows_of_paths
 from bstvar.kernels.path_weights import draw_regime, two_rows, weigh
-from bstvar.kernels.vectors import larger, store
+from bstvar.kernels.vectors import if_positive, larger, store
 
 SLICES = 2**16
 """The values that one of the ``dice`` can take."""
@@ -173,7 +173,7 @@ def _collect(sums: ndarray, owner: ndarray, moments: ndarray) -> None:
                 sums[power, cell, lane] = 0.0
 
 
-@kernel("s2 s2 s2 s3 s2 i2 s1 s3 s4 s5 s4 s3 u5 s1 s4 s1 f1 i2 i2 i1")
+@kernel("s2 s2 s2 s3 s2 i2 s1 s3 s4 s5 s4 s3 u5 s1 s4 s1 f1 s1 i2 i2 i1")
 def follow_pairs(
     coef: ndarray,
     typical: ndarray,
@@ -192,6 +192,7 @@ def follow_pairs(
     scales: ndarray,
     keep: ndarray,
     units: ndarray,
+    far: ndarray,
     owner: ndarray,
     rounds: ndarray,
     layout: ndarray,
@@ -209,8 +210,8 @@ def follow_pairs(
     to the mean. ``typical`` is the VAR of the control variate, with at least two rows. ``layout``
     is the number of histories, the link of the weights, and whether the model is a mixture.
 
-    The cells run over shocks, horizons and responses. Also returns the largest entry of the final
-    lags in each lane.
+    The cells run over shocks, horizons and responses. Also returns, for each lane, the largest entry
+    of the final lags, and the number of paths in which one is beyond ``far`` (1,).
     """
     tiles, most, paths, d, _ = impact.shape
     regimes, rows, horizon = len(covariance), starts.shape[1], dice.shape[2]
@@ -223,7 +224,7 @@ def follow_pairs(
     controls, running = rows_of_paths(count, coef.shape[1]), rows_of_paths(count, responses)
     sums = np.zeros((2, count * (horizon + 1) * responses, WIDTH))
     moments = np.zeros((2, layout[0], sums.shape[1]))
-    half, farthest = np.empty(WIDTH), repeat(0.0)
+    half, farthest, beyond = np.empty(WIDTH), repeat(0.0), repeat(0.0)
     for tile in range(tiles):
         for turn in range(most):
             for s in range(count):
@@ -269,9 +270,14 @@ def follow_pairs(
                         store(shocks, (path, i), shock)
                         store(shocks, (path + 1, i), 0.0 - shock)
             for path in range(paths):
+                reach = repeat(0.0)
                 for i in range(1, coef.shape[1]):
                     entry = load(states, (path, i))
-                    farthest = larger(farthest, larger(entry, 0.0 - entry))
+                    reach = larger(reach, larger(entry, 0.0 - entry))
+                farthest = larger(farthest, reach)
+                beyond += if_positive(reach - far[0], repeat(1.0), repeat(0.0))
         _collect(sums, owner[tile], moments)
-    store(white, 0, farthest)
-    return moments, white[0]
+    ends = rows_of_paths(1, 2)[0]
+    store(ends, 0, farthest)
+    store(ends, 1, beyond)
+    return moments, ends[0], ends[1]

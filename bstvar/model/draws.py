@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bstvar.data.alignment import NUMBERED, label_order
+from bstvar.data.timeline import PERIODS
 from bstvar.exceptions import InputError
 from bstvar.model import likelihood, naming, units
 from bstvar.model.arithmetic import NUMPY
@@ -242,6 +243,8 @@ def parameter_position(model: Specification, name: str) -> int:
 
 def coordinate(model: Specification, dim: str, values: Any) -> Any:
     """A coordinate for xarray. One that holds regimes' names also says what their numbers are."""
+    if dim == "horizon":
+        return xr.Variable(dim, values, {PERIODS: model.observations.timeline.periods})
     if dim == "shock" and (shocks := naming.shock_names(model)):
         return xr.Variable(dim, values, {NUMBERED: shocks})
     regimes = naming.regime_names(model)

@@ -1,7 +1,7 @@
 """Zeros that look like block exogeneity, where the weights undo it."""
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
+import scipy
 
 from bstvar.model.specification import Specification
 
@@ -22,7 +22,7 @@ def _shut_out(model: Specification) -> np.ndarray:
             zeros |= factors != 0
     if "ar" in model.restrictions.common:
         zeros |= zeros.any(axis=0)
-    return np.isinf(shortest_path(1.0 * ~zeros.all(axis=(0, 1))))
+    return np.isinf(scipy.sparse.csgraph.shortest_path(1.0 * ~zeros.all(axis=(0, 1))))
 
 
 def leaks(model: Specification) -> list[str]:

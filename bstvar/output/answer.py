@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bstvar.plots.answer import Banded, Difference, answer_grid
-from bstvar.plots.style import Figure
-from bstvar.results import bounds, centre_of
+from bstvar.plots.answer import Banded, Difference, Words, answer_grid
+from bstvar.plots.axis import Units, measure, with_units
+from bstvar.plots.types import Figure, OwnAxes
+from bstvar.results import centre_of
 from bstvar.structural.comparison import Comparison
 from bstvar.structural.states import State
 from bstvar.support import checks as check
@@ -25,8 +26,11 @@ class Question(NamedTuple):
     """What was compared, in words."""
 
     shock: str
+    size: str
     states: list[State]
     quantity: str
+    per: str = ""
+    """For a multiplier, the variable below the line."""
 
 
 class Challenge(NamedTuple):
@@ -38,7 +42,7 @@ class Challenge(NamedTuple):
     fault: str = ""
 
 
-def _listed(words: Sequence[str]) -> str:
+def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
@@ -83,15 +87,14 @@ class Answer:
         other = self._challenge and self._challenge.found
         return {"": self._own} | ({"challenge": other} if other else {})
 
-    def _banded(self, values: xr.DataArray, joint: bool) -> Banded:
-        band = bounds(values, self._prob, joint=joint) if self._own.has_band else None
-        return Banded(centre_of(values), band)
-
     @cached_property
     def _differences(self) -> dict[str, Banded]:
         if not self._own.pairs:
             return {}
-        return {name: self._banded(one.differences, True) for name, one in self._models.items()}
+        return {
+            name: one.banded(one.differences, self._prob, True)
+            for name, one in self._models.items()
+        }
 
     @cached_property
     def _findings(self) -> tuple[np.ndarray, np.ndarray]:
@@ -157,7 +160,7 @@ class Answer:
         most = abs(band).max(["pair", "bound"]).to_series()
         if not most.any():
             return "In this model the effects are the same by construction, so it cannot find any."
-        sizes = _listed([f"{_short(size)} for {name}" for name, size in most.items() if size > 0])
+        sizes = listed([f"{_short(size)} for {name}" for name, size in most.items() if size > 0])
         return (
             f"The joint {self._prob:.0%} band of the differences holds zero. That is no proof that "
             f"the effects are equal: a difference as large as {sizes} is still possible."
@@ -171,7 +174,7 @@ class Answer:
             )
         if not self._challenge.changes:
             return "No second model was fitted, since a challenge has nothing to add to this one."
-        text = f"The challenge is the same model with {_listed(self._challenge.changes)}."
+        text = f"The challenge is the same model with {listed(self._challenge.changes)}."
         found, survives = self._findings
         if self._challenge.fault:
             cure = "Sample answer.challenge.model at length, and ask that fit for the answer."
@@ -183,26 +186,49 @@ class Answer:
                 f"{text} The finding does not survive it, so it may come from a few turbulent "
                 "dates. Do not report it as established."
             )
-        text += f" The finding survives it for {_listed([n for n, _ in self._cells(survives)])}"
+        text += f" The finding survives it for {listed([n for n, _ in self._cells(survives)])}"
         lost = [name for name, _ in self._cells(found & ~survives)]
-        return f"{text}, but not for {_listed(lost)}." if lost else f"{text}."
+        return f"{text}, but not for {listed(lost)}." if lost else f"{text}."
 
     @property
-    def _title(self) -> str:
-        return self._question.shock + ("" if self._own.is_summed else " (multiplier)")
+    def _headline(self) -> str:
+        """The verdict as a sentence."""
+        shock, _, states, _, per = self._question
+        names = self._own.curves["response"].values
+        subject = f"the effect of the {shock}"
+        if per:
+            subject = f"the multiplier of {names[0]} per {per} after the {shock}"
+        between = listed([state.name for state in states]) if len(states) > 1 else "states"
+        if self.verdict == "cannot tell":
+            return f"This fit cannot tell whether {subject} differs between {between}."
+        if self.verdict == "no evidence":
+            return f"There is no evidence that {subject} differs between {between}."
+        if not per:
+            found = self._findings[self.verdict == "differs"].any(axis=0)
+            subject += f" on {listed(names[found].tolist())}"
+        subject = subject[0].upper() + subject[1:]
+        if self.verdict == "fragile":
+            return f"{subject} seems to differ between {between}, but the finding is fragile."
+        return f"{subject} differs between {between}."
 
     @property
-    def _paragraphs(self) -> list[str]:
-        shock, states, quantity = self._question
-        compared = f"The {shock}, hits the economy in {_listed([state.words for state in states])}"
-        opening = [f"{compared}. The comparison is of {quantity}."] if len(states) > 1 else []
+    def _reasons(self) -> list[str]:
         if self._obstacles:
-            return [*self._obstacles, *opening]
+            return list(self._obstacles)
         found = self._findings[0]
         if not found.any():
-            return [*opening, self._about_no_evidence()]
-        band = f"The joint {self._prob:.0%} band of the differences leaves out zero."
-        return [*opening, " ".join([band, *self._about_findings(found)]), self._about_challenge()]
+            return [self._about_no_evidence()]
+        band = f"The brackets hold a joint {self._prob:.0%} band."
+        return [" ".join([*self._about_findings(found), band]), self._about_challenge()]
+
+    @property
+    def _setting(self) -> list[str]:
+        """What was compared."""
+        _, size, states, quantity, _ = self._question
+        if len(states) < 2:
+            return []
+        where = listed([state.words for state in states])
+        return [f"The shock {size}, in {where}. The comparison is of {quantity}."]
 
     @property
     def _notes(self) -> list[str]:
@@ -210,40 +236,44 @@ class Answer:
         more = [f"In the challenge: {note}" for note in theirs if note not in self._own.notes]
         return [*self._own.notes, *more]
 
-    def plot(self, responses: Names | None = None) -> Figure:
+    def plot(
+        self, responses: Names | None = None, *, ax: OwnAxes = None, units: Units = None
+    ) -> Figure:
         """Draw a row for each variable: its responses, their difference, and that of their totals.
 
         The responses have pointwise bands, and the differences joint ones. The verdict rests on the
-        last column.
+        last column. The options are those of a result's ``plot``.
         """
-        names = self._own.curves["response"].values.tolist()
-        rows = [names[i] for i in check.positions(responses, names, "response")]
-        differences = {
-            name or "this model": Difference(
-                self._banded(self._models[name].differences_by_horizon, True), total
-            )
-            for name, total in self._differences.items()
-        }
-        return answer_grid(
-            f"{self._title}: {self.verdict}",
-            self._banded(self._own.curves, False),
-            differences,
-            self._own.pairs,
-            rows,
-            self._prob,
-            self._own.is_summed,
+        names, own, per = (
+            self._own.curves["response"].values.tolist(),
+            self._own,
+            self._question.per,
         )
+        rows = [names[i] for i in check.positions(responses, names, "response")]
+        labels = dict(zip(rows, with_units(rows, units, names), strict=True))
+        differences = {
+            name: Difference(one.banded(one.differences_by_horizon, self._prob, True), total)
+            for (name, total), one in zip(
+                self._differences.items(), self._models.values(), strict=False
+            )
+        }
+        title = f"The {self._question.shock} that {self._question.size}: {self.verdict}"
+        words = Words(title, labels, measure(per), self._prob)
+        curves = own.banded(own.curves, self._prob, False)
+        return answer_grid(curves, differences, own.pairs, words, bool(per), ax)
 
     def __repr__(self) -> str:
-        words = [textwrap.fill(text, 100) for text in self._paragraphs]
+        opening = f"Verdict: {self.verdict}. {self._headline}"
+        words = [textwrap.fill(text, 100) for text in (opening, *self._reasons)]
         table = self.table.to_string(float_format=_short, na_rep="")
-        notes = [textwrap.fill(note, 100) for note in self._notes]
-        return "\n\n".join([f"Verdict: {self.verdict}.", *words, table, *notes])
+        notes = [textwrap.fill(note, 100) for note in (*self._setting, *self._notes)]
+        return "\n\n".join([*words, table, *notes])
 
     def _repr_html_(self) -> str:
         words, notes = (
             "".join(f"<p>{html.escape(text)}</p>" for text in texts)
-            for texts in (self._paragraphs, self._notes)
+            for texts in (self._reasons, [*self._setting, *self._notes])
         )
-        page = f"<p><strong>Verdict: {self.verdict}.</strong></p>{words}{table_html(self.table)}"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{page}{notes}</div>'
+        opening = f"<p><strong>Verdict: {self.verdict}.</strong> {html.escape(self._headline)}</p>"
+        page = f"{opening}{words}{table_html(self.table)}{notes}"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'

@@ -4,23 +4,24 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import jinja2
 from markupsafe import Markup
 
 from bstvar.exceptions import InputError, holding_warnings, warn
 from bstvar.model.latent import coefficients_move
+from bstvar.output.pieces import warning_box
 from bstvar.output.request import Contents, Options, Reported
-from bstvar.output.sections import Sections, warning_box
+from bstvar.output.sections import Sections
 from bstvar.structural.scenarios.conditioning import conditions
 from bstvar.support import checks as check
 from bstvar.support.atomic import destination, replacing
 from bstvar.support.parallel import Workers
 
-_WAIT_FOR_PATHS = ("The answer", "Impulse responses", "Multipliers", "Variance decomposition")
+_DOUBTS = "What might make it wrong"
+_WAIT_FOR_PATHS = ("The answer", _DOUBTS, "Impulse responses", "Variance decomposition")
 
 
-def _render(section: Callable[[], Iterator[Markup]]) -> Markup:
-    """A section, with its warnings in it. One that this fit cannot provide says why."""
+def _render(section: Callable[[], Iterator[Markup]], said: set[str]) -> Markup:
+    """A section, with the warnings that are new. One that this fit cannot provide says why."""
     pieces: list[Markup] = []
     messages: list[str] = []
     with holding_warnings(messages):
@@ -28,7 +29,8 @@ def _render(section: Callable[[], Iterator[Markup]]) -> Markup:
             pieces.extend(section())
         except InputError as error:
             warn(f"Part of the report is left out. {error}")
-    for message in dict.fromkeys(messages):
+    for message in [one for one in dict.fromkeys(messages) if one not in said]:
+        said.add(message)
         pieces.append(warning_box(message))
         warn(message)
     return Markup("\n").join(pieces)
@@ -39,16 +41,16 @@ def _titled(parts: Sections) -> dict[str, Callable[[], Iterator[Markup]]]:
     model = parts.fit.model
     sections: dict[str, Callable[[], Iterator[Markup]] | None] = {
         "The answer": parts.answer,
-        "Specification": parts.specification,
-        "Diagnosis": parts.diagnosis,
-        "Estimates": parts.estimates,
+        _DOUBTS: parts.doubts,
         "Weights": parts.weights,
         "Volatility": None if model.scaling is None else parts.volatility,
         "Coefficients": parts.coefficients if coefficients_move(model) else None,
-        "Impulse responses": parts.responses,
-        "Multipliers": None if parts.multiplier is None else parts.multipliers,
+        "Impulse responses": parts.responses if parts._has_states else None,
         "Conditional forecast": None if parts.given is None else parts.forecast,
         "Variance decomposition": parts.variance_shares,
+        "Specification": parts.specification,
+        "Diagnosis": parts.diagnosis,
+        "Estimates": parts.estimates,
         "Residual checks": parts.residual_checks,
         "Seeds and versions": parts.provenance,
     }
@@ -62,6 +64,8 @@ def write(
     options: Options,
 ) -> Path:
     """``options`` are passed to ``girf`` and ``gfevd``."""
+    import jinja2
+
     destination(path)
     with holding_warnings([]):  # Bad arguments fail here, at once. The sections repeat any warning.
         horizon, scheme = check.integer("horizon", contents.horizon), options["identification"]
@@ -79,12 +83,15 @@ def write(
         sections = _titled(Sections(fit, contents, options, start))
         # The other sections are drawn while the paths are simulated.
         order = sorted(sections, key=lambda title: title in _WAIT_FOR_PATHS)
-        rendered = {title: _render(sections[title]) for title in order}
+        said: set[str] = set()
+        rendered = {title: _render(sections[title], said) for title in order}
     template = jinja2.Template(
         Path(__file__).with_suffix(".html").read_text("utf-8"), autoescape=True
     )
     page = template.render(
-        title=fit._title, sections={title: rendered[title] for title in sections}
+        title=fit._title,
+        about=f"{', '.join(fit.model.names)}; " + "{} to {}".format(*fit.model.data.index[[0, -1]]),
+        sections={title: rendered[title] for title in sections},
     )
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8")

@@ -8,15 +8,32 @@ from bstvar.inference.posterior.diagnosis import Diagnosis
 from bstvar.model.draws import Draws
 from bstvar.model.specification import Specification
 from bstvar.output.answer import Answer
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure
 from bstvar.results import Result
 from bstvar.structural.gfevd import Gfevd
-from bstvar.structural.girf import Girf
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.multiplier import ImpulseResponses
+from bstvar.structural.paths.histories import THRESHOLD
 from bstvar.structural.scenarios.forecast import Forecast
+from bstvar.structural.states import ComparedDates
 from bstvar.support.tables import Summary
 from bstvar.support.types import Future, Name, Names, Recessions, Values
+
+MultiplierOf = tuple[Name, Name] | tuple[Name, Name, float]
+Scale = Mapping[Name, float]
+
+
+class Asked(NamedTuple):
+    """What an answer is asked beyond a `girf`. `fit.answer` documents the fields."""
+
+    challenge: bool
+    prob: float = 0.9
+    regime: Names | None = None
+    threshold: float = THRESHOLD
+    dates: ComparedDates | None = None
+    multiplier: MultiplierOf | None = None
+    scale: Scale | None = None
+    repetitions: int | None = None
 
 
 class Contents(NamedTuple):
@@ -25,7 +42,7 @@ class Contents(NamedTuple):
     shock: Names | None
     horizon: int
     recessions: Recessions
-    multiplier: tuple[Name, Name] | tuple[Name, Name, float] | None
+    multiplier: MultiplierOf | None
     given: Values | Mapping[Name, Values] | None
     challenge: bool
 
@@ -58,13 +75,11 @@ class Reported(Protocol):
     def summary(self) -> Summary: ...
     def volatility(self) -> Result: ...
     def plot(self, *, recessions: Recessions) -> Figure: ...
-    def stationarity(self, *, tolerance: float, time_limit: float) -> Stationarity: ...
+    def stationarity(self, *, tolerance: float, time_limit: float, draws: int) -> Stationarity: ...
     @property
     def linear_irf(self) -> Callable[..., ImpulseResponses]: ...
     @property
-    def answer(self) -> Callable[..., Answer]: ...
-    @property
-    def girf(self) -> Callable[..., Girf]: ...
+    def _answers(self) -> Callable[..., list[Answer]]: ...
     @property
     def gfevd(self) -> Callable[..., Gfevd]: ...
     @property

@@ -1,66 +1,40 @@
 """The sections of a report, as pieces of HTML."""
 
-import base64
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
-from io import BytesIO
+from functools import cached_property, partial
 from typing import Protocol, TypeVar
 
-import matplotlib.pyplot as plt
-import pandas as pd
+import xarray as xr
 from markupsafe import Markup
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.residuals import ResidualChecks
-from bstvar.exceptions import InputError, holding_warnings, warn
+from bstvar.checking.stationarity import Stationarity
 from bstvar.model.latent import coefficients_move
+from bstvar.output import doubts
 from bstvar.output.answer import Answer
-from bstvar.output.request import Contents, Options, Reported
-from bstvar.plots.style import Figure
-from bstvar.results import ROTATION
+from bstvar.output.pieces import facts, folded, image, summary, table, text
+from bstvar.output.request import Asked, Contents, Options, Reported
+from bstvar.results import ROTATION, Result
 from bstvar.structural.coefficients import coefficient_paths
-from bstvar.structural.girf import Girf, by_regime
-from bstvar.structural.identification.recursive import Recursive
-from bstvar.structural.noise import TOO_WIDE
-from bstvar.structural.sizes import common_sizes
-from bstvar.support import checks as check
-from bstvar.support.tables import table_html
+from bstvar.structural.multiplier import ImpulseResponses
 
 _T = TypeVar("_T")
-_MOST_GRID = 8  # variables, beyond which a grid of correlations is unreadable
-_SPREADS = {"NUTS": "The band is the posterior's.", "bootstrap": "The band is the bootstrap's."}
-_HISTORIES = "Faint lines are single histories: they show variation across states, not uncertainty."
-
-
-def _text(text: object) -> Markup:
-    return Markup("<p>{}</p>").format(str(text))
-
-
-def warning_box(text: str) -> Markup:
-    return Markup('<p class="warning">{}</p>').format(text)
-
-
-def _table(table: pd.DataFrame) -> Markup:
-    return Markup(table_html(table))
-
-
-def _image(figure: Figure) -> Markup:
-    figure.set_dpi(120)
-    if (layout := figure.get_layout_engine()) is not None:
-        layout.execute(figure)  # savefig would draw the whole figure once more for this
-        figure.set_layout_engine("none")
-    plt.close(figure)
-    FigureCanvasAgg(figure).print_png(content := BytesIO())
-    source = "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
-    width = round(96 * figure.get_figwidth())
-    return Markup('<img alt="{}" width="{}" src="{}">').format(figure.get_suptitle(), width, source)
+_DRAWS, _HISTORIES = 500, 128  # behind the answers and the responses
+_BANDS = {"NUTS": " The bands are the posterior's.", "bootstrap": " The bands are the bootstrap's."}
+_ORDER = ["differs", "fragile", "no evidence", "cannot tell"]
 
 
 class _Starter(Protocol):
     """Sets work going, and returns a function that waits for its result."""
 
     def __call__(self, work: Callable[[], _T], /) -> Callable[[], _T]: ...
+
+
+def _verdict(answer: Answer) -> Markup:
+    page = Markup('<p class="verdict"><strong>Verdict: {}.</strong> {}</p>')
+    return page.format(answer.verdict, answer._headline)
 
 
 class Sections:
@@ -71,9 +45,62 @@ class Sections:
     ) -> None:
         self.fit, self.options = fit, options
         self.shock, self.horizon, self.recessions, self.multiplier, self.given = contents[:5]
-        self.challenge = contents.challenge
-        self._girfs = start(self._simulate_girfs)
-        self._gfevd = start(partial(fit.gfevd, self.horizon, draws=50, **options))
+        self._horizons = sorted({0, self.horizon // 4, self.horizon // 2, self.horizon})
+        self._has_states = fit.model.regimes > 1 or coefficients_move(fit.model)
+        most = _HISTORIES if fit._draws.is_posterior else None
+        effort = {"horizon": self.horizon, "draws": _DRAWS, "history_count": most}
+        asked = Asked(contents.challenge, multiplier=self.multiplier)
+        self._answers = start(partial(fit._answers, self.shock, asked, {**options, **effort}))
+        self._gfevd = start(partial(fit.gfevd, self.horizon, draws=40, **options))
+
+    @cached_property
+    def _stationarity(self) -> Stationarity:
+        return self.fit.stationarity(tolerance=1e-4, time_limit=5, draws=40)
+
+    @cached_property
+    def _residuals(self) -> tuple[ResidualChecks, int, list[ChiSquaredTest]]:
+        """The checks, their lags, and the tests of the residuals and of their squares."""
+        checks, model = ResidualChecks(self.fit._draws.thin(200)), self.fit.model
+        lags = min(max(12, 2 * model.lags), model.observations.count - 1)
+        return checks, lags, [checks.portmanteau(lags, squared) for squared in (False, True)]
+
+    def answer(self) -> Iterator[Markup]:
+        if not self._has_states:
+            yield text(
+                "This model has one regime, so a shock has the same effect in every state."
+                if self.fit.model.scaling is None
+                else "This model has one regime, so only the volatility changes a shock's effect."
+            )
+            yield from self.responses()
+            return
+        answers = sorted(self._answers(), key=lambda answer: _ORDER.index(answer.verdict))
+        yield from map(_verdict, answers)
+        if len(answers) > 1:
+            yield text(
+                "Each band holds for one shock, not for all of them at once. Among several "
+                "verdicts, it is likelier that one says “differs” by chance."
+            )
+        said: set[str] = set()  # an obstacle or a note is the same for every shock
+        for answer in answers:
+            shock = answer._question.shock
+            if len(answers) > 1:
+                yield Markup("<h3>The {}</h3>").format(shock)
+            yield from (text(one) for one in answer._reasons if one not in said)
+            yield image(answer.plot())
+            yield table(answer.table, f"answer {shock}")
+            yield from (text(one) for one in [*answer._setting, *answer._notes] if one not in said)
+            said |= {*answer._obstacles, *answer._notes}
+
+    def doubts(self) -> Iterator[Markup]:
+        fit, page = self.fit, Markup("<ul>{}</ul>")
+        found = [doubts.about_estimation(fit)]
+        found += [doubts.about_identification(fit, self.options["identification"])]
+        found += doubts.about_residuals(*self._residuals[2])
+        if not coefficients_move(fit.model):
+            found += doubts.about_stationarity(self._stationarity)
+        if self._has_states:
+            found += doubts.about_verdicts(self._answers())
+        yield page.format(Markup("").join(Markup("<li>{}</li>").format(one) for one in found))
 
     def specification(self) -> Iterator[Markup]:
         model = self.fit.model
@@ -86,145 +113,83 @@ class Sections:
             rows["exog"] = ", ".join(model.regressors.outside_names)
         if not self.fit._has_prior:
             del rows["prior"]
-        yield _table(pd.DataFrame({"": rows}))
+        yield facts(rows)
 
     def diagnosis(self) -> Iterator[Markup]:
-        yield Markup(self.fit._checks()._repr_html_())
+        yield from summary(self.fit._checks())
         if not coefficients_move(self.fit.model):
-            yield _text(self.fit.stationarity(tolerance=1e-4, time_limit=5))
+            yield text(self._stationarity)
 
     def estimates(self) -> Iterator[Markup]:
-        yield Markup(self.fit.summary()._repr_html_())
+        yield from summary(self.fit.summary())
 
     def weights(self) -> Iterator[Markup]:
-        yield _image(self.fit.plot(recessions=self.recessions))
+        yield from map(text, self.fit._describe_regimes())
+        yield image(self.fit.plot(recessions=self.recessions))
 
     def volatility(self) -> Iterator[Markup]:
-        yield _image(self.fit.volatility().plot(recessions=self.recessions))
+        yield image(self.fit.volatility().plot(recessions=self.recessions))
 
     def coefficients(self) -> Iterator[Markup]:
-        yield _image(coefficient_paths(self.fit._draws.thin(200)).plot(recessions=self.recessions))
+        yield image(coefficient_paths(self.fit._draws.thin(200)).plot(recessions=self.recessions))
 
-    def _scales(self) -> dict[str, tuple[str, float]]:
-        """For each shock, the variable that it is scaled by and a typical impact on it."""
-        sizes = list(common_sizes(self.fit._draws, self.options["identification"]).items())
-        places = check.positions(self.shock, [shock for shock, _ in sizes], "shock")
-        return dict(sizes[place] for place in places)
-
-    def _girf(self, shocks: list[str], **options: object) -> Girf:
-        messages: list[str] = []
-        with holding_warnings(messages):
-            girf = self.fit.girf(shocks, self.horizon, draws=200, **options)
-        for message in messages:
-            if TOO_WIDE not in message:  # the notes under the figures say that
-                warn(message)
-        return girf
-
-    def _simulate_girfs(self) -> dict[str, tuple[str, Girf]]:
-        """Each shock in words, and its responses by regime. It is the same size in them all."""
-        scales, model = self._scales(), self.fit._draws.model
-        together = len(dict(scales.values())) == len(scales)
-        found = {}
-        for shocks in [list(scales)] if together else [[shock] for shock in scales]:
-            parts, options = {}, {"scale": dict(scales[shock] for shock in shocks), **self.options}
-            for place, label in enumerate(model.coords["regime"]):
-                try:
-                    parts[place] = self._girf(shocks, regime=label, **options)
-                except InputError as error:
-                    warn(f"The responses of regime {label} are left out. {error}")
-            for shock in shocks if parts else []:
-                words = "A {} shock that moves {} by {:g} on impact".format(shock, *scales[shock])
-                found[shock] = (words, by_regime(model, parts).sel(shock=[shock]))
-        return found
-
-    def _answers(self) -> list[Answer]:
-        """One for each shock, and for each shock's multiplier. They share one challenge."""
-        model = self.fit.model
-        if model.regimes == 1 and not coefficients_move(model):
-            return []
-        options = {"challenge": self.challenge, **self.options}
-        return [
-            self.fit.answer(shock, self.horizon, multiplier=multiplier, **options)
-            for shock in self._scales()
-            for multiplier in ([None, self.multiplier] if self.multiplier else [None])
-        ]
-
-    def answer(self) -> Iterator[Markup]:
-        if not (answers := self._answers()):
-            yield _text(
-                "This model has one regime, so a shock has the same effect in every state."
-                if self.fit.model.scaling is None
-                else "This model has one regime, so only the volatility changes a shock's effect."
-            )
-            return
-        if len(answers) > 1:
-            for answer in answers:
-                yield Markup("<p>{}: <strong>{}</strong>.</p>").format(
-                    answer._title, answer.verdict
-                )
-            yield _text(
-                "Each band holds for one shock, not for all of them at once. Among several "
-                "verdicts, it is likelier that one says “differs” by chance."
-            )
-        for answer in answers:
-            if len(answers) > 1:
-                yield Markup("<h3>{}</h3>").format(answer._title)
-            yield Markup(answer._repr_html_())
-            yield _image(answer.plot())
-        yield from map(_text, self.fit._describe_regimes())
+    def _by_horizon(self, result: Result, name: str) -> Markup:
+        values = Result(result.draws.sel(horizon=self._horizons), "").summary()
+        return folded(values.set_index(list(result.draws.dims[1:])), name)
 
     def responses(self) -> Iterator[Markup]:
-        scheme = self.options["identification"] or Recursive(self.fit.model.names)
-        spread = _SPREADS.get(self.fit.method, _HISTORIES)
-        if any(ROTATION in girf.draws.coords for _, girf in self._girfs().values()):
-            spread = "The band shows the identified set at this estimate, not its uncertainty."
-        dates = "all dates"
-        if self.fit.model.regimes > 1:
-            dates = "the dates at which each regime's weight exceeds 0.75"
-        yield _text(f"Responses averaged over {dates}. {spread} Identification: {scheme}.")
-        for words, girf in self._girfs().values():
-            girf = girf.sel(regime=1) if self.fit.model.regimes == 1 else girf
-            yield _image(replace(girf, title=words).plot())
-        notes = (note for _, girf in self._girfs().values() for note in girf.notes)
-        yield from map(_text, dict.fromkeys(notes))
-
-    def multipliers(self) -> Iterator[Markup]:
-        horizons = sorted({0, self.horizon // 4, self.horizon // 2, self.horizon})
-        for _, girf in self._girfs().values():
-            multiplier = girf.multiplier(*self.multiplier or ())
-            yield _image(multiplier.plot())
-            table = multiplier.sel(horizon=horizons).summary().drop(columns="response")
-            yield _table(table.set_index(["shock", "regime", "horizon"]))
+        answers = self._answers()
+        each = [one._own.responses for one in answers if one._own.responses is not None]
+        draws = xr.concat(each, "shock").transpose("draw", "shock", "response", ...)
+        band = _BANDS.get(self.fit.method, "")
+        if ROTATION in draws.coords:
+            band = " The bands show the identified set at this estimate, not its uncertainty."
+        sizes = " ".join(f"The {one._question.shock} {one._question.size}." for one in answers)
+        yield text(f"{sizes}{band}")
+        found = ImpulseResponses(draws if self._has_states else draws.isel(state=0), "Responses")
+        overlay = "state" if self._has_states else None
+        yield image(found._grid(found._curves(0.9, overlay=overlay), {}))
+        variables = found.draws.sel(response=list(self.fit.model.names))
+        yield self._by_horizon(Result(variables, ""), "responses at some horizons")
+        if self.multiplier is not None:
+            multiplier = found.multiplier(*self.multiplier)
+            if not self._has_states:
+                yield image(multiplier.plot())
+            values = Result(multiplier.draws.drop_vars("response"), "")
+            yield self._by_horizon(values, multiplier.title)
+        if not self._has_states:
+            yield from map(text, answers[0]._notes)
 
     def forecast(self) -> Iterator[Markup]:
         options = dict(self.options, identification=None)
         forecast = self.fit.forecast(self.horizon, given=self.given, draws=200, **options)
-        yield _image(forecast.plot())
-        yield from map(_text, forecast.notes)
+        yield image(forecast.plot())
+        yield from map(text, forecast.notes)
 
     def variance_shares(self) -> Iterator[Markup]:
         gfevd = self._gfevd()
-        yield _image(gfevd.plot())
-        yield from map(_text, gfevd.notes)
+        yield image(gfevd.plot())
+        yield from map(text, gfevd.notes)
         horizons = sorted({0, self.horizon // 4, self.horizon})
         shares = gfevd.estimate.sel(horizon=horizons, response=list(self.fit.model.names))
-        table = shares.transpose("response", "horizon", "shock").to_series()
-        yield _table(table.unstack("shock", sort=False).round(3))
+        values = shares.transpose("response", "horizon", "shock").to_series()
+        yield table(values.unstack("shock", sort=False).round(3), "variance shares")
 
     def residual_checks(self) -> Iterator[Markup]:
-        checks, model = ResidualChecks(self.fit._draws.thin(200)), self.fit.model
-        lags = min(max(12, 2 * model.lags), model.observations.count - 1)
-        yield _image(checks.quantiles().plot(recessions=self.recessions))
-        for squared in (False, True):
-            yield _text(checks.portmanteau(lags, squared))
-            if len(model.names) <= _MOST_GRID:
-                yield _image(checks.correlations(lags, False, squared).plot())
+        checks, lags, tests = self._residuals
+        yield image(checks.quantiles().plot(recessions=self.recessions))
+        yield from map(text, tests)
+        each = [checks.correlations(lags, False, squared) for squared in (False, True)]
+        names = list(self.fit.model.names)
+        own = [one.draws.sel(variable=xr.DataArray(names, {"equation": names})) for one in each]
+        draws = xr.concat([one.drop_vars("variable") for one in own], "variable")
+        draws = draws.assign_coords(variable=["residuals", "squares"]).isel(lag=slice(1, None))
+        title = "Autocorrelations of each residual and of its square"
+        yield image(replace(each[0], draws=draws, title=title).plot())
 
     def provenance(self) -> Iterator[Markup]:
         seeds = {
             "seed of the fit": self.fit.random_seed,
             "seed of this report": self.options["random_seed"],
         }
-        yield _table(
-            pd.DataFrame({"": {k: str(v) for k, v in (seeds | self.fit.versions).items()}})
-        )
+        yield facts({name: str(value) for name, value in (seeds | self.fit.versions).items()})

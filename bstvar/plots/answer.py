@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import xarray as xr
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 
-from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
+from bstvar.plots.axis import calm_view, finish_x, horizon_label
+from bstvar.plots.sheet import Sheet
+from bstvar.plots.style import GREY, band_key, line_style, styled
+from bstvar.plots.types import Artist, Axes, Figure, OwnAxes
 
 _MODELS: tuple[dict[str, Any], ...] = (
     {"color": "black", "linestyle": "-"},
@@ -28,7 +28,15 @@ class Difference(NamedTuple):
     """One model's, over ``pair`` and ``response``."""
 
     by_horizon: Banded
-    total: Banded
+    total: Banded | None = None
+
+
+class Words(NamedTuple):
+    title: str
+    rows: Mapping[str, str]
+    """The label of each response that is drawn."""
+    measure: str
+    prob: float
 
 
 def _curve(axes: Axes, curve: Banded, style: dict[str, Any], fill: float, edges: bool) -> Artist:
@@ -39,9 +47,8 @@ def _curve(axes: Axes, curve: Banded, style: dict[str, Any], fill: float, edges:
         axes.fill_between(x, *ends, color=style["color"], alpha=fill, linewidth=0)
         if edges or len(x) == 1:
             axes.plot(x, ends.T, linewidth=0.6, marker="_" if len(x) == 1 else None, **style)
-    return axes.plot(x, curve.centre, linewidth=1.6, marker="o" if len(x) == 1 else None, **style)[
-        0
-    ]
+    marker = "o" if len(x) == 1 else None
+    return axes.plot(x, curve.centre, linewidth=1.6, marker=marker, **style)[0]
 
 
 def _total(axes: Axes, total: Banded, place: int) -> None:
@@ -52,43 +59,52 @@ def _total(axes: Axes, total: Banded, place: int) -> None:
 
 @styled
 def answer_grid(
-    title: str,
     curves: Banded,
     differences: Mapping[str, Difference],
     pairs: Sequence[tuple[str, str]],
-    rows: Sequence[str],
-    prob: float,
-    is_summed: bool,
+    words: Words,
+    is_ratio: bool,
+    ax: OwnAxes,
 ) -> Figure:
-    """A row for each response: all states in one panel, then two panels for each pair of them."""
-    widths, horizons = [3, *[3, 0.8] * len(pairs)], curves.centre["horizon"].values
-    figure, grid = panels(title, len(rows), len(widths), 1.8, sharex="col", width_ratios=widths)
-    figure.set_figwidth(max(7.0, 1.2 * sum(widths)))
-    entries: dict[str, Artist] = {}
-    for row, response in zip(grid, rows, strict=True):
+    """A row for each response: all states in one panel, then each pair's difference.
+
+    Where the differences have totals, each has a narrow panel beside it.
+    """
+    has_totals = any(one.total is not None for one in differences.values())
+    each, horizon = [3, 0.9][: 1 + has_totals], curves.centre["horizon"]
+    widths = [3, *each * len(pairs)]
+    layout: dict[str, Any] = {"sharex": "col", "width_ratios": widths}
+    sheet = Sheet.of(words.title, len(words.rows), len(widths), ax, 1.7, **layout)
+    grid, entries = sheet.grid, dict[str, Artist]()
+    wide = [0, *range(1, len(widths), len(each))]
+    for row, (response, label) in zip(grid, words.rows.items(), strict=True):
         for axes in row:
             axes.axhline(0, color=GREY, linewidth=0.6)
-        row[0].set_ylabel(response)
+        row[0].set_ylabel(label)
         for index, state in enumerate(curves.centre["state"].values.tolist()):
             curve = curves.at(response=response, state=state)
             entries[state] = _curve(row[0], curve, line_style(index), 0.15, index > 0)
         for place, (name, (by_horizon, total)) in enumerate(differences.items()):
-            for pair in range(len(pairs)):
+            for pair, column in enumerate(wide[1:]):
                 curve, fill = by_horizon.at(response=response, pair=pair), 0.0 if place else 0.13
-                line = _curve(row[1 + 2 * pair], curve, _MODELS[place], fill, place > 0)
+                line = _curve(row[column], curve, _MODELS[place], fill, place > 0)
                 entries[f"difference in the {name}" if place else "difference"] = line
-                _total(row[2 + 2 * pair], total.at(response=response, pair=pair), place)
-    grid[0, 0].set_title("Response" if is_summed else "Multiplier")
-    for pair, names in enumerate(pairs):
+                if total is not None:
+                    _total(row[column + 1], total.at(response=response, pair=pair), place)
+                    row[column + 1].set(xticks=[], xlim=(-0.7, len(differences) - 0.3))
+        for axes in row[wide]:
+            finish_x(axes, horizon.values, None, len(wide))
+            if is_ratio:
+                calm_view([axes], horizon.values[-1])
+    grid[0, 0].set_title("Multiplier" if is_ratio else "Response")
+    for column, names in zip(wide[1:], pairs, strict=True):
         heading = "{} less {}".format(*names)
-        grid[0, 1 + 2 * pair].set_title(heading[0].upper() + heading[1:])
-        grid[0, 2 + 2 * pair].set_title("Summed" if is_summed else f"At {horizons[-1]}")
-        grid[-1, 2 + 2 * pair].set(xticks=[], xlim=(-0.7, len(differences) - 0.3))
-    for axes in (grid[-1, 0], *grid[-1, 1::2]):
-        axes.set_xlabel("Horizon")
-        finish_x(axes, horizons)
+        grid[0, column].set_title(heading[0].upper() + heading[1:])
+        if has_totals:
+            grid[0, column + 1].set_title(f"At {horizon.values[-1]}" if is_ratio else "Summed")
+    for axes in grid[-1, wide]:
+        axes.set_xlabel(horizon_label(horizon))
     if curves.band is not None:
-        entries[f"{prob:.0%} bands" + ", joint for differences" * bool(pairs)] = Patch(color="0.87")
-    figure.align_ylabels()
-    legend(figure, entries, most=3)
-    return figure
+        name = f"{words.prob:.0%} bands" + ", joint for differences" * bool(pairs)
+        entries[name] = band_key(color="0.87")
+    return sheet.finish(entries, words.measure)

@@ -4,10 +4,12 @@ from itertools import product
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 
+from bstvar.plots.axis import finish_x
 from bstvar.plots.curves import heading
-from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
+from bstvar.plots.sheet import Sheet
+from bstvar.plots.style import GREY, line_style, styled
+from bstvar.plots.types import Axes, Figure, OwnAxes
 from bstvar.support.types import Recessions
 
 _COLOUR = line_style(0)["color"]
@@ -21,12 +23,14 @@ def _band(axes: Axes, x: np.ndarray, interval: xr.DataArray | None, **where: str
 
 @styled
 def correlogram(
-    values: xr.DataArray, interval: xr.DataArray | None, limit: float, title: str
+    values: xr.DataArray, interval: xr.DataArray | None, limit: float, title: str, ax: OwnAxes
 ) -> Figure:
     """Correlations of each ``equation`` with the lags of each ``variable``, and ± ``limit``."""
-    names, lags = values["equation"].values.tolist(), values["lag"].values
-    figure, grid = panels(title, len(names), len(names), sharex=True, sharey=True)
-    for (i, now), (j, lagged) in product(enumerate(names), repeat=2):
+    names, others = (values[dim].values.tolist() for dim in ("equation", "variable"))
+    lags = values["lag"].values
+    sheet = Sheet.of(title, len(names), len(others), ax, sharex=True, sharey=True)
+    grid = sheet.grid
+    for (i, now), (j, lagged) in product(enumerate(names), enumerate(others)):
         axes, heights = grid[i, j], values.sel(equation=now, variable=lagged).values
         shown = (lags > 0) | (i != j)  # a series' own correlation at lag 0 is 1
         axes.vlines(lags[shown], 0, heights[shown], color=_COLOUR)
@@ -38,12 +42,11 @@ def correlogram(
             axes.axhline(side * limit, color="k", linestyle="--", linewidth=0.7) for side in (-1, 1)
         ]
         axes.set_xlim(lags[0] - 0.7, lags[-1] + 0.7)
-        finish_x(axes, lags)
+        finish_x(axes, lags, None, len(others))
         grid[0, j].set_title(f"lagged {lagged}")
         grid[i, 0].set_ylabel(now)
         grid[-1, j].set_xlabel("Lag")
-    legend(figure, {"95% bounds for white noise": bound[0]})
-    return figure
+    return sheet.finish({"95% bounds for white noise": bound[0]}, "Correlation")
 
 
 @styled
@@ -53,11 +56,13 @@ def residual_panels(
     interval: xr.DataArray | None,
     expected: np.ndarray,
     title: str,
-    recessions: Recessions = None,
+    recessions: Recessions,
+    ax: OwnAxes,
 ) -> Figure:
     """Each residual series, and its quantiles against the expected ones."""
     names, dates = series["variable"].values.tolist(), series["time"].values
-    figure, grid = panels(title, len(names), 2, sharex="col", sharey="row", width_ratios=[3, 1])
+    sheet = Sheet.of(title, len(names), 2, ax, sharex="col", sharey="row", width_ratios=[3, 1])
+    grid = sheet.grid
     for (left, right), name in zip(grid, names, strict=True):
         left.plot(dates, series.sel(variable=name), color=_COLOUR, linewidth=0.7)
         left.set_ylabel(name)
@@ -67,46 +72,45 @@ def residual_panels(
         right.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
         right.margins(x=0.05)
     grid[-1, 1].set_xlabel("Expected quantile")
-    figure.align_ylabels()
-    return figure
+    return sheet.finish(measure="Standard deviations")
 
 
 @styled
-def profiles(heights: xr.DataArray, values: xr.DataArray, cutoff: float, title: str) -> Figure:
+def profiles(
+    heights: xr.DataArray, values: xr.DataArray, cutoff: float, title: str, ax: OwnAxes
+) -> Figure:
     """A panel for each parameter, with the height at which a likelihood-ratio interval ends."""
     names = heights["parameter"].values.tolist()
-    columns = min(len(names), 3)
-    figure, grid = panels(title, -(-len(names) // columns), columns, height=2.2)
-    for axes, name in zip(grid.flat, names, strict=False):
+    sheet = Sheet.in_columns(title, len(names), 3, ax, 2.2)
+    for axes, name in zip(sheet.panels, names, strict=True):
         axes.plot(values.sel(parameter=name), heights.sel(parameter=name), ".-", color=_COLOUR)
         line = axes.axhline(cutoff, color="k", linestyle="--", linewidth=0.7)
         axes.set_xlabel(name)
         axes.margins(x=0.05)
-    for axes in grid.flat[len(names) :]:
-        axes.set_visible(False)
-    legend(figure, {"end of the likelihood-ratio interval": line})
-    return figure
+    return sheet.finish({"end of the likelihood-ratio interval": line}, "Log-likelihood")
 
 
 @styled
 def null_distribution(
-    x: np.ndarray, density: np.ndarray, statistics: np.ndarray, title: str
+    x: np.ndarray, density: np.ndarray, statistics: np.ndarray, title: str, ax: OwnAxes
 ) -> Figure:
     """A test's statistic, or its posterior draws, against its density under the null."""
-    figure, ((axes,),) = panels(title, 1, 1)
+    sheet = Sheet.of(title, 1, 1, ax)
+    (axes,) = sheet.panels
     entries = {"under the null": axes.plot(x, density, **line_style(0))[0]}
     if len(statistics) > 1:
         axes.hist(statistics, 30, density=True, color=line_style(1)["color"], alpha=0.3)
     entries["statistic"] = axes.axvline(np.median(statistics), **line_style(1))
     axes.margins(x=0.03)
-    legend(figure, entries)
-    return figure
+    axes.set(xlabel="Statistic", ylabel="Density")
+    return sheet.finish(entries)
 
 
 @styled
-def unit_circle(roots: np.ndarray, regimes: list[str | int], title: str) -> Figure:
+def unit_circle(roots: np.ndarray, regimes: list[str | int], title: str, ax: OwnAxes) -> Figure:
     """The companion matrices' eigenvalues, (draws, regimes, dp)."""
-    figure, (row,) = panels(title, 1, roots.shape[1], height=2.8, sharey=True)
+    sheet = Sheet.of(title, 1, roots.shape[1], ax, 2.8, sharey=True)
+    row = sheet.panels
     angle = np.linspace(0, 2 * np.pi, 200)
     for m, axes in enumerate(row):
         axes.plot(np.cos(angle), np.sin(angle), color=GREY, linewidth=0.8)
@@ -115,4 +119,4 @@ def unit_circle(roots: np.ndarray, regimes: list[str | int], title: str) -> Figu
         axes.set(title=heading("regime", regimes[m]), aspect="equal", xlabel="Real part")
         axes.margins(0.05)
     row[0].set_ylabel("Imaginary part")
-    return figure
+    return sheet.finish()

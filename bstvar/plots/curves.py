@@ -1,18 +1,19 @@
 """Curves over horizons or dates: responses, variance shares, fan charts, data and weights."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
 import xarray as xr
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 
 from bstvar.data.alignment import with_numbers
 from bstvar.exceptions import InputError, warn
-from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
+from bstvar.plots.axis import Units, calm_view, finish_x, horizon_label, with_units
+from bstvar.plots.sheet import Sheet
+from bstvar.plots.style import GREY, line_style, styled
+from bstvar.plots.types import Artist, Axes, Figure, OwnAxes
 from bstvar.support import checks as check
 from bstvar.support.types import Names, Recessions
 
@@ -39,6 +40,9 @@ class Curves:
     """What follows a band's probability in the legend."""
     line_name: str = "estimate"
     joint: bool = False
+    measure: str = ""
+    """What the y axes show."""
+    is_ratio: bool = False
 
 
 def heading(dim: Hashable, label: object) -> str:
@@ -53,7 +57,15 @@ def _at(values: xr.DataArray, where: Mapping[Hashable, object]) -> xr.DataArray:
     return values.sel({dim: label for dim, label in where.items() if dim in values.dims})
 
 
-def _rows(estimate: xr.DataArray, responses: Names | None) -> list[str]:
+def _stands_still(values: xr.DataArray) -> bool:
+    """Whether it is the same at all horizons at which it is defined."""
+    if "horizon" not in values.dims:
+        return False
+    return not (values.fillna(-np.inf).max("horizon") > values.fillna(np.inf).min("horizon")).any()
+
+
+def shown_rows(estimate: xr.DataArray, responses: Names | None) -> list[str]:
+    """Those asked for. By default, the variables and the weights that say something."""
     names, numbered = (
         np.atleast_1d(estimate["response"]).tolist(),
         with_numbers(estimate["response"]),
@@ -63,11 +75,13 @@ def _rows(estimate: xr.DataArray, responses: Names | None) -> list[str]:
         if isinstance(responses, str | list):
             responses = [named.get(one, one) for one in check.listed(responses)]
         return [names[i] for i in check.positions(responses, names, "response")]
-    if "weight_3" in numbered or len(names) == 1:
-        return names
+    pairs = zip(names, numbered, strict=True)
+    weights = [name for name, number in pairs if re.fullmatch(r"weight_\d+", number)]
     # With one or two regimes, the last weight says nothing more.
-    redundant = "weight_2" if "weight_2" in numbered else "weight_1"
-    return [name for name, number in zip(names, numbered, strict=True) if number != redundant]
+    needless = weights[-1:] if "weight_3" not in numbered else []
+    if len(names) > 1:
+        needless += [name for name in weights if _stands_still(estimate.sel(response=name))]
+    return [name for name in names if name not in needless] or names
 
 
 def _draw(
@@ -79,6 +93,8 @@ def _draw(
     if along == "horizon":
         axes.axhline(0, color=GREY, linewidth=0.6)
     if curves.cloud is not None:
+        from matplotlib.collections import LineCollection
+
         lines = (
             _at(curves.cloud, where).dropna("history", how="all").transpose("history", along).values
         )
@@ -102,6 +118,8 @@ def _draw(
             patch = axes.fill_between(
                 x, lower, upper, color=style["color"], alpha=opacity, linewidth=0
             )
+            if overlay and len(curves.estimate[overlay]) <= 3:  # in grey, dashes tell whose it is
+                axes.plot(x, np.column_stack([lower, upper]), linewidth=0.4, **style)
             entries.setdefault(f"{prob:.0%} {curves.band_name}" + ", joint" * curves.joint, patch)
         width = 0.9 if len(x) > 150 else None
         line = axes.plot(x, _at(curves.estimate, own), marker=marker, linewidth=width, **style)[0]
@@ -113,7 +131,12 @@ def _draw(
 
 @styled
 def curve_grid(
-    curves: Curves, title: str, responses: Names | None = None, recessions: Recessions = None
+    curves: Curves,
+    title: str,
+    responses: Names | None = None,
+    recessions: Recessions = None,
+    ax: OwnAxes = None,
+    units: Units = None,
 ) -> Figure:
     """A row for each response, and a column for each shock and regime."""
     estimate = curves.estimate
@@ -123,19 +146,26 @@ def curve_grid(
     if along != "time" and recessions is not None and recessions is not False:
         warn("This figure runs over horizons, not dates, so recessions= has no effect.")
         recessions = None
-    rows = _rows(estimate, responses)
+    rows = shown_rows(estimate, responses)
+    names = with_units(rows, units, np.atleast_1d(estimate["response"]).tolist())
     across = [dim for dim in estimate.dims if dim not in (along, "response", curves.overlay)]
     columns = list(product(*(estimate[dim].values.tolist() for dim in across)))
-    figure, grid = panels(title, len(rows), len(columns), sharex=True, sharey="row")
-    entries: dict[str, Artist] = {}
-    for (i, response), (j, labels) in product(enumerate(rows), enumerate(columns)):
-        where = dict(zip(across, labels, strict=True))
-        entries |= _draw(grid[i, j], curves, along, where | {"response": response})
-        grid[0, j].set_title(", ".join(heading(dim, label) for dim, label in where.items()))
-        grid[i, 0].set_ylabel(response)
-        grid[-1, j].set_xlabel("Horizon" if along == "horizon" else "")
-    for axes in grid.flat:
-        finish_x(axes, estimate[along].values, recessions, len(columns))
-    figure.align_ylabels()
-    legend(figure, entries if len(entries) > 1 else {})
-    return figure
+    headings = [", ".join(map(heading, across, labels)) for labels in columns]
+    if is_folded := len(columns) == 1 and along == "horizon" and len(rows) > 3:
+        sheet = Sheet.in_columns(": ".join(filter(None, [title, *headings])), len(rows), 2, ax)
+    else:
+        sheet = Sheet.of(title, len(rows), len(columns), ax, sharex=True, sharey="row")
+    grid, entries = sheet.by_row(len(rows)), dict[str, Artist]()
+    for row, response, name in zip(grid, rows, names, strict=True):
+        for axes, labels in zip(row, columns, strict=True):
+            where = dict(zip([*across, "response"], [*labels, response], strict=True))
+            entries |= _draw(axes, curves, along, where)
+            finish_x(axes, estimate[along].values, recessions, sheet.grid.shape[1])
+        row[0].set_ylabel(name)
+        if curves.is_ratio:
+            calm_view(row, estimate[along].values[-1])
+    for axes, text in zip(grid[0], [] if is_folded else headings, strict=False):
+        axes.set_title(text)
+    for axes in sheet.lowest if along == "horizon" else []:
+        axes.set_xlabel(horizon_label(estimate[along]))
+    return sheet.finish(entries if len(entries) > 1 else {}, curves.measure)

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 
-from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
+from bstvar.plots.answer import Words
+from bstvar.plots.axis import calm_view, finish_x, horizon_label
+from bstvar.plots.sheet import Sheet
+from bstvar.plots.style import GREY, band_key, line_style, styled
+from bstvar.plots.types import Artist, Axes, Figure, OwnAxes
 
 _HATCHES, _MARKERS = ("///", "\\\\\\"), "os^vDP*X"
 _WIDEST = 6.0  # standard errors in view: a set that is barely bounded would flatten the rest
@@ -24,12 +25,18 @@ def _view(curves: xr.Dataset, model: xr.DataArray | None) -> tuple[float, float]
     return low - margin, high + margin
 
 
-def _panel(axes: Axes, curves: xr.Dataset, model: xr.DataArray | None) -> dict[str, Artist]:
+def _panel(
+    axes: Axes, curves: xr.Dataset, model: xr.DataArray | None, is_difference: bool = False
+) -> dict[str, Artist]:
     """Draw one response, and return its entries for the legend."""
+    if "regime" not in curves.dims:
+        curves = curves.expand_dims("regime")
     x, entries, view = curves["horizon"].values, dict[str, Artist](), _view(curves, model)
     axes.axhline(0, color=GREY, linewidth=0.6)
     for at in range(regimes := curves.sizes["regime"]):
         own, style = curves.isel(regime=at), line_style(at)
+        if is_difference:
+            style["color"] = "black"
         colour, (lower, upper) = style["color"], own["ends"].transpose("bound", ...).values
         bounded = np.isfinite(lower)
         axes.fill_between(x, lower, upper, bounded, color=colour, alpha=0.14, linewidth=0)
@@ -48,7 +55,7 @@ def _panel(axes: Axes, curves: xr.Dataset, model: xr.DataArray | None) -> dict[s
             axes.axvspan(
                 max(h - 0.5, 0), min(h + 0.5, max(x[-1], 0.5)), edgecolor=colour, **hatched
             )
-        name = f"Regime {at + 1}" if regimes > 1 else "estimate"
+        name = f"Regime {at + 1}" if regimes > 1 else "difference" if is_difference else "estimate"
         marker = "o" if len(x) == 1 else None
         entries[name] = axes.plot(x, own["estimate"], linewidth=1.8, marker=marker, **style)[0]
     for number in [] if model is None else model["regime"].values.tolist():
@@ -71,27 +78,39 @@ def _panel(axes: Axes, curves: xr.Dataset, model: xr.DataArray | None) -> dict[s
 
 @styled
 def projection_panels(
-    curves: xr.Dataset, title: str, band: str, model: xr.DataArray | None = None
+    curves: xr.Dataset,
+    words: Words,
+    joint: bool,
+    is_ratio: bool,
+    ax: OwnAxes,
+    model: xr.DataArray | None = None,
+    difference: xr.Dataset | None = None,
 ) -> Figure:
-    """A panel for each response of ``estimate``, its ``error`` and the ``ends`` of its set."""
-    if "regime" not in curves.dims:
-        curves = curves.expand_dims("regime")
-    names, entries = curves["response"].values.tolist(), dict[str, Artist]()
-    columns = 1 if len(names) < 4 else 2
-    figure, grid = panels(title, -(-len(names) // columns), columns, height=2.0)
-    for axes, name in zip(grid.flat, names, strict=False):
+    """A panel for each response of ``estimate``, its ``error`` and the ``ends`` of its set.
+
+    Any ``difference`` is such a data set too, and is drawn beside each.
+    """
+    count, horizon, entries = len(words.rows), curves["horizon"], dict[str, Artist]()
+    if difference is None:
+        sheet = Sheet.in_columns(words.title, count, 1 if count < 4 else 2, ax, 2.0)
+    else:
+        sheet = Sheet.of(words.title, count, 2, ax, 1.7)
+        sheet.grid[0, 0].set_title("Multiplier" if is_ratio else "Response")
+        sheet.grid[0, 1].set_title("Regime 1 less regime 2")
+    for row, (name, label) in zip(sheet.by_row(count), words.rows.items(), strict=True):
         lines = None
         if model is not None and name in model["response"]:
-            lines = model.sel(response=name, horizon=slice(0, curves.sizes["horizon"] - 1))
-        entries |= _panel(axes, curves.sel(response=name), lines)
-        axes.set_ylabel(name)
-    for axes in grid.flat[len(names) :]:
-        axes.remove()
-    for axes in grid.flat[len(names) - columns : len(names)]:
-        axes.set_xlabel("Horizon")
-    entries[band] = Patch(color=GREY, alpha=0.25, linewidth=0)
-    if np.isinf(curves["ends"]).any():
-        entries["unbounded"] = Patch(fill=False, hatch="///", edgecolor=GREY, linewidth=0)
-    figure.align_ylabels()
-    legend(figure, entries)
-    return figure
+            lines = model.sel(response=name, horizon=slice(0, len(horizon) - 1))
+        entries |= _panel(row[0], curves.sel(response=name), lines)
+        row[0].set_ylabel(label)
+        if difference is not None:
+            entries |= _panel(row[1], difference.sel(response=name), None, is_difference=True)
+        for axes in row if is_ratio else []:
+            calm_view([axes], horizon.values[-1])
+    for axes in sheet.lowest:
+        axes.set_xlabel(horizon_label(horizon))
+    band = ", joint" if joint else "" if difference is None else ", joint for differences"
+    entries[f"{words.prob:.0%} band{band}"] = band_key(color=GREY, alpha=0.25, linewidth=0)
+    if any(np.isinf(one["ends"]).any() for one in (curves, difference) if one is not None):
+        entries["unbounded"] = band_key(fill=False, hatch="///", edgecolor=GREY, linewidth=0)
+    return sheet.finish(entries, words.measure)

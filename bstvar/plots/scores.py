@@ -2,16 +2,22 @@
 
 import xarray as xr
 
-from bstvar.plots.style import GREY, Figure, finish_x, legend, line_style, panels, styled
+from bstvar.plots.axis import finish_x
+from bstvar.plots.sheet import Sheet
+from bstvar.plots.style import GREY, line_style, styled
+from bstvar.plots.types import Figure, OwnAxes
 from bstvar.support.types import Recessions
 
 
 @styled
-def cumulated_scores(scores: xr.DataArray, title: str, recessions: Recessions) -> Figure:
+def cumulated_scores(
+    scores: xr.DataArray, title: str, recessions: Recessions, ax: OwnAxes
+) -> Figure:
     """A panel for each ``response`` and a line for each ``model``, broken where a score is NaN."""
     names, time = scores["response"].values.tolist(), scores["time"].values
     totals = scores.fillna(0.0).cumsum("time").where(scores.notnull())
-    figure, grid = panels(title, len(names), 1, sharex=True)
+    sheet = Sheet.of(title, len(names), 1, ax, sharex=True)
+    grid = sheet.grid
     lines = {}
     for (axes,), name in zip(grid, names, strict=True):
         axes.axhline(0, color=GREY, linewidth=0.6)
@@ -20,5 +26,4 @@ def cumulated_scores(scores: xr.DataArray, title: str, recessions: Recessions) -
             (lines[model],) = axes.plot(time, own, **line_style(at))
         axes.set_ylabel(name)
         finish_x(axes, time, recessions)
-    legend(figure, lines)
-    return figure
+    return sheet.finish(lines, "Log points")

@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from bstvar.data.timeline import PERIODS
 from bstvar.exceptions import InputError, warn
+from bstvar.plots.answer import Words
+from bstvar.plots.axis import Units, measure, with_units
 from bstvar.plots.projections import projection_panels
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure, OwnAxes
 from bstvar.projections.inference import STRONG, Ratios
 from bstvar.projections.overlay import per_unit
 from bstvar.projections.regression import Effects, effects
@@ -37,10 +40,14 @@ class Estimates:
     notes: tuple[str, ...]
     _ratios: Ratios
     _responses: tuple[str, ...]
+    _periods: str = field(kw_only=True)
+    _per: tuple[str, float] | None = field(default=None, kw_only=True)
+    """For a multiplier, the variable below the line and the ratio."""
 
     def _labelled(self, values: np.ndarray) -> xr.DataArray:
         regimes, horizons, _ = shape = self._ratios.estimate.shape
-        labels = np.arange(1, regimes + 1), np.arange(horizons), list(self._responses)
+        horizon = xr.Variable("horizon", np.arange(horizons), {PERIODS: self._periods})
+        labels = np.arange(1, regimes + 1), horizon, list(self._responses)
         return xr.DataArray(
             np.broadcast_to(values, shape).copy(), dict(zip(_DIMS, labels, strict=True)), _DIMS
         )
@@ -91,19 +98,25 @@ class Estimates:
         table = xr.Dataset(columns | self._more_columns()).to_dataframe(list(self.estimate.dims))
         return Table(table.reset_index())
 
+    def _dataset(self, prob: float, joint: bool) -> xr.Dataset:
+        ends = self.interval(prob, joint=joint)
+        return xr.Dataset({"estimate": self.estimate, "error": self.standard_error, "ends": ends})
+
     def _figure(
-        self, prob: float, joint: bool, responses: Names | None, model: xr.DataArray | None = None
+        self,
+        prob: float,
+        joint: bool,
+        responses: Names | None,
+        ax: OwnAxes,
+        units: Units,
+        model: xr.DataArray | None = None,
+        difference: xr.Dataset | None = None,
     ) -> Figure:
-        shown = check.positions(responses, self._responses, "response")
-        curves = xr.Dataset(
-            {
-                "estimate": self.estimate,
-                "error": self.standard_error,
-                "ends": self.interval(prob, joint=joint),
-            }
-        )
-        band = f"{prob:.0%} band" + ", joint" * joint
-        return projection_panels(curves.isel(response=shown), self.title, band, model)
+        known, per = self._responses, self._per[0] if self._per else ""
+        names = [known[at] for at in check.positions(responses, known, "response")]
+        rows = dict(zip(names, with_units(names, units, known), strict=True))
+        words, curves = Words(self.title, rows, measure(per), prob), self._dataset(prob, joint)
+        return projection_panels(curves, words, joint, bool(per), ax, model, difference)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.estimate.sizes.items())
@@ -119,10 +132,16 @@ class Difference(Estimates):
         return super()._labelled(values).isel(regime=0, drop=True)
 
     def plot(
-        self, prob: float = 0.9, *, responses: Names | None = None, joint: bool = False
+        self,
+        prob: float = 0.9,
+        *,
+        responses: Names | None = None,
+        joint: bool = False,
+        ax: OwnAxes = None,
+        units: Units = None,
     ) -> Figure:
         """Draw the difference and its band."""
-        return self._figure(prob, joint, responses)
+        return self._figure(prob, joint, responses, ax, units)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,8 +151,6 @@ class Projections(Estimates):
     _sample: Sample
     _determinant: np.ndarray
     _cumulative: tuple[str, ...] = field(default=(), kw_only=True)
-    _per: tuple[str, float] | None = field(default=None, kw_only=True)
-    """For a multiplier, the variable below the line and the ratio."""
 
     @classmethod
     def _of(
@@ -169,6 +186,7 @@ class Projections(Estimates):
             sample,
             determinant,
             _cumulative=cumulative,
+            _periods=sample.data.timeline.periods,
             _per=per,
         )
 
@@ -200,7 +218,9 @@ class Projections(Estimates):
             own.weak.any(axis=0, keepdims=True),
         )
         title = f"{self.title}: regime 1 less regime 2"
-        return Difference(title, self.notes, ratios, self._responses)
+        return Difference(
+            title, self.notes, ratios, self._responses, _periods=self._periods, _per=self._per
+        )
 
     def multiplier(self, response: Name, per: Name, ratio: float = 1.0) -> "Projections":
         """One variable summed from impact, for each unit of another summed alike.
@@ -239,11 +259,15 @@ class Projections(Estimates):
         girf: SizedResponses | None = None,
         responses: Names | None = None,
         joint: bool = False,
+        difference: bool = False,
+        ax: OwnAxes = None,
+        units: Units = None,
     ) -> Figure:
         """Draw both regimes in one panel for each response. An unbounded set is hatched.
 
         ``girf`` is a result of a fit's ``girf`` or ``linear_irf``. It is rescaled to raise the
-        shock's series by one unit on impact, as the projection does, and drawn on top.
+        shock's series by one unit on impact, as the projection does, and drawn on top. With
+        ``difference``, the regimes' difference and its joint band stand beside each panel.
         """
         model = None if girf is None else per_unit(girf, self._sample, self._cumulative)
         if model is not None and self._per is not None:
@@ -251,7 +275,8 @@ class Projections(Estimates):
             for name in (*self._responses, per):
                 check.position(name, model["response"].values.tolist(), "variable of the fit:")
             model = ratio * sums / sums.sel(response=per, drop=True)
-        return self._figure(prob, joint, responses, model)
+        beside = self.compare()._dataset(prob, True) if difference else None
+        return self._figure(prob, joint, responses, ax, units, model, beside)
 
 
 def _cautions(sample: Sample, each: Sequence[Effects], ratios: Ratios, moved: str) -> list[str]:

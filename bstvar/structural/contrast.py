@@ -1,13 +1,16 @@
 """Parts of a response, and the difference between two responses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bstvar.data.alignment import NUMBERED, with_numbers
 from bstvar.exceptions import InputError
+from bstvar.plots.axis import measure
+from bstvar.plots.curves import Curves
 from bstvar.results import Result, spread_of
 from bstvar.support import checks as check
 
@@ -68,6 +71,15 @@ class Contrast(Result):
 
     first: xr.DataArray
     second: xr.DataArray
+    _per: str = field(default="", kw_only=True)
+    """For multipliers, the variable below the line."""
+
+    @property
+    def _measure(self) -> str:
+        return measure(self._per)
+
+    def _curves(self, prob: float, joint: bool = False, **more: Any) -> Curves:
+        return super()._curves(prob, joint, is_ratio=bool(self._per), **more)
 
     def _probability(self, first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
         if not self._has_band:

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bstvar.plots.curves import curve_grid
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure
 from bstvar.results import Result
 from bstvar.structural.girf import Averaged, Simulated, average, sampling_variance
 from bstvar.structural.linear import titled
@@ -91,10 +90,11 @@ class Gfevd(Simulated):
         """The share that the shocks of this result leave unexplained."""
         return Result(1 - self.draws.sum("shock", skipna=False), "Share of the other shocks")
 
-    def plot(self, prob: float = 0.9, *, joint: bool = False, **options: Any) -> Figure:
-        """Draw a line for each shock, with its band for a posterior.
+    @property
+    def _measure(self) -> str:
+        return "Share of the variance"
 
-        ``responses`` selects panels.
-        """
+    def plot(self, prob: float = 0.9, *, joint: bool = False, **options: Any) -> Figure:
+        """Draw a line for each shock, with its band for a posterior."""
         curves = self._curves(prob, joint, overlay="shock", limits=(0, 1))
-        return curve_grid(curves, self.title, **options)
+        return self._grid(curves, options)

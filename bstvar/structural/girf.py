@@ -10,8 +10,7 @@ import xarray as xr
 from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import coordinate, labels
 from bstvar.model.specification import Specification
-from bstvar.plots.curves import curve_grid
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure
 from bstvar.results import Result, stacked
 from bstvar.structural.contrast import Contrast, paired, select, two_regimes
 from bstvar.structural.multiplier import ImpulseResponses
@@ -285,14 +284,27 @@ class Girf(Simulated, SizedResponses):
         return replace(super().sel(**indexers), unit=self._unit_at(indexers))
 
     def plot(
-        self, prob: float = 0.9, shotgun: bool | None = None, *, joint: bool = False, **options: Any
+        self,
+        prob: float = 0.9,
+        shotgun: bool | None = None,
+        *,
+        joint: bool = False,
+        difference: bool = False,
+        **options: Any,
     ) -> Figure:
         """Draw the responses, with shocks and regimes side by side.
 
         A posterior shows its band. A point fit shows a faint line for each history (the shotgun
         plot), which is variation across states and not uncertainty. ``shotgun`` switches between
         the two, ``responses`` selects rows, and ``joint`` is that of `interval`.
+
+        With ``difference``, the regimes share a panel, and their difference with its joint band
+        stands beside it.
         """
+        if difference:
+            if shotgun:
+                raise InputError("A shotgun plot has no difference. Leave out one of the two.")
+            return super().plot(prob, difference=True, joint=joint, **options)
         if shotgun is None:
             shotgun = not self._has_band
         elif shotgun and joint:
@@ -300,7 +312,7 @@ class Girf(Simulated, SizedResponses):
         lines: dict[str, object] = {"bands": {}, "cloud": self.by_history} if shotgun else {}
         if "tightness" in self.draws.dims:
             lines = {"overlay": "tightness"}
-        return curve_grid(self._curves(prob, joint, **lines), self.title, **options)
+        return self._grid(self._curves(prob, joint, **lines), options)
 
     def compare(self, other: "Girf | None" = None) -> Contrast:
         """This response less another from the same fit, draw by draw.

@@ -1,11 +1,15 @@
 """Multipliers: one variable's cumulative response for each unit of another's."""
 
 from dataclasses import dataclass, field, replace
+from typing import Unpack
 
 import numpy as np
 
 from bstvar.exceptions import InputError, warn
-from bstvar.results import Result, spread_of
+from bstvar.plots.axis import measure
+from bstvar.plots.types import Figure
+from bstvar.results import PlotOptions, Result, spread_of
+from bstvar.structural.comparison import difference_figure
 from bstvar.structural.contrast import Contrast, paired, select, two_regimes
 from bstvar.support import checks as check
 from bstvar.support.types import Name
@@ -18,6 +22,19 @@ class Multiplier(Result):
     """A cumulative multiplier, over ``shock``, ``horizon`` and any ``regime``."""
 
     _source: object
+    _per: str = field(default="", kw_only=True)
+
+    @property
+    def _measure(self) -> str:
+        return measure(self._per)
+
+    def plot(
+        self, prob: float = 0.9, *, difference: bool = False, **options: Unpack[PlotOptions]
+    ) -> Figure:
+        """Draw it. With ``difference``, the regimes share a panel, beside their difference."""
+        if difference:
+            return difference_figure(self, prob, True, options)
+        return self._grid(self._curves(prob, options.get("joint", False), is_ratio=True), options)
 
     def sel(self, **indexers: object) -> "Multiplier":
         """The part at some labels, such as ``regime=1`` or ``horizon=20``."""
@@ -35,7 +52,7 @@ class Multiplier(Result):
             raise InputError("compare takes another multiplier.")
         first, second = paired(self.draws, other.draws, self._source is other._source)
         title = "Difference between the multipliers"
-        return Contrast(first - second, title, first, second, notes=self.notes)
+        return Contrast(first - second, title, first, second, notes=self.notes, _per=self._per)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +60,18 @@ class ImpulseResponses(Result):
     """Responses over ``shock``, ``horizon`` and ``response``."""
 
     _cumulative: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @property
+    def _measure(self) -> str:
+        return measure()
+
+    def plot(
+        self, prob: float = 0.9, *, difference: bool = False, **options: Unpack[PlotOptions]
+    ) -> Figure:
+        """Draw them. With ``difference``, the regimes share a panel, beside their difference."""
+        if difference:
+            return difference_figure(self, prob, False, options)
+        return super().plot(prob, **options)
 
     def multiplier(self, response: Name, per: Name, ratio: float = 1.0) -> Multiplier:
         """``ratio`` times one response summed from impact, over another summed alike, in each draw.
@@ -76,4 +105,4 @@ class ImpulseResponses(Result):
             )
         values = (check.number("ratio", ratio) * above / below).assign_coords(response=response)
         title = f"Cumulative multiplier of {response} per {per}"
-        return Multiplier(values, title, getattr(self, "source", self), notes=self.notes)
+        return Multiplier(values, title, getattr(self, "source", self), notes=self.notes, _per=per)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from bstvar.model.draws import Draws
 from bstvar.structural.clustering import ClusteredDates, Clustering
@@ -16,6 +17,8 @@ _MOST_TRIES = 16
 
 Shocks = Callable[[np.random.Generator, int, int], np.ndarray]
 """Draws shocks (periods, d, lanes), given the numbers of periods and of lanes."""
+
+_MOST_LEVERAGE = 0.5  # a date that a dummy fits exactly has no residual to enlarge
 
 
 def _recovers_shocks(estimate: Draws) -> bool:
@@ -55,8 +58,15 @@ def clustered(estimate: Draws) -> Shocks:
 
 
 def flipped(estimate: Draws) -> Shocks:
-    """Each date's own shocks with a random sign, which keeps any path of volatility in place."""
-    included, pool = estimate.model.observations.included, _pool(estimate)
+    """Each date's own shocks with a random sign, which keeps any path of volatility in place.
+
+    The fit has taken most off the residuals at dates of high leverage, which follow large errors.
+    So they are enlarged by what leaving the date out would add (Davidson and Flachaire 2008).
+    """
+    sample = estimate.model.observations
+    basis = linalg.orth(sample.counted(np.vstack([sample.design, sample.regressors])).T)
+    leverage = np.minimum((basis**2).sum(axis=1, keepdims=True), _MOST_LEVERAGE)
+    included, pool = sample.included, _pool(estimate) / (1 - leverage)
 
     def draw(rng: np.random.Generator, periods: int, lanes: int) -> np.ndarray:
         shocks = rng.choice(pool, (periods, lanes)).mT  # for the dates that are left out

@@ -11,7 +11,7 @@ from bstvar.model import naming
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.latent import coefficients_move
 from bstvar.model.specification import Specification
-from bstvar.plots.curves import heading
+from bstvar.structural.comparison import state_name
 from bstvar.structural.paths.histories import THRESHOLD, explained_span
 from bstvar.support import checks as check
 from bstvar.support.types import Dates, Name, Names
@@ -71,7 +71,7 @@ def _typical(draws: Draws, places: list[int], threshold: float, usable: np.ndarr
     ).mean(axis=0)
     states, rows, obstacles = {}, {}, []
     for place, share in zip(places, votes, strict=True):
-        name = heading("regime", model.coords["regime"][place]).replace("Regime", "regime", 1)
+        name = state_name(model.coords["regime"][place])
         own = counted[share[counted] > 0.5]
         if len(own) < fewest:
             own = np.sort(counted[np.argsort(-weights[place, counted], kind="stable")[:fewest]])

@@ -1,11 +1,15 @@
 """Reports and exported tables, in which users' text stays text."""
 
+import base64
 import csv
 import io
 from contextlib import nullcontext
 from html.parser import HTMLParser
 
+import numpy as np
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 import bstvar
 from tests.helpers import QUIET, peer_fit, short_run
@@ -40,10 +44,11 @@ def test_a_report_is_whole_and_self_contained(fit, tmp_path, sampled):
         path = fit.report(tmp_path / "r.html", shock=1, horizon=2, **QUIET)
     page = Page(path.read_text("utf-8"))
     assert "Verdict: cannot tell" in page.text
-    assert (page.tags.count("h2"), page.tags.count("img")) == (9, 7)
+    assert (page.tags.count("h2"), page.tags.count("img")) == (10, 6)
     assert not {"b", "script", "link"} & set(page.tags)
-    assert all(link.startswith(("#", "data:image/png")) for link in page.links)
+    assert all(link.startswith(("#", "data:")) for link in page.links)
     assert all(word in page.text for word in [*NAMES, "Portmanteau", "seed of the fit", "pymc"])
+    assert page.text.index("The answer") < page.text.index("What might make it wrong")
     assert ("R-hat" in page.text) == ("failed its diagnosis" in page.text) == sampled
 
 
@@ -57,18 +62,39 @@ def test_a_report_opens_with_the_answer_and_repeats_exactly(fit, tmp_path):
         pages = [boot.report(tmp_path / name, shock=[1, 3], **options) for name in "ab"]
         answer = boot.answer(3, **options)
         opening = Page(pages[0].read_text("utf-8").split("<section")[1])
-        assert Page(answer._repr_html_()).text in opening.text
+        assert f"Verdict: {answer.verdict}. {answer._headline}" in opening.text
+        assert answer._setting[0] in opening.text
     assert pages[0].read_bytes() == pages[1].read_bytes()
     assert "Each band holds for one shock" in opening.text and "<i>wild regime" in opening.text
     assert "i" not in opening.tags
 
 
-def test_a_report_says_what_it_leaves_out(tmp_path):
+def test_a_report_says_that_a_regime_never_holds(tmp_path):
     params = peer_fit("gstvar_p1").params.assign(alpha=("regime", [1 - 1e-200, 1e-200]))
     fit = peer_fit("gstvar_p1").model.fix(**params)
-    with pytest.warns(bstvar.BstvarWarning, match="regime 2 are left out"):
-        path = fit.report(tmp_path / "r.html", shock=1, horizon=1, **QUIET)
-    assert "Regime 2 has no history" in path.read_text("utf-8")
+    page = Page(fit.report(tmp_path / "r.html", shock=1, horizon=1, **QUIET).read_text("utf-8"))
+    assert "The weights of regime 2 add up to only 0.0 dates" in page.text
+
+
+def test_with_a_multiplier_it_is_the_answer_and_its_table_can_be_saved(fit, tmp_path):
+    options = {"horizon": 3, "multiplier": (NAMES[2], NAMES[0], 2.0), **QUIET}
+    opening = fit.report(tmp_path / "r.html", shock=1, **options).read_text("utf-8")
+    opening = Page(opening.split("<section")[1])
+    assert (
+        opening.text.count("Verdict") == 1 and "the multiplier of =1+1 per <b>GDP" in opening.text
+    )
+    as_csv, as_latex = (base64.b64decode(link.split(",")[1]).decode() for link in opening.links[1:])
+    saved = pd.read_csv(io.StringIO(as_csv), index_col=0)
+    assert list(saved.index) == ["'=1+1"] and r"\toprule" in as_latex
+    assert_allclose(saved, fit.answer(1, draws=500, **options).table)
+
+
+def test_a_warning_of_several_sections_is_given_once(us, tmp_path):
+    outside = pd.Series(np.sin(np.arange(len(us))), us.index, name="wave")
+    fit = bstvar.STVAR(us, 1, weights=bstvar.Threshold(outside)).fit_ml(starts=4, **QUIET)
+    with pytest.warns(bstvar.BstvarWarning, match="future=") as said:
+        fit.report(tmp_path / "r.html", horizon=4, **QUIET)
+    assert len(said) == 1
 
 
 @pytest.mark.quick
@@ -102,12 +128,10 @@ def test_exports_escape_names(fit, tmp_path):
 
 @pytest.mark.slow
 def test_a_report_is_the_same_with_its_paths_simulated_beside_it(us, tmp_path, monkeypatch):
-    """One regime has no history here, so the warnings must land in the same places too."""
     fit = bstvar.GSTVAR(us, 1, 2).fit_ml(**QUIET)
     fit = fit.model.fix(**{**fit.params, "alpha": [1 - 1e-200, 1e-200]})
     pages = []
     for beside in (False, True):
         monkeypatch.setattr("bstvar.support.parallel.Workers._has_every_core", beside)
-        with pytest.warns(bstvar.BstvarWarning, match="regime 2 are left out"):
-            pages.append(fit.report(tmp_path / "r.html", shock=1, horizon=2, **QUIET).read_text())
+        pages.append(fit.report(tmp_path / "r.html", shock=1, horizon=2, **QUIET).read_text())
     assert pages[0] == pages[1]

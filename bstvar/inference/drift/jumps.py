@@ -8,7 +8,7 @@ costs acceptances but never exactness.
 """
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import softmax
 
 from bstvar.inference.drift.space import drift_places
@@ -47,7 +47,7 @@ def _ridge(
     for u in _GRID:
         checkpoint()
         options = {"maxiter": 10, "ftol": 1e-5}
-        found = minimize(cost, shift, (u,), "L-BFGS-B", jac=True, options=options)
+        found = scipy.optimize.minimize(cost, shift, (u,), "L-BFGS-B", jac=True, options=options)
         shift = found.x if np.isfinite(found.fun) else shift
         shifts.append(shift)
         heights.append(-found.fun)

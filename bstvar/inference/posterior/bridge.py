@@ -1,7 +1,7 @@
 """The mass of a density, from draws of it: bridge sampling (Meng and Wong 1996)."""
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import expit
 
 from bstvar.inference.search.ascent import Objective
@@ -73,7 +73,9 @@ def log_mass(
         first, second = sides(estimate)
         return first.sum() - second.sum()
 
-    estimate = brentq(imbalance, own.min() - 800, max(own.max(), proposed.max()) + 50)
+    estimate = scipy.optimize.brentq(
+        imbalance, own.min() - 800, max(own.max(), proposed.max()) + 50
+    )
     first, second = sides(estimate)
     effective = convergence(first.reshape(chains, -1, 1))["ess_bulk"][0]
     with np.errstate(invalid="ignore", divide="ignore"):  # no overlap: the error is not finite

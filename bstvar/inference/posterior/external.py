@@ -59,11 +59,8 @@ def adopt(model: Specification, idata: Any, name: str | None = None) -> Posterio
         ) from error
     for index in {0, int(given.map(lambda draw: root_moduli(draw.regimes.coef).max()).argmax())}:
         checked_params(model, given.values(index))
-    weights = given.map(Draw.weights)
-    reference = weights[: given.shape[1]].mean(axis=0)
-    pairs = (
-        labels.matched(model, given.values(i), path, reference) for i, path in enumerate(weights)
-    )
+    reference = given.map(Draw.weights)[: given.shape[1]].mean(axis=0)
+    pairs = (labels.matched(draw, given.values(i), reference) for i, draw in enumerate(given))
     values, swapped = zip(*pairs, strict=True)
     if model.impacts is not None:
         typical = model.impacts.typical(values[0])

@@ -37,7 +37,8 @@ def find_modes(found: Search, reference: np.ndarray) -> tuple[Target, list[Mode]
     near = [s for s in found.solutions if not s.reason and s.value > top - _HEIGHT_RANGE]
     for solution in near[:_MOST_WEIGHED]:
         target = found.target
-        params, _ = labels.matched(target.draw(solution.theta), reference)
+        draw = target.draw(solution.theta)
+        params, _ = labels.matched(draw, draw.params(), reference)
         theta = target.coordinates.theta(params)
         if isinstance(target, LatentTarget):
             target, theta = target.settled(theta)

@@ -29,7 +29,8 @@ _MOST_WORK, _OVERHEAD = 2.5e11, 3e4
 _LONGER, _NEARLY = 3, 1.5
 _COST_OF_SMALLER_STEPS = 2
 
-_LEAST_OUTSIDE, _WIDE, _LEAST_EFFICIENCY = 0.05, 2.0, 0.25
+_LEAST_OUTSIDE, _WIDE = 0.05, 2.0
+_LEAST_EFFICIENCY = 0.6  # a short run seldom meets the largest weights, so it overstates this
 # Gradients for each draw. With no wall in the way, a draw takes about 15.
 _MOST_AT_WALL, _SLOW, _VERY_SLOW = 48, 64, 120
 

@@ -135,7 +135,7 @@ class Sampler:
                 draw = target.draw_with(run.theta[at], run.states[at], self.rng)
             else:
                 draw = target.draw(run.theta[at], self.rng)
-            params, swapped[at] = labels.matched(draw, self.reference)
+            params, swapped[at] = labels.matched(draw, draw.params(), self.reference)
             # Filled in place, since paths of latent states can take most of the memory.
             stack = stack or {k: np.empty((swapped.size, *np.shape(v))) for k, v in params.items()}
             for name, value in params.items():

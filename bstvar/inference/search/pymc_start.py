@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from bstvar.exceptions import EstimationError, warn
 from bstvar.inference.search import soundness
@@ -38,7 +38,9 @@ def _obstacle(target: Target, theta: np.ndarray, axes: np.ndarray) -> str:
 
     # Twice, since a path that rounding can divert is not one to rely on.
     for nudge in (0.0, 1e-8):
-        stop = minimize(loss, np.full(len(theta), nudge), jac=True, method="L-BFGS-B")
+        stop = scipy.optimize.minimize(
+            loss, np.full(len(theta), nudge), jac=True, method="L-BFGS-B"
+        )
         end = ascend(target, theta + axes @ stop.x, axes)
         if end.reason or end.value + stop.fun > _CLOSE:
             return end.reason or soundness.UNCONVERGED

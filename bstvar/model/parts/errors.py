@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter, Params
@@ -77,7 +77,7 @@ class Gaussian:
 
     def quantile(self, values: Params, probability: np.ndarray) -> np.ndarray:
         """Quantiles of one component."""
-        return stats.norm.ppf(probability)
+        return scipy.stats.norm.ppf(probability)
 
 
 class Student(Gaussian):
@@ -114,4 +114,4 @@ class Student(Gaussian):
 
     def quantile(self, values: Params, probability: np.ndarray) -> np.ndarray:
         df = values["df"]
-        return stats.t.ppf(probability, df) * np.sqrt((df - 2) / df)
+        return scipy.stats.t.ppf(probability, df) * np.sqrt((df - 2) / df)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, stats
-from scipy.optimize import linear_sum_assignment
+import scipy
+from scipy import linalg
 
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
@@ -38,8 +38,8 @@ def impact_pattern(rules: ImpactRules, variables: Sequence[str]) -> tuple[list[s
             )
         for variable, sign in entries.items():
             pattern[check.position(variable, variables), column] = sign
-    rows, columns = linear_sum_assignment(pattern == 0)
-    if (pattern[rows, columns] == 0).any():
+    zeros = pattern == 0
+    if zeros.any() and zeros[scipy.optimize.linear_sum_assignment(zeros)].any():
         raise InputError("These zeros make the impact matrix singular. Drop one of them.")
     names = [*map(str, rules), *(f"shock_{n}" for n in range(len(rules) + 1, d + 1))]
     if len(set(names)) < d:
@@ -124,7 +124,9 @@ class ImpactForm:
         held = [fixed[name] for name in ("df", "skew") if name in fixed and np.ndim(fixed[name])]
         coded = np.vstack([np.nan_to_num(self.pattern, nan=2.0), *held])
         alike = (coded[:, :, None] == coded[:, None, :]).all(axis=0)
-        return linear_sum_assignment(np.where(alike, merit, -np.inf), maximize=True)[1]
+        return scipy.optimize.linear_sum_assignment(np.where(alike, merit, -np.inf), maximize=True)[
+            1
+        ]
 
     def _by_rule(self, params: Params, fixed: Params) -> tuple[np.ndarray, np.ndarray]:
         """The order of the columns, and the signs of the ordered ones."""
@@ -200,7 +202,7 @@ class BlendedImpacts(ImpactForm):
         )
         roots = factor @ (vectors * np.sqrt(values)[:, None]) @ vectors.mT
         d = len(factor)
-        rotation = stats.ortho_group.rvs(d, random_state=rng) if d > 1 else np.ones((1, 1))
+        rotation = scipy.stats.ortho_group.rvs(d, random_state=rng) if d > 1 else np.ones((1, 1))
         return {"impact": self.scale * (roots @ rotation)}
 
     def _by_rule(self, params: Params, fixed: Params) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ and Saikkonen 2017).
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bstvar.exceptions import InputError
 from bstvar.model.arithmetic import NUMPY, Math
@@ -74,10 +74,10 @@ class IndependentStudent(Gaussian):
 
     def _probabilities(self, values: Params, shocks: np.ndarray) -> np.ndarray:
         df = values["df"]
-        return stats.t.cdf(shocks * np.sqrt(df / (df - 2)), df)
+        return scipy.stats.t.cdf(shocks * np.sqrt(df / (df - 2)), df)
 
     def on_one_scale(self, values: Params, shocks: np.ndarray) -> np.ndarray:
-        return stats.norm.ppf(np.clip(self._probabilities(values, shocks), 1e-15, 1 - 1e-15))
+        return scipy.stats.norm.ppf(np.clip(self._probabilities(values, shocks), 1e-15, 1 - 1e-15))
 
 
 def _standardizers(math: Math, df: Tensor, skew: Tensor) -> tuple[Tensor, Tensor]:

@@ -7,7 +7,7 @@ unit root, or empties.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.parameters import Data, Regimes
@@ -43,7 +43,7 @@ class PooledCovariances(NamedTuple):
     def draw(self, rng: np.random.Generator, count: int, regimes: int, common: bool) -> np.ndarray:
         """Covariances (count, M, d, d). A ``common`` one has the weight of all the regimes."""
         d = len(self.sd)
-        center = stats.invwishart.rvs(d + 1, (d + 1) * np.diag(self.sd**2), count, rng)
+        center = scipy.stats.invwishart.rvs(d + 1, (d + 1) * np.diag(self.sd**2), count, rng)
         rows = (1, regimes * (d + 1)) if common else (regimes, d + 1)
         normal = rng.standard_normal((count, rows[0], d, rows[1]))
         roots = np.linalg.cholesky(np.reshape(center, (count, 1, d, d))) @ normal

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from scipy.linalg import helmert
-from scipy.ndimage import gaussian_filter1d
-from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
 from bstvar.data.observations import Observations
@@ -166,7 +165,7 @@ class Shape:
         typical = {name: median for name, (median, _) in HYPERPRIORS.items()}
         residuals = self.residuals(typical)
         distances = (residuals @ np.linalg.inv(self.covariance(typical)) * residuals).mean(axis=1)
-        logs = 0.5 * np.log(gaussian_filter1d(distances, _SMOOTHING) + 1e-3)
+        logs = 0.5 * np.log(scipy.ndimage.gaussian_filter1d(distances, _SMOOTHING) + 1e-3)
         return np.exp(logs - logs.mean())
 
     def _regression(self, *more: np.ndarray) -> Regression:
@@ -189,7 +188,9 @@ class Shape:
             return 0.5 * float(scores @ scores) - regression.log_evidence(self.root(at(scores)))
 
         limits = [(-3.0, 3.0)] * len(free)
-        best = minimize(loss, np.zeros(len(free)), bounds=limits, options={"eps": 1e-5}).x
+        best = scipy.optimize.minimize(
+            loss, np.zeros(len(free)), bounds=limits, options={"eps": 1e-5}
+        ).x
         return {name: rounded(value) for name, value in at(best).items()} | dict(given)
 
     def spread_evidence(self, chosen: Mapping[str, float], split: np.ndarray) -> np.ndarray:

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy import linalg
-from scipy.optimize import linear_sum_assignment
 
 from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draws
@@ -47,7 +47,7 @@ class Heteroskedastic(Identification):
         for matched, pair in zip(left, covariance, strict=True):
             columns = _diagonalize(pair)[1]
             overlap = np.linalg.solve(reference, columns)
-            rows, order = linear_sum_assignment(np.abs(overlap), maximize=True)
+            rows, order = scipy.optimize.linear_sum_assignment(np.abs(overlap), maximize=True)
             matched[:] = columns[:, order] * np.where(overlap[rows, order] < 0, -1, 1)
         names = [f"shock_{i + 1}" for i in range(len(ratios))]
         for message in close_ratios(np.array([np.ones_like(ratios), ratios]), observations, names):

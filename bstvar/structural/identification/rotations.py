@@ -5,8 +5,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import special
-from scipy.stats import qmc
 
 from bstvar.model.draws import Draw, Draws
 from bstvar.structural.identification.impact import Conditions
@@ -61,7 +61,7 @@ class Stage:
 @cache
 def _magnitudes(d: int) -> np.ndarray:
     """Evenly spread absolute values of d normal shocks, (d, 512)."""
-    return special.ndtri(0.5 + 0.5 * qmc.Sobol(d, seed=0).random(512).T)
+    return special.ndtri(0.5 + 0.5 * scipy.stats.qmc.Sobol(d, seed=0).random(512).T)
 
 
 def chance_of_dominance(impacts: np.ndarray, dominant: dict[int, int]) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draw, Draws
@@ -52,7 +52,7 @@ def close_ratios(ratios: np.ndarray, observations: np.ndarray, names: list[str])
     for i, j in combinations(range(len(names)), 2):
         gaps = np.log(ratios[:, i] / ratios[:, j])
         statistic = counts @ (gaps - np.average(gaps, weights=counts)) ** 2 / 4
-        if statistic < stats.chi2.ppf(0.95, 2 * (len(ratios) - 1)):
+        if statistic < scipy.stats.chi2.ppf(0.95, 2 * (len(ratios) - 1)):
             first, second = (", ".join(f"{r:.3g}" for r in ratios[1:, k]) for k in (i, j))
             found.append(
                 "Identification by heteroskedasticity is weak: the variance ratios of "
@@ -68,7 +68,9 @@ def _gains(draw: Draw) -> np.ndarray:
     assert isinstance(distribution, IndependentStudent)
     shocks = draw.identified_shocks()[draw.model.observations.included]
     own = distribution.log_densities(NUMPY, draw.regimes.auxiliary, shocks)
-    return (own - stats.norm.logpdf(shocks, shocks.mean(axis=0), shocks.std(axis=0))).sum(axis=0)
+    return (own - scipy.stats.norm.logpdf(shocks, shocks.mean(axis=0), shocks.std(axis=0))).sum(
+        axis=0
+    )
 
 
 def doubts(draws: Draws) -> list[str]:

@@ -101,7 +101,7 @@ class Paths:
                 if replay and part.is_latent
             },
         )
-        self.errors = _NONE
+        self.errors: np.ndarray = _NONE
         """The last period's standardized u_t, (d, blocks, lanes)."""
         self.push: np.ndarray | None = None
         """What a counterfactual adds to the standardized mean, (d, blocks, lanes)."""

@@ -25,7 +25,7 @@ from bstvar.support.parallel import Workers, checkpoint, one_blas_thread
 
 MAX_HORIZON = 2000
 _PAIRS = 4096  # simulated at once: enough to dwarf Python's overhead, few enough for the cache
-_QUICK_FROM = 100_000  # repetitions in all; fewer take no time in double precision either
+_QUICK_FROM = 2e6  # steps in all; fewer take no time in double precision either
 _QUICK_NUMBERS = 4e6  # random numbers for one call of the single-precision kernel
 _MOST_STEPS = 1e12
 
@@ -196,12 +196,13 @@ def simulate_responses(
             f"This request is too large: {steps:.0e} simulated steps, and the limit is "
             f"{_MOST_STEPS:.0e}. Use fewer repetitions, histories or draws."
         )
-    is_large = pairs > 1 and 2 * pairs * sum(counts) >= _QUICK_FROM
+    is_large = pairs > 1 and steps >= _QUICK_FROM
     is_quick, at_once = is_large and single_precision.applies(experiment), _PAIRS
     if is_quick:
         at_once = int(np.clip(_QUICK_NUMBERS / (horizon * len(model.names)), 32, 6 * _PAIRS))
-    ways = {"is_linear": is_linear, "is_quick": is_quick}
-    job = _Job(**vars(experiment), **ways, pairs=pairs, at_once=at_once)
+    job = _Job(
+        **vars(experiment), is_linear=is_linear, is_quick=is_quick, pairs=pairs, at_once=at_once
+    )
     return _run(job, chosen, workers), repetitions
 
 

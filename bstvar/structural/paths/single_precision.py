@@ -26,6 +26,8 @@ _ROUNDING = 2.0**-24
 _MOST_INDEX_ERROR = {SOFTMAX: 2e-3, BELL: 2e-3, STEPS: 2e-6}
 _LEAST_NOISE = 100 * _ROUNDING  # of a pair's response, in standard deviations of the data
 _NOTHING = np.empty((0, 0, 0, 0))
+# Fat tails and GARCH send a rare path far out, and it comes back. More than that is an explosion.
+_RARE, _FARTHEST = 0.003, 40
 _TILE_COST = 0.3  # of setting up a tile and collecting its sums, in rounds
 
 
@@ -190,7 +192,8 @@ def response_moments(
         split = values.reshape(len(values), -1, tiles.shape[0], len(tiles.owner), WIDTH)
         return split.transpose(3, 2, 1, 0, 4)
 
-    moments, reach = follow_pairs(
+    far = FAR / max((sample.scale / sample.spread).max(), 1)
+    moments, reach, beyond = follow_pairs(
         draw.regimes.coef.reshape(-1, firsts[0]),
         typical,
         np.concatenate(forms),
@@ -207,11 +210,12 @@ def response_moments(
         numbers.scales,
         np.isin(np.arange(d), experiment.cumulative),
         np.r_[sample.scale, np.ones(model.regimes)],
+        [far],
         tiles.owner,
         tiles.rounds,
         [len(exact), indices.link, numbers.regime is not None],
     )
-    if not reach.max() * max((sample.scale / sample.spread).max(), 1) < FAR:
+    if not (reach.max() < _FARTHEST * far and beyond.sum() < _RARE * shocks[0].size):
         return None
     moments = moments.reshape(2, len(exact), -1, horizon + 1, len(model.responses))
     if not _is_noisy(moments, tiles, sample.spread):

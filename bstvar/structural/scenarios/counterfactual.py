@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bstvar.plots.curves import curve_grid
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure
 from bstvar.results import Result
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths.engine import warn_if_exploded
@@ -38,8 +37,8 @@ class Counterfactual(Result):
     observed: xr.DataArray
 
     def plot(self, prob: float = 0.9, *, joint: bool = False, **options: Any) -> Figure:
-        """Draw it over what happened. Options: ``responses``, ``recessions``."""
-        return curve_grid(self._curves(prob, joint, observed=self.observed), self.title, **options)
+        """Draw it over what happened."""
+        return self._grid(self._curves(prob, joint, observed=self.observed), options)
 
 
 def _carried_over(shocks: np.ndarray, then: np.ndarray, now: np.ndarray, known: int) -> np.ndarray:

@@ -9,8 +9,7 @@ import xarray as xr
 from bstvar.model.draws import Draw
 from bstvar.model.parts.drift import in_users_units
 from bstvar.model.parts.regressors import COEF
-from bstvar.plots.curves import curve_grid
-from bstvar.plots.style import Figure
+from bstvar.plots.types import Figure
 from bstvar.results import REFIT, ROTATION, Result, stacked
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.scenarios.shocks import Recovered, hidden_notes, is_hidden
@@ -35,13 +34,13 @@ class Decomposition(Result):
         return super().estimate if REFIT in self.draws.coords else self.draws.mean("draw")
 
     def plot(self, prob: float = 0.9, *, joint: bool = False, **options: Any) -> Figure:
-        """Draw each shock's part of each variable. Options: ``responses``, ``recessions``."""
+        """Draw each shock's part of each variable."""
         shocks = self.draws.drop_sel(component=["regressors", *_BASELINE], errors="ignore")
         shocks = shocks.rename(component="shock")
         curves = Decomposition(shocks, self.title)._curves(prob, joint)
         if ROTATION in shocks.coords:
             curves = replace(curves, line_name="mean")
-        return curve_grid(curves, self.title, **options)
+        return self._grid(curves, options)
 
 
 def _own_terms(draw: Draw, found: Recovered) -> tuple[np.ndarray, np.ndarray]:

@@ -11,8 +11,8 @@ import xarray as xr
 
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.specification import Specification
-from bstvar.plots.curves import Curves, curve_grid
-from bstvar.plots.style import Figure
+from bstvar.plots.curves import Curves
+from bstvar.plots.types import Figure
 from bstvar.results import REFIT, Result, bounds, stacked
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths.engine import History, Paths, warn_if_exploded
@@ -218,14 +218,11 @@ class Forecast(Result):
     def plot(
         self, prob: float = 0.9, past: int | None = None, *, joint: bool = False, **options: Any
     ) -> Figure:
-        """Draw a fan chart after the last ``past`` observations.
-
-        Options: ``responses``, ``recessions``.
-        """
+        """Draw a fan chart after the last ``past`` observations."""
         past = (
             max(24, 2 * self.paths.sizes["time"]) if past is None else check.integer("past", past)
         )
         bands = {level: self.interval(level, joint=joint) for level in (prob, min(0.5, prob / 1.5))}
         before = None if self.observed is None else self.observed.tail(time=past)
         curves = Curves(self.estimate, bands, observed=before, joint=joint)
-        return curve_grid(curves, self.title, **options)
+        return self._grid(curves, options)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from bstvar.data.observations import Observations
 from bstvar.exceptions import InputError
@@ -93,7 +92,7 @@ class _TransitionMatrix(Parameter):
                 f"be at least 0 and sum to 1; got {matrix.tolist()}."
                 + (" Its columns do, so transpose it." if transposed else "")
             )
-        if connected_components(matrix > 0, connection="strong")[0] > 1:
+        if scipy.sparse.csgraph.connected_components(matrix > 0, connection="strong")[0] > 1:
             raise InputError(
                 "In this transition matrix some regime is never reached from another, so the "
                 "chain has no long-run distribution over all regimes to start from. Give that "
@@ -200,7 +199,7 @@ class _MarkovTransition(Transition):
         """Regimes that differ in their intercepts leave runs of high and low residuals."""
         white = self.observations.linear_whitener @ self.observations.linear_residuals
         score = rng.standard_normal(len(white)) @ np.clip(white, -3.0, 3.0)
-        score = gaussian_filter1d(score, np.exp(rng.uniform(np.log(0.3), np.log(8))))
+        score = scipy.ndimage.gaussian_filter1d(score, np.exp(rng.uniform(np.log(0.3), np.log(8))))
         shares = 0.7 * rng.dirichlet(np.ones(self.regimes)) + 0.3 / self.regimes
         regime = np.searchsorted(np.quantile(score, shares.cumsum()[:-1]), score)
         split = np.eye(self.regimes)[rng.permutation(self.regimes)][:, regime] + 1e-3

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy
 
 from bstvar.data.observations import Observations
 from bstvar.kernels.densities import density_forms
@@ -29,7 +29,9 @@ def _score(sample: Observations, kind: int, rng: np.random.Generator) -> np.ndar
         score = rng.dirichlet(np.ones(d)) @ np.minimum(sample.design[1 : d + 1] ** 2, 9.0)
     else:
         score = rng.standard_normal(periods)
-    return gaussian_filter1d(score * sample.included, np.exp(rng.uniform(np.log(0.5), np.log(16))))
+    return scipy.ndimage.gaussian_filter1d(
+        score * sample.included, np.exp(rng.uniform(np.log(0.5), np.log(16)))
+    )
 
 
 @dataclass(frozen=True)

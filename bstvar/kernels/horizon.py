@@ -210,8 +210,8 @@ def follow_pairs(
     to the mean. ``typical`` is the VAR of the control variate, with at least two rows. ``layout``
     is the number of histories, the link of the weights, and whether the model is a mixture.
 
-    The cells run over shocks, horizons and responses. Also returns, for each lane, the largest entry
-    of the final lags, and the number of paths in which one is beyond ``far`` (1,).
+    The cells run over shocks, horizons and responses. Also returns, for each lane, the largest
+    entry of the final lags, and the number of paths in which one is beyond ``far`` (1,).
     """
     tiles, most, paths, d, _ = impact.shape
     regimes, rows, horizon = len(covariance), starts.shape[1], dice.shape[2]

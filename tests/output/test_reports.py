@@ -91,7 +91,7 @@ def test_with_a_multiplier_it_is_the_answer_and_its_table_can_be_saved(fit, tmp_
 
 def test_a_warning_of_several_sections_is_given_once(us, tmp_path):
     outside = pd.Series(np.sin(np.arange(len(us))), us.index, name="wave")
-    fit = bstvar.STVAR(us, 1, weights=bstvar.Threshold(outside)).fit_ml(starts=4, **QUIET)
+    fit = bstvar.STVAR(us, 1, weights=bstvar.Threshold(outside)).find_MAP(**QUIET)
     with pytest.warns(bstvar.BstvarWarning, match="future=") as said:
         fit.report(tmp_path / "r.html", horizon=4, **QUIET)
     assert len(said) == 1

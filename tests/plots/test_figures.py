@@ -112,7 +112,7 @@ def test_projections_have_that_figure_too(us):
 
 
 def test_weights_that_cannot_respond_get_no_row(us):
-    fit = bstvar.STVAR(us, 1, weights=bstvar.TimeTrend()).fit_ml(**QUIET)
+    fit = bstvar.STVAR(us, 1, weights=bstvar.TimeTrend()).find_MAP(**QUIET)
     for result in (fit.girf("RATE", 3, **QUIET), fit.gfevd(3, **QUIET)):
         assert [axes.get_ylabel() for axes in result.plot().axes] == list(us)
     assert fit.plot().axes[-1].get_ylabel() == "weight_1"

@@ -1,10 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-AGAINST ?= b557ca0
+AGAINST ?= a66c5f6
 NOTEBOOKS ?= $(wildcard notebooks/*.ipynb)
 
-.PHONY: demo test test-slow test-pymc test-lowest lint docs notebooks benchmarks
+.PHONY: demo test test-slow test-pymc test-lowest lint docs pictures notebooks benchmarks
 
 demo: $(VENV)/.core
 	$(BIN)/bstvar demo
@@ -34,6 +34,9 @@ lint: $(VENV)/.test
 docs: $(VENV)/.docs $(VENV)/.test
 	$(BIN)/mkdocs build --strict
 	$(BIN)/pytest -n 2 -m examples tests/test_docs.py
+
+pictures: $(VENV)/.test
+	$(BIN)/python -m docs.examples $(PAGES)
 
 notebooks: $(VENV)/.docs
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter nbconvert --execute --inplace \

@@ -5,26 +5,19 @@ theme:
   highlightjs: false
 nav:
   - index.md
-  - choosing.md
+  - recipes.md
+  - data.md
   - model.md
-  - regressors.md
-  - volatility.md
-  - markov.md
-  - drift.md
-  - estimation.md
-  - posterior.md
   - priors.md
+  - posterior.md
+  - estimation.md
+  - checking.md
   - answer.md
   - structural.md
+  - identification.md
   - scenarios.md
-  - signs.md
-  - instruments.md
   - projections.md
-  - statistical.md
-  - checking.md
-  - backtest.md
-  - data.md
-  - dates.md
+  - rivals.md
   - reports.md
   - extending.md
   - pymc.md
@@ -32,6 +25,9 @@ nav:
   - validation.md
   - architecture.md
   - api.md
+exclude_docs: |
+  examples.py
+  __pycache__/
 validation:
   anchors: warn
   omitted_files: warn

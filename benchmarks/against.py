@@ -14,8 +14,7 @@ from subprocess import PIPE, CalledProcessError, Popen, check_output
 import pandas as pd
 
 ROOT = Path(__file__).parents[1]
-TARGETS = {"sample": 2.5, "posterior girf": 4.0, "figure": 2.2, "report": 4.0}
-"""How many times as fast as release 0.1.0 each should be."""
+TIMES = ("sample", "bands", "report", "paths", "linear", "start", "first")
 
 
 def measured(folder: Path, options: list[str]) -> Iterator[dict[str, float]]:
@@ -52,11 +51,8 @@ def main() -> None:
     print(f"{'Means of the runs':24}{args.commit:>10}{'now':>10}")
     for name in now.index:
         line = f"{name:24}{then[name]:10.4g}{now[name]:10.4g}"
-        if name in TARGETS:
-            line += f" s: {then[name] / now[name]:.1f} times as fast (target {TARGETS[name]})"
-        elif name == "two cores":
-            before, after = (times["one core"] / times[name] for times in (then, now))
-            line += f" s: {before:.2f}, now {after:.2f} times as fast as one (target 1.8)"
+        if name.startswith(TIMES):
+            line += f" s: {then[name] / now[name]:.1f} times as fast"
         print(line)
 
 

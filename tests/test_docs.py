@@ -3,40 +3,29 @@
 import re
 import sys
 import types
-from pathlib import Path
 
 import numpy as np
 import pytensor
 import pytest
 
 import bstvar
-from tests.data.downloads import write_downloads
+from docs import examples
+from docs.examples import ROOT
 from tests.helpers import UNCOMPILED
 
-ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = [
-    p
-    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if BLOCK.search(p.read_text("utf-8"))
-]
+PAGES = examples.pages()
 
 pytestmark = pytest.mark.filterwarnings("default::bstvar.exceptions.BstvarWarning")
 
 
 @pytest.fixture
-def run(us, tmp_path, monkeypatch):
+def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    us.to_csv("macro.csv")
-    write_downloads(us)
-    meetings = ["2000-02-02,0.1", "2000-03-21,-0.2", "2000-05-16,0.3", "2000-06-28,0.1"]
-    Path("meetings.csv").write_text("\n".join(["date,surprise", *meetings]))
-    panel = ["France,2000,1.5,4", "France,2001,2.5,5", "Italy,2000,3.5,6", "Italy,2001,4.5,7"]
-    Path("panel.csv").write_text("\n".join(["country,year,gdp,cpi", *panel]))
+    examples.write_files()
 
     def run(page):
         monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))
-        exec(compile("\n".join(BLOCK.findall(page.read_text("utf-8"))), page, "exec"), vars(module))
+        module.outputs = list(examples.run(page, module))
         return module
 
     return run
@@ -45,8 +34,18 @@ def run(us, tmp_path, monkeypatch):
 @pytest.mark.examples
 @pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "pymc"], ids=lambda p: p.stem)
 def test_the_examples_run(run, page):
-    made = vars(run(page))
-    assert {"data", "fit"} & set(made)
+    outputs, text = run(page).outputs, page.read_text("utf-8")
+    shown = [found[0] for found in examples.BLOCK.finditer(text)]
+    assert [one.figure is not None for one in outputs] == ["\n![" in one for one in shown]
+    assert not any("Do not rely" in one.text for one in outputs)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
+def test_what_a_page_shows_came_from_its_present_code(page):
+    text = page.read_text("utf-8")
+    marks = set(re.findall(r"<!-- output of (\w+) -->", text))
+    assert marks <= {examples.checksum(page)}, "Run make pictures."
+    assert all((page.parent / path).exists() for path in re.findall(r"!\[.*\]\((.*)\)", text))
 
 
 @pytest.mark.examples

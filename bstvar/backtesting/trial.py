@@ -209,6 +209,38 @@ def backtest(
     Backtest
         With ``rmse``, ``log_score``, ``coverage``, ``summary()`` and ``plot()``. Where a refit
         fails, a warning says so, and the last sound one goes on forecasting.
+
+    Notes
+    -----
+    - Each refit takes the prior's scales, a standardized moving average and a grid of thresholds
+      from its own rows.
+    - Between refits those and the parameters are held. The lags, moving averages, GARCH variances
+      and a Markov chain's probabilities move on with the new rows. A `TimeTrend` stays at 1 after
+      the refit's last row.
+    - A trend and seasons are known in advance. Regressors in `exog`, outside switching series and
+      `Exogenous` weights are not: over a forecast they stay at their last known value. That goes
+      for a dummy too, and for a series that you have shifted yourself. A switching series with
+      `lag=2` is known for two periods.
+    - A regressor that is constant so far, such as a dummy for a later event, is left out of that
+      refit.
+    - Stochastic volatility and a `TVPVAR` need `method="nuts"` and `refit_every=1`, since only
+      sampling tells their states.
+
+    If a refit fails, the model's last sound one goes on forecasting. If there is none, or its
+    states are unobserved, those dates have no forecast. One warning counts a model's failures,
+    another sums up its refits' warnings, and `trial.refits` lists them all.
+
+    All models are scored on the same dates, which `trial.scored` marks: those that every model has
+    forecast, and that none has in `exclude=`.
+
+    With `"ml"` and `"map"` the densities and intervals leave out the uncertainty of the parameters.
+    `"nuts"` includes it.
+
+    For a linear Gaussian model all figures are exact, and so are the means of any one-regime model
+    with constant coefficients. Otherwise `paths=4000` are simulated from each date, and the density
+    of the last step is averaged over them. Where few paths come near an outcome and the errors are
+    Gaussian, more are aimed at it by importance sampling. A warning says if a score still rests on
+    a few paths.
     """
     named, method = _named(models), check.choice("method", method, _METHODS)
     horizon, every = check.integer("horizon", horizon), check.integer("refit_every", refit_every)

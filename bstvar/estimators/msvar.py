@@ -20,7 +20,7 @@ _EDGE = 1e-4  # a transition probability below this is on the boundary
 
 
 class MSVAR(STVAR):
-    """A Markov-switching VAR: a hidden Markov chain picks the regime that generates each y_t.
+    r"""A Markov-switching VAR: a hidden Markov chain picks the regime that generates each y_t.
 
     The parameter ``transition`` (regime, next_regime) has rows that sum to 1. The likelihood is
     that of Hamilton's filter, started at the chain's ergodic distribution, and the transition
@@ -40,6 +40,47 @@ class MSVAR(STVAR):
         Each row is Dirichlet, with the weight of ``prior.concentration`` spells of that length.
     allow_unstable : bool
         Let a regime be explosive, as it may be in a stationary process.
+
+    Notes
+    -----
+    The likelihood comes from Hamilton's filter. It is conditional on the first $p$ rows, and the
+    chain starts at its ergodic distribution, so every regime must be reachable from every other. A
+    date in `exclude` loses its term and tells the filter nothing; it still serves as a lag.
+    `compare` scores each date by its one-step-ahead density, with the regime summed out.
+
+    The regimes have the `Minnesota` prior. Each row of `transition` is Dirichlet, as if you had
+    seen `concentration` spells of `prior_duration` periods each. By default those are 2 and 5, so
+    $p_{mm}$ is Beta(8, 2). For monthly data, try `MSVAR(..., prior_duration=15)`.
+
+    A regime may be explosive in a stationary process, if it is left soon enough. So regimes are
+    free to be unstable (unless `allow_unstable=False`), and `fit.stationarity()` tests mean-square
+    stability instead:
+
+    $$
+    \rho\big(\operatorname{diag}(\mathbf A_1 \otimes \mathbf A_1, \ldots,
+    \mathbf A_M \otimes \mathbf A_M)(P' \otimes I)\big) < 1,
+    $$
+
+    where $\mathbf A_m$ is a companion matrix. The condition is necessary and sufficient for the
+    variance to settle. The radius is both `.lower` and `.upper`; with one regime it is the square
+    of the largest root. `fit_ml` and `find_MAP` warn if it is not below 1, and
+    `require_stationary=True` passes over such solutions. The prior does not impose it: for a
+    posterior, see `.share_verified`.
+
+    A path draws its first regime from the probabilities known the period before, and then follows
+    the chain. By the choice of histories, those probabilities are:
+
+    - all, `dates=` or `regime=`: that date's `transition_weights()`
+    - `histories="stationary"` with `regime=`: that regime's row of `transition`
+    - your own rows, also as `initial=` of `simulate`: the ergodic distribution
+
+    `regime=` takes the dates at which that regime's weight exceeds `threshold`. A short-lived
+    regime's weight never does, so it also takes those that follow a date whose filtered probability
+    exceeds both 0.95 and `threshold`.
+
+    The weights' responses are zero. `size="data"` and narrative restrictions need one known shock
+    at each date, and are refused. `residuals` are the one-step-ahead forecast errors.
+    `linearity_test` has only its bootstrap.
     """
 
     mixing = Switching()

@@ -149,7 +149,7 @@ def compare(
     cores: int | None = None,
     progressbar: bool = True,
 ) -> Table:
-    """Rank posteriors by their expected log predictive density on the dates that all explain.
+    r"""Rank posteriors by their expected log predictive density on the dates that all explain.
 
     Parameters
     ----------
@@ -173,6 +173,27 @@ def compare(
         Best first: ``elpd`` with its ``se``; ``elpd_diff`` to the best with its ``dse``;
         ``max_k`` and ``high_k``, the number of dates above 0.7; ``refits``; and ``unreliable``,
         the dates above 0.7 that no refit covered. ``table.pointwise`` has every date.
+
+    Notes
+    -----
+    - `method="loo"` leaves out one term of the likelihood at a time, by ArviZ's PSIS. That
+      observation still serves as a lag. Dates with a Pareto k above 0.7 are dealt into at most four
+      refits, each of which leaves out its dates together. That lowers the score where those dates
+      are alike, so raise `refits` to `high_k` before you trust a close ranking.
+    - `method="lfo"` predicts each date from its past alone, and refits whenever k exceeds 0.7. The
+      prior's centre and scale still come from the whole sample, unless you give them.
+
+    A refit is a short run (2 chains of 500 draws) from the heaviest mode, and has no diagnosis. The
+    score of an extreme outlier stays noisy even then.
+
+    A density given $h_t$ would flatter the model, because $h_t$ has seen $y_t$. So `compare` scores
+    every model by $f(y_t \mid y_{t-1}, y_{t-2}, \ldots)$ given its parameters alone. A particle
+    filter integrates out the volatilities and any drifting coefficients, for 400 posterior draws.
+    `idata["log_likelihood"]` holds the same terms, so saving such a fit runs the filter once.
+
+    The filter takes Gaussian and Student errors; with independent shocks `compare` refuses. Its
+    noise and the fewer draws raise the Pareto $k$, so expect more refits. A refit treats the dates
+    that it leaves out as missing.
     """
     method, fits = check.choice("method", method, ["loo", "lfo"]), _named(fits)
     for name, fit in fits.items():

@@ -47,6 +47,41 @@ class TVPVAR(STVAR):
     volatility : StochasticVolatility, optional
         The volatility with its prior. By default ``StochasticVolatility(correlation=0.98)``,
         which draws the volatilities toward moving together, as Primiceri's (2005) prior does.
+
+    Notes
+    -----
+    A Kalman filter integrates the coefficients out, NUTS samples the rest, and the coefficients'
+    paths are then drawn exactly. A gradient's cost grows with the rows and with $d^5p^2$.
+
+    The NUTS is bstvar's own, so leave `nuts_sampler` at its default. The other arguments of
+    `sample` mean what they do for any model. The data often allow two accounts of one episode: a
+    coefficient drifted fast, or the volatility was high. So between trajectories the sampler
+    proposes jumps between a small and a large `drift_sd`, and `sample_stats["jumped"]` marks those
+    accepted. Where a `drift_sd` has a wide interval, look at its histogram before you read its
+    median.
+
+    In `fit.params`:
+
+    - `intercept`, `ar`: the coefficients' means over the sample
+    - `drift`: what each date adds to them
+    - `drift_sd`: the standard deviation of each coefficient's steps
+    - `covariance`, `log_h`, `volatility_*`: as for stochastic volatility
+
+    The intercept that takes independent steps, in `drift` and `drift_sd`, is the one at the data's
+    centre. `fit.coefficients()` gives the ordinary intercept.
+
+    `gfevd`, `forecast`, `historical_decomposition`, `counterfactual`, `save` and `compare` work as
+    for any model. `gfevd` gives the drift a share of its own, and `shut=` shuts a coefficient with
+    its drift. `LongRun` and `Signs` hold at each date's coefficients, as if those lasted;
+    `linear_irf` uses the mean coefficients.
+
+    Nothing keeps a date's coefficients stable, so long horizons can have very wide bands, and
+    `stationarity` is refused. Most whole paths from the prior explode, so check it one step ahead,
+    without `paths=True`.
+
+    Data say little about how fast coefficients drift, so try a `drift` several times larger and
+    `compare` the fits. Of `Restrictions` it takes `zero_ar` and `fixed`. The coefficients of
+    regressors do not drift.
     """
 
     @refusing(own="drift", **_SETTLED)

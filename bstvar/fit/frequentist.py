@@ -155,6 +155,24 @@ class Frequentist(Fit):
             The number of samples. A first round of as many, from 30 to 200, measures the bias.
         random_seed, cores, progressbar, executor
             As in `STVAR.fit_ml`.
+
+        Notes
+        -----
+        - **The band is corrected for bias** (Kilian 1998). A first round of 30 to 200 refits
+          measures the bias of the coefficients and, unless the likelihood identifies the shocks, of
+          the variances. The correction keeps restrictions, and stable regimes stay stable. The
+          estimate is not corrected, so on persistent data, or under a tight prior, it may lie near
+          or beyond one end of the band.
+        - **Volatility keeps moving.** If the model has no `volatility=`, the new shocks cluster as
+          the sample's do, by a GARCH that is fitted to them. The size of a one-standard-deviation
+          shock is then quite uncertain. Student and independent shocks are drawn as they are. A
+          GMVAR and an MS-VAR hide their shocks, and draw from the model's distribution, so their
+          bands allow for no volatility beyond the regimes'.
+        - **Every regime occurs.** A sample in which a regime has under half of its weight in the
+          data is drawn again.
+        - **Hard samples count too.** A refit that runs toward an unsound solution is stopped by a
+          weak pull toward the estimate, and `summary()` says how many were. Any that still fail are
+          counted in `boot.failures` and left out, with a warning above 5%.
         """
         if self.method == "fixed":
             raise InputError(

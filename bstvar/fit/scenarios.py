@@ -63,7 +63,7 @@ class Scenarios(Structural):
         identification: Scheme | None = None,
         draws: int | None = 500,
     ) -> Counterfactual:
-        """Rerun history with its own shocks but for an intervention. The weights respond to it.
+        r"""Rerun history with its own shocks but for an intervention. The weights respond to it.
 
         Where the regime is hidden, the result is the mean over its paths given the whole sample.
 
@@ -80,6 +80,28 @@ class Scenarios(Structural):
             The first and last period of the intervention. By default, the whole sample.
         identification, draws
             As for `girf`.
+
+        Notes
+        -----
+        A `Proxy`, or `Signs` for fewer shocks than variables, leaves some shocks unidentified. When
+        the weights respond, those keep the impact nearest to the one that they had, measured in the
+        errors' covariance. The result therefore depends on neither the order nor the units of the
+        columns.
+
+        Where regimes are hidden, each result is a mean over their paths, taken as follows.
+
+        - `shocks()`: exactly, under the smoothed probabilities. Such means vary less than the
+          shocks themselves.
+        - `historical_decomposition()`: exactly. The parts add up to the data.
+        - `counterfactual()`: over 4,096 paths from a fixed seed, or at least 64 for each of many
+          draws. With no intervention it gives back the data.
+
+        An `MSVAR`'s counterfactual keeps the regimes, since no shock moves the chain. In a `GMVAR`
+        the regimes' probabilities follow the new history, and the random numbers that drew each
+        date's regime are kept. With two regimes that is the one uniform number which is compared
+        with $\alpha_{1t}$. With more, it is a standard exponential $E_m$ for each regime, of which
+        the least $E_m / \alpha_{mt}$ wins. A date whose regime changes keeps its structural shocks,
+        which then have the new regime's impact. The data cannot test this assumption.
         """
         model = self._draws.model
         first = model.observations.first if start is None else explained_span(model, start)[0]
@@ -121,6 +143,24 @@ class Scenarios(Structural):
             The simulated paths, which the draws share.
         identification, future, draws, random_seed, cores, progressbar
             As for `girf`.
+
+        Notes
+        -----
+        With one regime and Gaussian errors the answer is exact. With more, the conditions also move
+        the weights and make some regimes likelier. Each path then meets the conditions exactly and
+        is steered toward later ones by a linear approximation, and importance weights undo the
+        approximation. A hidden regime is steered too, toward those that make the conditions likely.
+
+        `effective_paths` says how many independent paths the result is worth. You get a warning if
+        that is below both 1,000 and 5% of `paths`. The conditions do not revise the parameters:
+        posterior draws count equally. A mean over few effective paths is biased, so each draw gets
+        more paths, up to 4,096, until 32 are effective. If that fails in over a tenth of the draws,
+        you get a warning too.
+
+        Outside series and regressors need their future path. Give a series that runs past the data,
+        or pass `future=`. If a switching series and a regressor share a name and one is a lag of
+        the other, as `oil` and `oil.shift(1)` are, the path continues the one that leads. Series
+        that differ in any other way need different names.
         """
         structure, model = identify(self._draws, identification, draws), self._draws.model
         end = len(model.observations.values)

@@ -1,4 +1,15 @@
-"""The netCDF file of a saved fit. The manual's page on saved fits states the format."""
+"""The netCDF-4 file of a saved fit. It has these attributes and groups.
+
+- attributes: `format`, `format_version`; `description`, JSON of the model's class, settings, prior
+  with what the data chose for it, dates and regimes' names, and of the fit's method, seed and
+  versions; `sha256` of that text and of all floating-point variables
+- `data`: the data
+- `params`, `solutions`, `solution_params`: a point fit's parameters, its table of local solutions,
+  and each one's parameters
+- `refits`: a bootstrap's parameters, beside its point fit's groups
+- `posterior`, `sample_stats`, …, `modes`: a posterior's ArviZ groups, which `az.from_netcdf` opens,
+  and its table of modes
+"""
 
 import hashlib
 import json

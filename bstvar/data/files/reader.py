@@ -92,6 +92,66 @@ def read_data(
     -----
     BstvarWarning
         If rows were trimmed, values were interpolated, or a row or a column was left out.
+
+    Notes
+    -----
+    The content tells the format, whatever the extension.
+
+    - Text: Separated by commas, semicolons, tabs, bars or spaces; also compressed with gzip, bzip2
+      or xz. UTF-8, UTF-16 or UTF-32; other text is read as Windows-1252, with a warning.
+    - Excel: `.xlsx`, `.xlsm` and `.xls`. A formula gives its stored result. A cell formatted as 5%
+      gives 0.05.
+    - R: `.rda` and `.rds` with a `ts`, `zoo`, `xts`, data frame or matrix. A `ts` has dates if its
+      frequency is 1, 4 or 12.
+    - Stata: `.dta`. A variable formatted `%ty`, `%tq`, `%tm` or `%td` gives the dates. A labelled
+      value gives its number.
+    - MATLAB: `.mat` up to version 7. Vectors and matrices with the same number of rows make one
+      table, and the columns of a matrix `Y` are `Y1`, `Y2`, ... A vector named `date`, `dates` or
+      `time` may hold text, `1990.25` or a `datenum`. Export version 7.3, a `table` or a `datetime`
+      with `writetable`.
+
+    The limits are 20 MB a file, 100 MB once unpacked, and 2,000,000 cells a table. Unpack a zip
+    archive first.
+
+    - A column for each series (FRED, ONS, Bundesbank, INSEE, ECB Data Portal): The row of names, or
+      of codes if there are both titles and codes.
+    - Dates across the columns (World Bank, IMF, BIS, Eurostat's TSV): A series from each row.
+      Eurostat's flags, as in `101.3 p` and `: c`, are dropped without a warning.
+    - A row for each observation (SDMX-CSV of the OECD, Eurostat, ECB and BIS; panels): A series for
+      each combination of keys. Flags, status and notes are not keys, but the unit is. Two different
+      values for one series and date are an error.
+    - Side by side (series pasted together, each to the right of a column named `date`): Each series
+      on its own dates, with a warning.
+    - Years by months or quarters (BLS, NOAA): One series, named `value`. Annual averages are left
+      out.
+    - Tables one below another (Kenneth French's library): The first, with a warning that gives the
+      `header` of each other one.
+    - A matrix without names (MATLAB's `save -ascii`): Columns `y1`, `y2`, ..., with a warning. A
+      first column of dates is recognised, and so are years beside their quarters or months.
+
+    The tests use invented files in these layouts, not the offices' own downloads.
+
+    Titles above the names, and empty rows and columns, are skipped. Rows of units and other
+    metadata, totals, notes and undated numbers below the table, columns without numbers, and
+    columns that only tell the time again are left out with a warning. The rows of codes in FRED-MD
+    and FRED-QD are skipped, and the transformations are **not** applied. Unit multipliers are not
+    applied either, and forecasts, as in the IMF's World Economic Outlook, are read like any other
+    value.
+
+    Numbers may have grouped digits, or be written `(1.5)` or `1.5-`. The text `5%` gives 5. If no
+    number proves the decimal mark, `2.413` is read as a decimal, unless semicolons or a unit such
+    as `Tausend` put that in doubt. Then the reader asks for `decimal`.
+
+    Dates may also be in two columns, `year` with `month`, `quarter` or `period`, or in three with
+    `day`; give other names as `date_column="Jahr,Monat"`. A running season, such as `DJF`, is dated
+    by its middle month. The World Bank's `2001 [YR2001]` is read across the columns.
+
+    Daily data without weekends are working days. A holiday is a gap: fill it with
+    `interpolate=True`, or drop the dates with `date_column="none"`. Rows that run newest first are
+    reversed even then, with a warning.
+
+    An empty cell, any run of dots or dashes, `:`, `NA`, `(NA)`, `n/a`, `#N/A`, `NaN` and the like
+    are missing. Other text among numbers, such as `#DIV/0!`, is an error.
     """
     paths, wanted = _paths(path), _wanted(columns)
     _check_aggregate(frequency, aggregate)

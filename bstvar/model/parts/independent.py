@@ -2,6 +2,10 @@
 
 If at most one is Gaussian, the likelihood identifies them up to their order and signs (Lanne, Meitz
 and Saikkonen 2017).
+
+Priors: an entry of `impact` is normal, with twice the prior median of that equation's error as its
+standard deviation, or lognormal if it has one sign. log(df − 2) is N(log 6, 1), and artanh(skew) is
+N(0, 0.5²). Under common impacts, the log of a variance ratio is N(0, 2²).
 """
 
 from collections.abc import Sequence

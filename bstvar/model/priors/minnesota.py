@@ -14,7 +14,7 @@ _MANY_LAGS, _MANY_TERMS = 6, 24
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Minnesota(Prior):
-    """A Minnesota prior, stated on standardized data so that it does not depend on units.
+    r"""A Minnesota prior, stated on standardized data so that it does not depend on units.
 
     ``own_lag``, ``shock_scale``, ``center`` and ``scale`` each take a number, one number for each
     variable, or a mapping from names. With ``own_lag``, ``center`` and ``scale`` given, the
@@ -50,6 +50,53 @@ class Minnesota(Prior):
         ``regime_spread`` between 0 (equal) and 1 (independent).
     center, scale : optional
         What the data are standardized by. By default, their means and standard deviations.
+
+    Notes
+    -----
+    The prior is stated for $x_t = (y_t - \text{center}) / \text{scale}$, by default with the
+    sample's means and standard deviations, so it does not depend on units. With $\rho_j$ the first
+    sample autocorrelation of variable $j$, and $\Omega_m = D_m R_m D_m$ for a correlation matrix
+    $R_m$, each regime has
+
+    $$
+    \begin{aligned}
+    A_{m,i}[j,k] &\sim N\big(\rho_j\,\mathbf 1\{i=1,\,j=k\},\ (0.3/i)^2\big) \\
+    \mu_m[j] &\sim N(0,\,1) \\
+    \log D_m[j,j] &\sim N\big(\tfrac12\log\max(1-\rho_j^2,\ 0.01),\ 1\big) \\
+    R_m &\sim \mathrm{LKJ}(1), \qquad \alpha \sim \mathrm{Dirichlet}(2,\dots,2),
+    \end{aligned}
+    $$
+
+    all independent, and their product is multiplied by
+
+    $$\prod_m \mathbf 1\{\text{regime } m \text{ is stable}\}
+    \exp\Big(-\sum_{j=1}^d \Sigma_m[j,j]\Big).$$
+
+    The last factor says that a regime's stationary variance is of the order of the sample's.
+    `allow_unstable=True` drops both factors. The normal prior is on the intercept in place of the
+    mean with one regime, with weights other than relative density, and with restricted intercepts.
+
+    For the other parameters, with $\tilde s$ and $\sigma_s$ the switching variable's median and
+    standard deviation:
+
+    - `df`: $\log(\nu - 2) \sim N(\log 6, 1)$
+    - `location`: $N(\tilde s, \sigma_s^2)$
+    - `slope`: lognormal with log-sd 1, and median $3/\sigma_s$ (logistic) or $1/\sigma_s^2$
+      (exponential)
+    - `thresholds`: uniform over the gaps between observations that leave `min_share` in each
+      regime; summed out exactly
+    - `logit_coef`: $N(0, 2^2)$ on standardized variables, with correlation ½ between regimes
+
+    With logistic, exponential and logit weights, the prior is also multiplied by $(r e^{1-r})^6$
+    for each regime whose mean weight is near `min_share`. Here $r$ rises from 0 at `min_share` to 1
+    at 4/3 of it, or halfway to $1/M$ if that is nearer.
+
+    `Minnesota(pooling=True)` sets $A_m = \kappa\tilde A_m + (1-\kappa)\bar A$, where the $\tilde
+    A_m$ have the prior above and $\bar A$ is their mean. The spread $\kappa$, named
+    `regime_spread`, is estimated under $\operatorname{logit}\kappa \sim N(0, 1.5^2)$.
+
+    `find_MAP` maximizes this density in unconstrained coordinates (logarithms and logits), so the
+    mode is that of those coordinates.
     """
 
     tightness: float = 0.3

@@ -35,7 +35,7 @@ _NUMBERS = (*HYPERPRIORS, "regime_spread")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TunedMinnesota(Prior):
-    """A Minnesota prior that the data tune, for levels, growth rates or a mix.
+    r"""A Minnesota prior that the data tune, for levels, growth rates or a mix.
 
     It follows Giannone, Lenza and Primiceri (2015), and shrinks the regimes toward each other. It
     needs no argument: whatever is left as None, the data choose, and ``fit.summary()`` shows it.
@@ -64,6 +64,48 @@ class TunedMinnesota(Prior):
     residual_sd : optional
         The yardstick of each variable, in its own units. By default, the standard deviation of
         its residuals on up to four of its own lags.
+
+    Notes
+    -----
+    The four tightnesses are at the mode of the linear VAR's marginal posterior, which has a closed
+    form. Their own priors are lognormal, with the medians 0.2, 1, 0.3 and 1, and log-spreads of 1,
+    0.5, 0.5 and 1. In this choice each date is weighed by the volatility around it, so that a few
+    turbulent years do not choose for all. The prior is then a fixed normal law, whose equations are
+    correlated as the linear VAR's errors are. It is the same in any units and for any base year of
+    an index. The usual sum-of-coefficients observation, which takes a series' level, is not.
+
+    **Regimes.** Their mean has the prior above. Each regime's deviation from it is centred on zero,
+    so "no difference" is the centre. A deviation may also shift the mean of $y_j$ by about
+    $5\kappa\sigma_j$. Its `sum_of_coefficients` is $15\kappa$, or $\mu\kappa/\lambda$ for a series
+    that trends, whose level would only tell early dates from late. To choose $\kappa$, the marginal
+    likelihood is averaged over a few dozen paths of weights that the model might have. $\kappa$ is
+    the root of the posterior mean of its square, on a range from 0.04 to 1. So it cannot collapse,
+    which would make the band of a difference falsely narrow.
+
+    Three more pieces keep the regimes regular, which is also why this prior is easier to sample.
+
+    - The covariances are Wishart with $d+1$ degrees of freedom around a common matrix, which is
+      inverse Wishart around $\operatorname{diag}(\sigma_j^2)$. With independent shocks, each
+      regime's impact matrix stays within about $0.3\sigma_j$ of their mean.
+    - A regime that must be stable has the factor $\exp(-\sum_j c_j \operatorname{Var}_m(y_j) /
+      \Omega_m[j,j])$, with $c_j = \min(\sigma_j^2/\operatorname{Var}(y_j),\ 0.1)$. It presses on a
+      calm regime's roots as hard as on a volatile one's.
+    - No regime gets fewer dates than the diagnosis asks for, as far as 70% of the sample can
+      provide them. The diagnosis says when that holds a regime up. A `min_share` of your own takes
+      its place.
+
+    **The rest.** Each regressor's effect has a spread of $2\sigma_j$ for one standard deviation.
+    The weights have the default's prior, and so have the regimes' means under relative-density
+    weights. Restrictions condition the prior. In a `TVPVAR` the first date's coefficients are
+    independent, with no sum-of-coefficients or initial-observation term, and the covariance has the
+    default's prior around $\sigma_j$.
+
+    Variable $k$ at lag $i$ in equation $j$ has the standard deviation $\lambda\sigma_j/(\sigma_k
+    i^a)$, for the tightness $\lambda$, the decay $a$ and the residual spreads $\sigma$. The sum
+    over the lags of a persistent variable $k$ stays within
+    $\mu\sigma_j\sigma_k/\operatorname{Var}(y_k)$ of its centre. At the first rows the VAR is within
+    $\delta\sigma_j$ of rest; for a series without a unit root, its mean takes their place. $\kappa$
+    is `regime_spread`.
     """
 
     tightness: float | None = None

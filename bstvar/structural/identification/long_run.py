@@ -110,6 +110,19 @@ class LongRun(Scheme):
     ----------
     order : sequence of str, optional
         All variables. Only the first one's shock moves its sum. By default, the columns' order.
+
+    Notes
+    -----
+    - The zeros restrict sums of responses. Give trending variables as differences, and see their
+      levels with `cumulative=` in `girf`, `linear_irf` or `gfevd`.
+    - They hold within each regime, as in `linear_irf`. A GIRF's paths move between regimes, and
+      need not keep them.
+    - With moving volatility they hold at each date's volatility, and in a `TVPVAR` at each date's
+      coefficients, as if those lasted. You get a warning if over 1% of the dates have drifted to a
+      root of 1 or more.
+    - A regime with a root of modulus 1 or more has no long run, and is refused. If only some draws
+      of a posterior or a bootstrap have one, they are left out, with a warning that counts them. A
+      root above 0.99 gets a warning.
     """
 
     order: Sequence[str] | None = None

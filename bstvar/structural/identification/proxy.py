@@ -52,6 +52,39 @@ class Proxy(Scheme):
         Assume that the shock moves the variables in the same proportions on impact in every
         regime, and measure those on all the instrument's dates. Its size and its propagation
         still differ. An instrument that is weak in each regime may be strong in this way.
+
+    Notes
+    -----
+    - The shock takes the Series' name and raises the variable on impact, whatever the instrument's
+      sign and units. The other shocks stay unidentified.
+    - The instrument is matched with the data by date, and may cover a part of the sample. NaN is
+      unobserved, and 0 is an observed zero. Dates that the model leaves out are not used, nor are
+      those whose residual a dummy among the regressors absorbs.
+    - It is an error if the instrument has no overlap with the sample, is constant in a regime, or
+      is observed on dates where a regime's weights sum to less than 3. If that holds in only some
+      draws of a posterior or a bootstrap, they are left out, with a warning that counts them.
+
+    A valid instrument z_t has E[u_t z_t | past] = φ_t b_t, where φ_t is its covariance with the
+    shock. With soft weights, a covariance weighted by α_mt would mix the other regimes' vectors
+    into b_m, and so understate the difference between regimes. bstvar takes them apart by a
+    regression:
+
+    1. The instrument is centred on its mean in each regime.
+    2. u_t z_t is regressed on the weights, and each regime's coefficients are scaled so that
+      b_m′Ω_m⁻¹b_m = 1.
+    3. That is repeated six times on the regressors α_mt φ_t / √(b̄′Ω_t⁻¹b̄), with the weights as
+      their instruments and φ_t = Σ α_mt φ_m, so the instrument's relevance may differ by regime.
+
+    With one regime, or weights of 0 and 1, the result is the usual covariance. Step 3 is not needed
+    in a GMVAR, and is skipped where the regimes disagree on the instrument's sign.
+
+    - a point fit, and a bootstrap's estimate: equally
+    - a posterior draw: by a Bayesian bootstrap
+    - a bootstrap's refit: by a Bayesian bootstrap of blocks of about n^⅓ of the n observed dates
+
+    Each draw uses its own residuals on the observed data. Bands therefore hold the uncertainty of
+    both the model and the covariance. The same fit and instrument always give the same shocks. The
+    instrument is not part of the likelihood, so it does not inform the model's parameters.
     """
 
     def __init__(self, series: Values, variable: Name, *, common: bool = False) -> None:

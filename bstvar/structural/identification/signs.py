@@ -83,6 +83,39 @@ class Signs(Scheme):
         refit, and 100,000 for a point estimate.
     random_seed : int
         The seed of the rotations. It is fixed, so that all results of a fit use the same ones.
+
+    Notes
+    -----
+    **Rotations.** Each draw gets a fixed number of uniform rotations in each regime: 1,000, or
+    100,000 for a point estimate. Draws are then resampled by the share that passes, as retrying
+    until one passes would change the posterior. At least 1,000 draws are tried if the fit has them.
+    `Signs` has its own fixed `random_seed`, so results with equal `draws` pair up.
+
+    **Regimes.** Their rotations are independent, so a difference between regimes includes the width
+    of both sets, and is seldom clear. Regimes with the same covariance share one rotation, and so
+    one impact.
+
+    **Between regimes**, a shock's impact is b_t = b̄ / √(b̄′Ω_t⁻¹b̄) with b̄ = Σ α_mt b_m. That is
+    a column of a valid impact matrix, and keeps every sign and zero on impact. Further shocks are
+    made orthogonal in turn, those with most zeros first. They keep their zeros, and a rotation
+    passes only if they keep their signs at the weights of every date in the sample. After impact, a
+    GIRF can break a sign, because the economy moves between regimes.
+
+    **With moving volatility**, a shock's impact is D_t b_t, which keeps the signs on impact but not
+    the later ones. So with a `horizon`, the impact keeps its direction and changes only its length:
+    b̄ / √(b̄′(D_tΩ_tD_t)⁻¹b̄). For one shock that keeps every sign at any volatility. With several
+    shocks, or with drifting coefficients, a rotation passes only if its signs hold at every date
+    that counts, and at the one after the last. If none does, the later signs hold only at h = 1 and
+    the mean coefficients, and you get a warning.
+
+    **Zeros** are imposed shock by shock, as in Arias, Rubio-Ramírez and Waggoner (2018), with a
+    weight that makes the order irrelevant. The weight is not theirs: it conditions a uniform
+    rotation on the shock explaining none of those variables' errors. So it is free of units, and a
+    triangle of zeros gives the recursive shocks. The weights average 1 in each draw, so zeros do
+    not reweigh the posterior of the parameters: only the share that passes the signs does.
+
+    **Narrative restrictions** weigh a rotation by one over the chance that random shocks would meet
+    them, as in Antolín-Díaz and Rubio-Ramírez (2018).
     """
 
     def __init__(

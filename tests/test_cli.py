@@ -61,11 +61,15 @@ def test_the_rival_models_are_fitted_and_reopen(us, tmp_path, monkeypatch, flags
     assert {name: fit.model.settings[name] for name in expected} == expected
 
 
+@pytest.mark.slow
 def test_report_writes_beside_the_fit(point, tmp_path, capsys):
     point.save(tmp_path / "fit.nc")
     flags = ["--horizon", "1", "--shocks", "GDP", "--no-challenge"]
     assert main(["report", str(tmp_path / "fit.nc"), *flags]) == 0
-    assert capsys.readouterr().out == "Verdict: cannot tell.\n"
+    assert capsys.readouterr().out == (
+        "Verdict: cannot tell. This fit cannot tell whether the effect of the GDP shock differs "
+        "between regime 1 and regime 2.\n"
+    )
     assert "given parameters" in (tmp_path / "fit.html").read_text("utf-8")
 
 
@@ -104,6 +108,7 @@ def test_bad_input_gives_one_message(us, table, monkeypatch, capsys, command, me
     assert sorted(path.name for path in table.parent.iterdir()) == ["data.csv", "gap.csv"]
 
 
+@pytest.mark.slow
 def test_fit_bootstraps_and_names_the_regimes(table):
     flags = "--columns GDP CPI --weights threshold --switch CPI --bootstrap 5 --seed 1 --starts 24"
     flags += " --names high low --names-by CPI"
@@ -142,6 +147,7 @@ def test_the_tuned_prior_is_a_flag_that_maximum_likelihood_refuses(table, capsys
     assert isinstance(bstvar.load(out).model.prior, bstvar.TunedMinnesota)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default::bstvar.exceptions.BstvarWarning")
 def test_two_commands_lead_from_three_downloads_to_a_report(us, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -162,7 +168,7 @@ def test_two_commands_lead_from_three_downloads_to_a_report(us, tmp_path, monkey
     capsys.readouterr()
     assert main(["report", "fit.nc", "--horizon", "1", "--cores", "1", "--seed", "1"]) == 0
     verdicts = capsys.readouterr().out.splitlines()
-    assert [line.rpartition(": ")[2] for line in verdicts] == ["cannot tell."] * 2
+    assert [line.partition(".")[0] for line in verdicts] == ["Verdict: cannot tell"] * 2
     assert "FEDFUNDS" in verdicts[1]
     assert "report is left out" not in (tmp_path / "fit.html").read_text("utf-8")
 

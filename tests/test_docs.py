@@ -56,6 +56,7 @@ def test_the_hierarchical_example_converges_and_ends_in_bands(run):
     assert fit.girf("GDP", 2, draws=50).interval().diff("bound").max() > 0.01
 
 
+@pytest.mark.slow
 def test_the_users_own_weights_go_through_ml_nuts_a_girf_and_a_file(run):
     with pytensor.config.change_flags(**UNCOMPILED):  # among the examples it runs compiled
         example = run(ROOT / "docs" / "extending.md")

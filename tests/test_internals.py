@@ -123,10 +123,12 @@ def test_the_versions_to_install_start_at_the_declared_ones():
     assert len(lowest) == 3 and lowest <= set(project["project"]["dependencies"])
 
 
+@pytest.mark.slow
 def test_files_open_without_pytensor_and_without_numbas_private_names():
     run(OPENING, str(SAVED))
 
 
+@pytest.mark.slow
 def test_without_any_one_name_estimation_is_right_and_warns_or_names_the_versions():
     outcomes = json.loads(run(ESTIMATING))
     right, _ = outcomes.pop("")

@@ -71,6 +71,7 @@ def test_the_plot_ends_at_the_total_difference_in_scores(trial):
     assert line.get_ydata()[-1] == pytest.approx(29 * float(means[1] - means[0]))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*refits of .* warned")
 def test_later_data_change_no_earlier_forecast(data):
     def run(frame, outside, **more):

@@ -38,6 +38,7 @@ def test_the_bootstrap_finds_the_regimes_of_every_family(name):
     assert test.ranked > test.simulated.max() + 10
 
 
+@pytest.mark.slow
 def test_the_statistic_is_the_likelihood_ratio_and_linear_data_pass():
     model = family("threshold", noise(150, 1))
     test = model.linearity_test(replications=19, **QUIET)
@@ -49,6 +50,7 @@ def test_the_statistic_is_the_likelihood_ratio_and_linear_data_pass():
     assert test.plot().axes[0].lines[1].get_xdata()[0] == test.ranked
 
 
+@pytest.mark.slow
 def test_the_lm_test_keeps_its_size_where_the_classical_one_does_not():
     rejected = []
     for seed in range(60):
@@ -84,6 +86,7 @@ def test_a_change_of_variance_is_a_regime_but_not_one_of_the_dynamics():
     assert "whether the dynamics" in repr(alone)
 
 
+@pytest.mark.slow
 def test_a_search_that_fails_is_repeated_and_is_never_a_p_value(monkeypatch):
     model, maximum = simulated("threshold", 300).model, linearity._maximum
 

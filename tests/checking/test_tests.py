@@ -71,6 +71,7 @@ def test_partial_correlations_beyond_the_order_have_the_spread_that_the_bounds_a
     assert_allclose(beyond.std("lag") * np.sqrt(4000), 1, atol=0.4)
 
 
+@pytest.mark.slow
 def test_the_likelihood_ratio_counts_restrictions_and_refuses_regimes(linear, us):
     fit, theirs = linear
     shorter = bstvar.GSTVAR(us.iloc[1:], 1, 1).fit_ml(**QUIET)
@@ -100,6 +101,7 @@ def test_a_thresholds_profile_peaks_at_its_estimate(us):
     assert profile["value"][np.argmax(profile.values)] == fit.params["thresholds"].item()
 
 
+@pytest.mark.slow
 def test_the_score_test_is_sstvars(outside_data):
     data = bstvar.read_data(outside_data / "more" / "gdpdef.csv")
     settings = {"weights": bstvar.Logistic("GDPDEF"), "errors": "student"}

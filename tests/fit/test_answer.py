@@ -53,7 +53,7 @@ def drawn(means, states="ab"):
 def answer_of(own, other=None):
     states = [State(name, np.zeros(1), name) for name in own.curves["state"].values]
     return Answer(
-        Question("A shock", states, "the response"),
+        Question("A shock", "moves x by 1", states, "the response"),
         own,
         0.9,
         (),
@@ -160,6 +160,7 @@ def test_a_failed_diagnosis_cannot_tell():
     assert answer.challenge is None
 
 
+@pytest.mark.slow
 def test_a_weak_instrument_cannot_tell(fit):
     proxy = bstvar.Proxy(noise(300, 1, seed=5), "x")
     with pytest.warns(bstvar.BstvarWarning, match="is weak"):
@@ -169,6 +170,7 @@ def test_a_weak_instrument_cannot_tell(fit):
     )
 
 
+@pytest.mark.slow
 def test_a_real_difference_survives_one_challenge_for_all_shocks(fit):
     options = {"scale": {"x": 1.0}, **FEW}
     unchallenged = fit.answer("x", 3, challenge=False, **options)
@@ -201,6 +203,7 @@ def test_shocks_that_variances_identify_are_matched_by_their_impact():
     assert challenge.counterpart("shock_1", own, other, scheme) == "shock_2"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bstvar.BstvarWarning")  # these are draws from the prior
 @over_the_table((True, True))
 def test_every_model_answers_with_the_girf_at_its_dates(case):

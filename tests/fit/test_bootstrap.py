@@ -63,6 +63,7 @@ ANALYSES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ANALYSES)
 def test_every_analysis_has_the_estimate_and_a_band(ml, boot, name):
     result = ANALYSES[name](boot)
@@ -93,6 +94,7 @@ def test_a_bootstrap_is_saved_whole_with_its_names(boot, tmp_path):
     assert repr(loaded.summary()) == repr(named.summary())
 
 
+@pytest.mark.slow
 def test_a_rare_regime_loses_no_refits(us):
     boot = bstvar.GSTVAR(us, 1, 2).fit_ml(**QUIET).bootstrap(30, **ALONE)
     assert not boot.failures
@@ -109,6 +111,7 @@ def autoregression(shocks, root):
     return pd.DataFrame(lfilter([1], [1, -root], shocks, axis=0)).rename(columns=str)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("trend", "terms"), [(False, (1, 3)), (True, (2, 4))])
 def test_the_refits_make_up_for_the_bias_of_a_root(trend, terms):
     data = autoregression(noise(100, 1), 0.7)
@@ -136,6 +139,7 @@ def test_the_correction_keeps_restrictions_and_stability():
     assert_allclose(refits["covariance"].sel(regime=1), refits["covariance"].sel(regime=2))
 
 
+@pytest.mark.slow
 def test_the_spread_of_a_variance_allows_for_clusters_of_volatility():
     arch, shocks, variance = 0.3, noise(3000, 1), 1.0
     for shock in shocks:

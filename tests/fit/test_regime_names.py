@@ -47,6 +47,7 @@ def test_numbers_keep_working(point, named):
     assert point.params["regime"].values.tolist() == [1, 2]
 
 
+@pytest.mark.slow
 def test_names_reach_results_tables_and_figures(named):
     girf = named.girf("RATE", regime=["turbulent", "calm"], **BRIEF)
     stationarity = named.stationarity(tolerance=0.1)
@@ -60,6 +61,7 @@ def test_names_reach_results_tables_and_figures(named):
     assert "ar[calm, 1, GDP, CPI]" in named.summary()["parameters"].index
 
 
+@pytest.mark.slow
 def test_names_are_saved_with_a_point_fit_and_a_posterior(named, posterior, tmp_path):
     for fit in (named, posterior.name_regimes(["a<b", "$c$"], by="variance")):
         fit.save(tmp_path / "fit.nc")

@@ -10,6 +10,7 @@ import bstvar
 from tests.helpers import QUIET, noise, short_run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [bstvar.Logistic, bstvar.Threshold])
 def test_the_best_stable_solution_is_returned_with_what_it_loses(us, kind):
     with pytest.warns(bstvar.BstvarWarning, match="allow_unstable=True: the log-lik") as caught:

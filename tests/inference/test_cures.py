@@ -32,6 +32,7 @@ def followed(model):
     return found.cure, cured.sample(**OPTIONS).diagnose()
 
 
+@pytest.mark.slow
 def test_a_thin_threshold_regime_is_cured_by_the_share_that_is_named():
     data = noise(60, 2)
     rare = np.r_[False, data[:-1, 1] > np.quantile(data[:, 1], 0.85)]

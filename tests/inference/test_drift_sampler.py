@@ -72,6 +72,7 @@ def test_tuning_finds_a_normal_law_from_few_points():
     assert_allclose(law.position(center + sd), 1, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_bent_space_has_the_posterior_times_its_jacobian():
     target, theta, axes = small_target()
     space, rng = Space(target, theta, axes), np.random.default_rng(0)
@@ -87,6 +88,7 @@ def test_the_bent_space_has_the_posterior_times_its_jacobian():
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_jumps_alone_keep_the_posterior_along_their_ridge():
     data = noise(40, 1)
     data[20:] += 2.5
@@ -121,6 +123,7 @@ def test_the_posterior_is_the_one_that_nutpie_finds():
     assert runs[0].stats["acceptance_rate"].mean() == pytest.approx(0.9, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_draws_on_any_number_of_cores():
     model = bstvar.TVPVAR(noise(40, 2), prior=bstvar.TunedMinnesota())
     fit = quick(model, cores=1)
@@ -135,6 +138,7 @@ def test_a_fixed_drift_needs_no_jumps():
     assert fit.params["volatility_sd"].std("draw").min() > 0
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_first_draws_of_every_chain(monkeypatch):
     model, calls = bstvar.TVPVAR(noise(40, 2)), count()
     whole = quick(model, 100, cores=1)

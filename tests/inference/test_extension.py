@@ -36,6 +36,7 @@ def test_a_short_run_is_extended_and_thinned_to_the_draws_asked_for(runs, monkey
     assert_allclose(fit.idata["sample_stats"]["lp"], kept)
 
 
+@pytest.mark.slow
 def test_tuning_in_stages_spends_the_draws_given_and_repeats_on_any_cores(runs):
     model, options = bstvar.GSTVAR(noise(200, 2), 1, 1), {"random_seed": 3, "progressbar": False}
     fits = [model.sample(tune=400, cores=cores, **options) for cores in (1, 2)]

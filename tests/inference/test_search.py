@@ -9,6 +9,7 @@ from bstvar.inference.target import Target
 from tests.helpers import FAMILIES, QUIET, TRUTH, family, noise, peer_fit, simulated
 
 
+@pytest.mark.slow
 def test_the_search_finds_the_papers_optimum(weather):
     fit = bstvar.GSTVAR(weather, 4, 2).fit_ml(**QUIET)
     assert fit.loglik == pytest.approx(-88.4215, abs=1e-4)
@@ -41,6 +42,7 @@ def test_units_change_no_weight(us, method):
     assert_allclose(*(fit.transition_weights() for fit in fits), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_result_on_any_number_of_cores(us):
     one, two = (bstvar.GSTVAR(us, 1, 2).fit_ml(cores=cores, **QUIET) for cores in (1, 2))
     assert one.params.identical(two.params)

@@ -65,6 +65,7 @@ def test_the_parameters_are_recovered_and_saved(name, tmp_path):
     assert bstvar.load(tmp_path / "fit.nc").loglik == fit.loglik
 
 
+@pytest.mark.slow
 def test_one_variable_is_the_package_arch(us):
     fit = bstvar.GSTVAR(us["GDP"], 1, 1, volatility=bstvar.GARCH()).fit_ml(**QUIET)
     mean, ar, variance, arch, garch = (value.item() for value in fit.params.values())
@@ -96,6 +97,7 @@ def test_the_portmanteau_test_does_not_take_volatility_for_autocorrelation():
     assert mean == pytest.approx(48, abs=3 * np.sqrt(2 * 48 / len(tests)))
 
 
+@pytest.mark.slow
 def test_garch_takes_the_heteroskedasticity_out_of_the_papers_model(weather):
     with pytest.warns(bstvar.BstvarWarning):
         fit = bstvar.GSTVAR(weather, 4, 2, volatility=bstvar.GARCH()).fit_ml(starts=16, **QUIET)

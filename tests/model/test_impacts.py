@@ -154,6 +154,7 @@ def test_a_common_impact_goes_with_multivariate_t_errors(shifting):
     assert model.fix(**fit._draws[0].params()).loglik == pytest.approx(fit.loglik)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [independent, common])
 def test_prior_draws_weigh_the_variances_that_the_impacts_imply(make):
     """Against importance sampling: each regime's prior has the factor exp(-B²/(1 - a²))."""
@@ -173,11 +174,13 @@ def test_prior_draws_weigh_the_variances_that_the_impacts_imply(make):
     assert (np.exp(-free).mean(axis=0) < expected - 0.1).all()
 
 
+@pytest.mark.slow
 def test_restrictions_that_two_shocks_meet_are_said_not_to_name_one(shifting):
     with pytest.warns(bstvar.BstvarWarning, match="do not say which shock is a"):
         common(shifting, impact={"a": {"y1": 1}}).fit_ml(starts=8, **QUIET)
 
 
+@pytest.mark.slow
 def test_gaussian_shocks_are_said_to_be_unidentified():
     model = independent(noise(400, 2), regimes=1)
     with pytest.warns(bstvar.BstvarWarning, match="shock_1, shock_2 are so near Gaussian"):
@@ -200,6 +203,7 @@ def test_an_impact_matrix_that_is_singular_on_some_date_is_rejected(heavy):
     assert soundness.fault(fit._coordinates, fit._draws[0]) == soundness.SINGULAR_IMPACT
 
 
+@pytest.mark.slow
 def test_sstvars_optimum_on_gdpdef(outside_data):
     data = bstvar.read_data(outside_data / "more" / "gdpdef.csv")
     model = bstvar.STVAR(data, weights=bstvar.Logistic("GDPDEF"), errors="independent_student")
@@ -214,6 +218,7 @@ def test_with_two_regimes_a_common_impact_restricts_nothing(shifting):
     assert_allclose(fit.params["impact"], IMPACT[0], atol=0.1)
 
 
+@pytest.mark.slow
 def test_zeros_signs_and_a_common_impact_have_their_lr_tests(shifting):
     def fitted(regimes=2, **rules):
         return common(shifting, regimes, **rules).fit_ml(starts=16, **QUIET)
@@ -229,6 +234,7 @@ def test_zeros_signs_and_a_common_impact_have_their_lr_tests(shifting):
     assert fitted(3).lr_test(three).df == 1
 
 
+@pytest.mark.slow
 def test_restricted_impacts_have_a_test_of_linearity(shifting):
     model = common(shifting, impact={"a": {"y1": 1, "y2": -1}})
     assert model.linearity_test(replications=4, starts=4, **QUIET).p_value == 0.2

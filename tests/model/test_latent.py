@@ -117,6 +117,7 @@ def prior_draw(model, **changes):
     return Draws.of(model, [params | {k: np.array(v) for k, v in changes.items()}])[0]
 
 
+@pytest.mark.slow
 def test_with_a_still_volatility_the_particle_filter_is_the_kalman_filter():
     model = drifting()
     draw = prior_draw(model, volatility_sd=[1e-9, 1e-9], log_h=np.zeros((2, 14)))
@@ -175,6 +176,7 @@ def test_the_particle_filter_matches_a_filter_on_a_grid_also_at_an_outlier(famil
     assert runs.std(axis=0).max() < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drifts", [True, False])
 def test_the_filters_noise_costs_neither_leave_one_out_nor_a_refit_any_points(drifts):
     data, volatility = noise(60, 2), bstvar.StochasticVolatility(sd=0.5)

@@ -56,6 +56,7 @@ def test_it_matches_dynamax(outside_data):
     assert_allclose(fit.transition_weights(), known)
 
 
+@pytest.mark.slow
 def test_it_finds_the_maximum_of_statas_manual(outside_data):
     rate = pd.read_csv(outside_data / "studies" / "stata_fedfunds.csv", index_col=0)[["fedfunds"]]
     model = MSVAR(rate, restrictions=Restrictions(common="covariance"))
@@ -230,6 +231,7 @@ def test_a_named_fit_is_saved(data, tmp_path):
     assert opened.model.fix(**shuffled).loglik == pytest.approx(fit.loglik)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_and_the_posterior_surround_the_estimate(ml):
     for fit in (ml.bootstrap(20, **ALONE), short_run(ml.model, cores=1)):
         staying = fit.params["transition"].sel(regime=1, next_regime=1)

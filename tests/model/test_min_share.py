@@ -46,6 +46,7 @@ def test_switching_it_off_finds_the_rare_regime_and_a_slack_bound_changes_nothin
     assert slack.loglik == pytest.approx(free.loglik, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_mode_and_every_posterior_draw_keep_the_share():
     model = rare_regime()
     assert smallest_shares(model.find_MAP(starts=12, **QUIET)._draws)[0] > 0.15

@@ -49,6 +49,7 @@ def test_the_linear_model_keeps_the_restrictions_that_one_regime_can_have():
     assert (set(linear.fixed), linear.impact) == ({"df", "arch"}, rules.impact)
 
 
+@pytest.mark.slow
 def test_the_test_of_linearity_compares_nested_models_under_linear_restrictions():
     data, cross = noise(150, 2), {"ar[1, 1, 0, 1]": 1, "ar[2, 1, 0, 1]": -1}
     rules = bstvar.Restrictions(linear=[cross, ({"ar[2, 1, 0, 0]": 2}, 0.6)])

@@ -69,6 +69,7 @@ def test_a_report_opens_with_the_answer_and_repeats_exactly(fit, tmp_path):
     assert "i" not in opening.tags
 
 
+@pytest.mark.slow
 def test_a_report_says_that_a_regime_never_holds(tmp_path):
     params = peer_fit("gstvar_p1").params.assign(alpha=("regime", [1 - 1e-200, 1e-200]))
     fit = peer_fit("gstvar_p1").model.fix(**params)
@@ -76,6 +77,7 @@ def test_a_report_says_that_a_regime_never_holds(tmp_path):
     assert "The weights of regime 2 add up to only 0.0 dates" in page.text
 
 
+@pytest.mark.slow
 def test_with_a_multiplier_it_is_the_answer_and_its_table_can_be_saved(fit, tmp_path):
     options = {"horizon": 3, "multiplier": (NAMES[2], NAMES[0], 2.0), **QUIET}
     opening = fit.report(tmp_path / "r.html", shock=1, **options).read_text("utf-8")
@@ -89,6 +91,7 @@ def test_with_a_multiplier_it_is_the_answer_and_its_table_can_be_saved(fit, tmp_
     assert_allclose(saved, fit.answer(1, draws=500, **options).table)
 
 
+@pytest.mark.slow
 def test_a_warning_of_several_sections_is_given_once(us, tmp_path):
     outside = pd.Series(np.sin(np.arange(len(us))), us.index, name="wave")
     fit = bstvar.STVAR(us, 1, weights=bstvar.Threshold(outside)).find_MAP(**QUIET)

@@ -88,6 +88,7 @@ def test_too_few_axes_are_told_how_many_to_make(point):
         point.linear_irf("RATE", 2).plot(ax=plt.subplots()[1])
 
 
+@pytest.mark.slow
 def test_the_regimes_share_a_panel_beside_their_difference_and_its_joint_band(posterior):
     responses = posterior.linear_irf("RATE", 3, scale={"RATE": 1.0})
     left, right = responses.plot(difference=True, units={"RATE": "points"}).axes[-2:]
@@ -133,6 +134,7 @@ def test_recessions_are_shaded_from_the_nineteenth_century(point):
     assert len(fit.plot(recessions=True).axes[0].patches) == 14  # to 1940, by the NBER's count
 
 
+@pytest.mark.slow
 def test_eight_long_names_neither_overlap_nor_leave_the_figure():
     names = [f"Real personal consumption_expenditures, PerHead {n}" for n in range(8)]
     model = bstvar.STVAR(pd.DataFrame(noise(200, 8), columns=names), 1, weights=bstvar.TimeTrend())
@@ -147,6 +149,7 @@ def test_eight_long_names_neither_overlap_nor_leave_the_figure():
         assert all(figure.bbox.padded(1).contains(*corner) for b in boxes for corner in b.corners())
 
 
+@pytest.mark.slow
 def test_an_estimate_does_not_wait_for_matplotlib():
     code = (
         "import sys, bstvar; bstvar.GSTVAR(bstvar.datasets.us_macro(), 1, 1).fit_ml(); "

@@ -46,6 +46,7 @@ def test_the_table_has_every_public_part():
     assert parts - used == {bstvar.Weights}
 
 
+@pytest.mark.slow
 @over_the_table()
 def test_each_analysis_gives_finite_numbers_or_says_why_not(case):
     for name in ANALYSES:
@@ -57,6 +58,7 @@ def test_each_analysis_gives_finite_numbers_or_says_why_not(case):
             assert len(refusal.split()) >= 8 and refusal.endswith("."), refusal
 
 
+@pytest.mark.slow
 @over_the_table((False, True), (True, True))
 def test_values_at_left_out_dates_change_nothing(case):
     given = with_outliers()
@@ -75,6 +77,7 @@ def test_values_at_left_out_dates_change_nothing(case):
     )
 
 
+@pytest.mark.slow
 @over_the_table()
 def test_units_change_nothing_but_units(case):
     unit, origin = pd.Series([1e-3, 7.0, 1e4], NAMES), pd.Series([0.02, -30.0, 0.0], NAMES)
@@ -99,6 +102,7 @@ def test_units_change_nothing_but_units(case):
     assert differences(case, fit_at(prior_draws(model)), given, restore=restore) == {}
 
 
+@pytest.mark.slow
 @over_the_table()
 def test_the_order_of_the_columns_changes_nothing_but_a_recursive_scheme(case):
     own, order = fit_of(case), [2, 0, 1]
@@ -128,6 +132,7 @@ def test_the_order_of_the_columns_changes_nothing_but_a_recursive_scheme(case):
         assert (impact.sel(response="RATE") == 0).all() and impact.sel(response="CPI").all()
 
 
+@pytest.mark.slow
 @over_the_table()
 def test_saving_and_loading_change_nothing(case, tmp_path):
     given = with_outliers() if case.left_out else inputs()  # so that a forgotten date shows

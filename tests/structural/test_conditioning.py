@@ -101,6 +101,7 @@ def test_few_paths_for_each_draw_do_not_bias_a_change_of_regime():
     assert (abs(found.mean("draw") - expected) <= 4 * found.std("draw") / 10 + 0.25 / 32).all()
 
 
+@pytest.mark.slow
 def test_more_paths_end_the_warning_about_few():
     fit, given = simulated("student", 50), {"1": [np.nan, 4.0]}
     with pytest.warns(bstvar.BstvarWarning, match="Raise paths"):

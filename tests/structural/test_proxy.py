@@ -137,6 +137,7 @@ def test_every_weight_function_gives_the_shock_that_the_instrument_follows(name)
     assert girf.estimate[0, 0, 0] > 0
 
 
+@pytest.mark.slow
 def test_every_analysis_has_the_one_shock(tmp_path):
     fit = simulated("logistic", 300).name_regimes(["low", "high"])
     true = fit.shocks().isel(shock=0).to_series()

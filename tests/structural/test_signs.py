@@ -58,6 +58,7 @@ def test_zeros_of_a_triangle_give_the_recursive_shocks(point):
     assert abs(found - point.shocks()).max() < 1e-8
 
 
+@pytest.mark.slow
 def test_zeros_are_uniform_rotations_that_nearly_meet_them_in_either_order():
     covariance = np.array([[1, 0.7, 0.2], [0.7, 1, -0.3], [0.2, -0.3, 1]])
     rotations = np.linalg.qr(noise(900_000, 3).reshape(-1, 3, 3))[0]
@@ -160,6 +161,7 @@ def flat_posterior(data, lags, count):
     return Draws(model, params, (1, count))
 
 
+@pytest.mark.slow
 def test_antolin_diaz_and_rubio_ramirez(outside_data):
     path = outside_data / "studies" / "antolin_diaz_rubio_ramirez_2018.csv"
     draws = flat_posterior(pd.read_csv(path, index_col=0) * [100, 100, 100, 100, 100, 1], 12, 1000)
@@ -177,6 +179,7 @@ def test_antolin_diaz_and_rubio_ramirez(outside_data):
         assert found == pytest.approx(median, abs=0.025)
 
 
+@pytest.mark.slow
 def test_every_analysis_runs_and_says_what_is_left(point):
     options = {"identification": Signs(TWO, rotations=5000), "draws": 20}
     girf = point.girf(horizon=2, size="data", **FAST | options)

@@ -118,8 +118,9 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
     ) -> Figure:
         """Draw the data and the weights. The options are those of a result's ``plot``."""
         series = observed_draws(self._draws.thin(400))
+        title = "Data and transition weights" if self.model.regimes > 1 else "Data"
         curves: Curves = Result(series, "")._curves(prob, joint)
-        return curve_grid(curves, "Data and transition weights", responses, recessions, ax, units)
+        return curve_grid(curves, title, responses, recessions, ax, units)
 
     def stationarity(
         self, *, tolerance: float = 1e-5, time_limit: float = 8.0, draws: int | None = 200

@@ -15,6 +15,7 @@ from bstvar.results import Result, stacked
 from bstvar.support import checks as check
 from bstvar.support.tables import Table
 from bstvar.support.types import Name
+from bstvar.support.words import listed, the_regime
 
 _YEAR = {"Q": 4, "M": 12}
 _SURE = 0.9  # the share of the draws in which an order of the regimes should hold
@@ -80,7 +81,7 @@ def describe(draws: Draws) -> tuple[list[str], dict[str, Table]]:
     ratios = np.exp(np.log(sds / np.sqrt(shares @ sds**2)).mean(axis=1))
     subjects = np.where(trends, [f"the {change} in {name}" for name in model.names], model.names)
     notes = [
-        f"Regime {label} holds {shares[m]:.0%} of the sample{spells[m]}. "
+        f"{the_regime(label)} holds {shares[m]:.0%} of the sample{spells[m]}. "
         f"{_means_in_words(subjects.tolist(), telling[m], series)} "
         f"Its errors are {_times(ratios[m])} as volatile as the sample's."
         for m, label in enumerate(index)
@@ -107,7 +108,7 @@ def _means_in_words(names: Sequence[str], means: np.ndarray, series: np.ndarray)
         f"({means[i]:.3g} against {overall[i]:.3g})"
         for i in notable
     ]
-    return f"On average {', '.join(parts)}." if parts else "Its means are near the sample's."
+    return f"On average {listed(parts)}." if parts else "Its means are near the sample's."
 
 
 def assigned_names(

@@ -2,7 +2,7 @@
 
 import html
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,11 +15,12 @@ from bstvar.plots.answer import Banded, Difference, Words, answer_grid
 from bstvar.plots.axis import Units, measure, with_units
 from bstvar.plots.types import Figure, OwnAxes
 from bstvar.results import centre_of
-from bstvar.structural.comparison import Comparison
+from bstvar.structural.comparison import Comparison, with_article
 from bstvar.structural.states import State
 from bstvar.support import checks as check
 from bstvar.support.tables import Table, number, table_html
 from bstvar.support.types import Names
+from bstvar.support.words import listed
 
 
 class Question(NamedTuple):
@@ -40,10 +41,6 @@ class Challenge(NamedTuple):
     fit: object = None
     found: Comparison | None = None
     fault: str = ""
-
-
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _short(value: float) -> str:
@@ -145,7 +142,7 @@ class Answer:
         totals = centre_of(self._own.totals)
         for name, at in self._cells(chosen):
             first, second = (
-                f"{_short(totals.sel(state=state)[at['response']].item())} in {state}"
+                f"{_short(totals.sel(state=state)[at['response']].item())} in {with_article(state)}"
                 for state in self._own.pairs[at["pair"]]
             )
             text = f"For {name}, the effect is {first} and {second}, a difference of "
@@ -198,7 +195,7 @@ class Answer:
         subject = f"the effect of the {shock}"
         if per:
             subject = f"the multiplier of {names[0]} per {per} after the {shock}"
-        between = listed([state.name for state in states]) if len(states) > 1 else "states"
+        between = listed([with_article(one.name) for one in states]) if states[1:] else "states"
         if self.verdict == "cannot tell":
             return f"This fit cannot tell whether {subject} differs between {between}."
         if self.verdict == "no evidence":

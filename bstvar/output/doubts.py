@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.stationarity import VERIFIED, Stationarity
-from bstvar.output.answer import Answer, listed
+from bstvar.output.answer import Answer
 from bstvar.output.request import Diagnosed, Reported
 from bstvar.structural.identification.base import Scheme
+from bstvar.support.words import listed
 
 _LEVEL = 0.05
 
@@ -44,13 +45,13 @@ def about_identification(fit: Reported, scheme: Scheme | None) -> str:
 def about_residuals(plain: ChiSquaredTest, squared: ChiSquaredTest) -> Iterator[str]:
     if plain.p_value < _LEVEL:
         yield (
-            f"The residuals are autocorrelated ({_p(plain)}), so the model misses some of the "
+            f"The residuals look autocorrelated ({_p(plain)}), so the model may miss some of the "
             "dynamics. See whether the answer holds with more lags."
         )
     if squared.p_value < _LEVEL:
         yield (
             f"The volatility moves in ways that the model does not capture ({_p(squared)}). That "
-            "can pass for a difference between regimes, which is why a finding is challenged."
+            "can make bands too narrow, and can pass for a difference between regimes."
         )
     if min(plain.p_value, squared.p_value) >= _LEVEL:
         yield "Neither the residuals nor their squares show autocorrelation at the 5% level."

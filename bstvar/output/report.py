@@ -42,7 +42,7 @@ def _titled(parts: Sections) -> dict[str, Callable[[], Iterator[Markup]]]:
     sections: dict[str, Callable[[], Iterator[Markup]] | None] = {
         "The answer": parts.answer,
         _DOUBTS: parts.doubts,
-        "Weights": parts.weights,
+        "Weights" if model.regimes > 1 else "The data": parts.weights,
         "Volatility": None if model.scaling is None else parts.volatility,
         "Coefficients": parts.coefficients if coefficients_move(model) else None,
         "Impulse responses": parts.responses if parts._has_states else None,

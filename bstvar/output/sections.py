@@ -121,7 +121,8 @@ class Sections:
             yield text(self._stationarity)
 
     def estimates(self) -> Iterator[Markup]:
-        yield from summary(self.fit.summary())
+        found, said = self.fit.summary(), [*self.fit._checks().notes, *self.fit._describe_regimes()]
+        yield from summary(replace(found, notes=[one for one in found.notes if one not in said]))
 
     def weights(self) -> Iterator[Markup]:
         yield from map(text, self.fit._describe_regimes())
@@ -169,7 +170,7 @@ class Sections:
     def variance_shares(self) -> Iterator[Markup]:
         gfevd = self._gfevd()
         yield image(gfevd.plot())
-        yield from map(text, gfevd.notes)
+        yield from (text(one) for one in gfevd.notes if one not in self._answers()[0]._notes)
         horizons = sorted({0, self.horizon // 4, self.horizon})
         shares = gfevd.estimate.sel(horizon=horizons, response=list(self.fit.model.names))
         values = shares.transpose("response", "horizon", "shock").to_series()

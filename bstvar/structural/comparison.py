@@ -78,6 +78,11 @@ def state_name(regime: object) -> str:
     return heading("regime", regime).replace("Regime", "regime", 1)
 
 
+def with_article(state: str) -> str:
+    """A state's name inside a sentence: "regime 1", but "the calm regime"."""
+    return f"the {state}" if state.endswith(" regime") else state
+
+
 def difference_figure(
     result: Result, prob: float, is_ratio: bool, options: Mapping[str, Any]
 ) -> Figure:

@@ -77,7 +77,8 @@ class Gfevd(Simulated):
             )
         if structure.unidentified:
             title += " (the rest is unidentified)"
-            notes += (f"The rest belongs to {structure.unidentified} unidentified shock(s).",)
+            plural = "s" * (structure.unidentified > 1)
+            notes += (f"The rest belongs to {structure.unidentified} unidentified shock{plural}.",)
             if structure.draws.model.regimes > 1 and structure.unidentified > 1:
                 notes += (
                     "Responses are nonlinear, so the total that the shares divide depends on how "

@@ -11,7 +11,7 @@ from bstvar.model import naming
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.latent import coefficients_move
 from bstvar.model.specification import Specification
-from bstvar.structural.comparison import state_name
+from bstvar.structural.comparison import state_name, with_article
 from bstvar.structural.paths.histories import THRESHOLD, explained_span
 from bstvar.support import checks as check
 from bstvar.support.types import Dates, Name, Names
@@ -75,19 +75,21 @@ def _typical(draws: Draws, places: list[int], threshold: float, usable: np.ndarr
         own = counted[share[counted] > 0.5]
         if len(own) < fewest:
             own = np.sort(counted[np.argsort(-weights[place, counted], kind="stable")[:fewest]])
-        words = f"{name} ({len(own)} dates, with a mean weight of {weights[place, own].mean():.2f})"
+        mean, called = weights[place, own].mean(), with_article(name)
+        words = f"{called} ({len(own)} dates, with a mean weight of {mean:.2f})"
         states[place], rows[place] = State(name, sample.explained[own], words), own
         if (total := sample.totals(weights)[place]) < _FEWEST_DATES:
             obstacles.append(
-                f"The weights of {name} add up to only {total:.1f} dates, so it seldom holds. "
+                f"The weights of {called} add up to only {total:.1f} dates, so it seldom holds. "
                 f"{_FEWER}"
             )
     for one, other in combinations(places, 2):
         gap = np.abs(weights[:, rows[one]].mean(axis=1) - weights[:, rows[other]].mean(axis=1))
         if gap.sum() / 2 < _LEAST_CONTRAST and not obstacles:
+            first, second = (with_article(states[place].name) for place in (one, other))
             obstacles.append(
-                f"The weights hardly differ between the dates of {states[one].name} and those of "
-                f"{states[other].name}, so neither ever holds alone. {_FEWER}"
+                f"The weights hardly differ between the dates of {first} and those of "
+                f"{second}, so neither ever holds alone. {_FEWER}"
             )
     return States(list(states.values()), obstacles)
 

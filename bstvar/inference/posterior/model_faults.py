@@ -11,6 +11,7 @@ from bstvar.model import units
 from bstvar.model.draws import Draw, Draws
 from bstvar.model.parts.weights.shares import IN_PRIOR, BoundedTransition
 from bstvar.model.specification import Specification
+from bstvar.support.words import the_regime
 
 _AT_THE_WALL = 0.99
 _HELD_UP = 1.5  # times the prior's least share
@@ -70,9 +71,9 @@ class Obstacles(NamedTuple):
     def about_thin_regime(self) -> str:
         model, m = self.model, self.thin.argmax()
         return (
-            f"Regime {model.coords['regime'][m]} often has under {least_observations(model):.0f} "
-            f"observations (median {np.median(self.counts[:, m]):.0f}), so its results are mostly "
-            "the prior's."
+            f"{the_regime(model.coords['regime'][m])} often has under "
+            f"{least_observations(model):.0f} observations (median "
+            f"{np.median(self.counts[:, m]):.0f}), so its results are mostly the prior's."
         )
 
     def share_notes(self) -> list[str]:
@@ -81,7 +82,7 @@ class Obstacles(NamedTuple):
         shares = np.median(self.counts, axis=0) / model.observations.count
         notes = []
         for regime, share in zip(model.coords["regime"], shares, strict=True):
-            opening = f"Regime {regime} has {share:.0%} of the sample, and"
+            opening = f"{the_regime(regime)} has {share:.0%} of the sample, and"
             if isinstance(transition, BoundedTransition) and transition.held_up(share, IN_PRIOR):
                 notes.append(
                     f"{opening} min_share={transition.least_share:g} holds it up. Lower that to "

@@ -133,7 +133,7 @@ def test_a_whole_study_runs_from_the_command_line(us, tmp_path, monkeypatch):
     flags += " --given RATE 2010Q1 1.5 --future crisis=0"
     assert main(["report", "fit.nc", *flags.split()]) == 0
     page = (tmp_path / "fit.html").read_text("utf-8")
-    assert all(text in page for text in ("A surprise shock", "Multipliers", "effective sample"))
+    assert all(text in page for text in ("The surprise shock", "multiplier", "effective sample"))
     assert "is left out" not in page
 
 

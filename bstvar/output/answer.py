@@ -18,7 +18,7 @@ from bstvar.results import centre_of
 from bstvar.structural.comparison import Comparison, with_article
 from bstvar.structural.states import State
 from bstvar.support import checks as check
-from bstvar.support.tables import Table, number, table_html
+from bstvar.support.tables import Table, table_html
 from bstvar.support.types import Names
 from bstvar.support.words import listed
 
@@ -44,7 +44,7 @@ class Challenge(NamedTuple):
 
 
 def _short(value: float) -> str:
-    return number(float(f"{value:.3g}"))
+    return f"{float(f'{value:.3g}'):g}"  # 1230, not 1.23e+03
 
 
 def _sides(band: xr.DataArray) -> np.ndarray:

@@ -48,6 +48,8 @@ def past_the_wall(sampler: Sampler, mode: Mode) -> Target | None:
     exact, model = sampler.target, sampler.target.model
     if model.allow_unstable or model.signal.needs_densities or _is_quick_look(sampler.settings):
         return None
+    if sampler.settings.nuts_sampler != "nutpie":  # PyMC's own model has no density past it
+        return None
     if not wall.share_outside(exact, mode, _WIDE, sampler.rng):
         return None
     smooth = exact.without_wall()

@@ -40,9 +40,8 @@ def responses(experiment: Experiment, index: int, chosen: Chosen) -> tuple[np.nd
                 elif model.regimes > 1:
                     paths.skip()
                     weights = paths.weights()[:, 0]
-                newest = (lags.reshape(len(lags), -1, ar.shape[1]) @ ar).reshape(
-                    -1, *newest.shape[1:]
-                )
+                rows = lags.reshape(len(lags), -1, d * model.lags)
+                newest = (rows @ ar).reshape(model.regimes, *newest.shape[1:])
                 shares = weights[..., None, None]
                 if chain is None:
                     newest = (shares * (newest + effects[step])).sum(axis=0, keepdims=True)

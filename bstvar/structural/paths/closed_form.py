@@ -26,10 +26,12 @@ def responses(experiment: Experiment, index: int, chosen: Chosen) -> tuple[np.nd
     paths, _ = experiment.start(index, draw, chosen)
     effects = experiment.pulse_effects(index, chosen).mT
     newest, weights = experiment.on_impact(index, paths, chosen), paths.weights()[:, 0]
+    if model.regimes == 1 and (newest == newest[:, :1]).all():  # all histories respond alike
+        newest, weights = newest[:, :1], weights[:, :1]
     ar, lags = draw.regimes.coef[:, :, 1:].mT, np.zeros((*newest.shape[:3], d * model.lags))
     chain = model.mixing.transition_matrix(draw).T if model.mixing.is_chain else None
 
-    found = np.zeros((*chosen.sizes.shape, horizon + 1, len(model.responses)))
+    found = np.zeros((*newest.shape[1:3], horizon + 1, len(model.responses)))
     with np.errstate(over="ignore", invalid="ignore"):  # explosions are reported
         for step in range(horizon + 1):
             if step:
@@ -52,4 +54,5 @@ def responses(experiment: Experiment, index: int, chosen: Chosen) -> tuple[np.nd
         last = np.abs(found[:, :, -1, :d]) / np.maximum(np.abs(chosen.sizes), 1)[..., None]
         summed = list(experiment.cumulative)
         found[..., summed] = found[..., summed].cumsum(axis=2)
+    found = np.broadcast_to(found, (len(chosen.places), *found.shape[1:]))
     return found, float(1 - (last < FAR * sample.spread).all(axis=(1, 2)).mean())

@@ -7,7 +7,7 @@ control variate, which takes away much of the noise.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -190,7 +190,7 @@ def simulate_responses(
         chosen = [one.repeated(batches) for one in chosen]
     pairs = -(-check.integer("repetitions", repetitions) // 2)
     if is_linear := closed_form.applies(experiment):
-        pairs = 1
+        pairs, workers = 1, replace(workers, cores=1)  # threads would only wait for Python
     if (steps := 2.0 * pairs * sum(counts) * (1 + len(shocks)) * (horizon + 1)) > _MOST_STEPS:
         raise InputError(
             f"This request is too large: {steps:.0e} simulated steps, and the limit is "

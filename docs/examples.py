@@ -52,7 +52,8 @@ def pages() -> list[Path]:
 
 
 def checksum(page: Path) -> str:
-    return sha256("".join(blocks(page)).encode()).hexdigest()[:8]
+    """Of the page's code, less what a formatter may change."""
+    return sha256(re.sub(r"[\s,()]", "", "".join(blocks(page))).encode()).hexdigest()[:8]
 
 
 def write_files() -> None:

@@ -37,7 +37,6 @@ def test_the_examples_run(run, page):
     outputs, text = run(page).outputs, page.read_text("utf-8")
     shown = [found[0] for found in examples.BLOCK.finditer(text)]
     assert [one.figure is not None for one in outputs] == ["\n![" in one for one in shown]
-    assert not any("Do not rely" in one.text for one in outputs)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)

@@ -39,7 +39,10 @@ def test_the_density_without_the_wall_is_no_lower_and_has_the_right_gradient(siz
     assert smooth.density(theta)[0] >= exact.density(theta)[0] - 1e-9
 
 
-def test_the_posterior_of_a_root_near_one_is_that_of_numerical_integration():
+def test_the_posterior_of_a_root_near_one_is_that_of_numerical_integration(monkeypatch):
+    # Past the wall, whatever the trial run says of the cost.
+    monkeypatch.setattr("bstvar.inference.posterior.retries._LEAST_EFFICIENCY", 0.0)
+    monkeypatch.setattr("bstvar.inference.posterior.retries._WIDE", 10.0)
     series = np.cumsum(noise(80, 1), axis=0)
     model = bstvar.STVAR(series, 1, 1)
     fit = model.sample(chains=2, cores=1, **QUIET)

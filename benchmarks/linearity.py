@@ -13,17 +13,21 @@ import bstvar
 from benchmarks import replications
 from benchmarks.linear_truths import linear_sample
 from benchmarks.paper_models import simulate
-from benchmarks.replications import QUIET
+from bstvar.checking import linearity
+from bstvar.support.parallel import Workers
 
 PERIODS = 200
 LOGISTIC, DENSITY = {"weights": bstvar.Logistic("y1")}, {"weights": bstvar.RelativeDensity()}
 LM_TESTS: dict[str, dict[str, Any]] = {"LM": {}, "LM, classical": {"robust": False}}
 ANY_KIND = "LR, GSTVAR"  # to which moving volatility is a regime too
-LR_TESTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
-    "LR, logistic": (LOGISTIC, {}),
-    "LR, GSTVAR, dynamics": (DENSITY, {"dynamics_only": True}),
-    ANY_KIND: (DENSITY, {}),
+# The weights, and the test's dynamics_only and robust, the latter at its default.
+LR_TESTS: dict[str, tuple[dict[str, Any], bool, bool]] = {
+    "LR, logistic": (LOGISTIC, False, True),
+    "LR, logistic, dynamics": (LOGISTIC, True, True),
+    "LR, GSTVAR, dynamics": (DENSITY, True, True),
+    ANY_KIND: (DENSITY, False, False),
 }
+STARTS = 8  # the default
 
 
 def replication(test: str, truth: str, seed: int) -> dict[str, Any]:
@@ -32,13 +36,13 @@ def replication(test: str, truth: str, seed: int) -> dict[str, Any]:
     if test in LM_TESTS:
         found = bstvar.STVAR(data, **LOGISTIC).linearity_test("lm", **LM_TESTS[test])
         return row | {"p_value": found.p_value}
-    settings, options = LR_TESTS[test]
-    model = bstvar.STVAR(data, **settings)
-    try:
-        found = model.linearity_test(replications=1, random_seed=seed, **options, **QUIET)
-    except bstvar.EstimationError:
-        return row
-    return row | {"own": found.ranked, "simulated": found.simulated[0]}
+    # These two steps of the test give its ranks. Its long search only refines the printed LR.
+    settings, dynamics_only, robust = LR_TESTS[test]
+    model, alone = bstvar.STVAR(data, **settings), Workers(cores=1)
+    null = linearity.linear_estimate(model, seed, alone)
+    tested = linearity.with_one_covariance(model) if dynamics_only else model
+    own, simulated = linearity.ratios_of_samples(tested, null, robust, 1, STARTS, seed, alone)
+    return row | {"own": own, "simulated": simulated}
 
 
 def rate(rows: pd.DataFrame) -> pd.Series:
@@ -55,10 +59,10 @@ def rate(rows: pd.DataFrame) -> pd.Series:
 
 
 def main() -> None:
-    args = replications.arguments(__doc__, 200)
+    args = replications.arguments(__doc__, 1200)
     truths, seeds = ("Gaussian", "GARCH", "Model 1"), range(args.replications)
     tasks = [
-        (test, truth, s) for s in range(3 * len(seeds)) for test in LM_TESTS for truth in truths
+        (test, truth, s) for s in range(len(seeds) // 2) for test in LM_TESTS for truth in truths
     ]
     few = seeds[: len(seeds) // 10]
     tasks += [

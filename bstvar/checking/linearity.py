@@ -178,6 +178,13 @@ def _replicate(
     return ratio
 
 
+def linear_estimate(model: Specification, seed: int, workers: Workers) -> Search:
+    """The maximum of the linear VAR that the model nests."""
+    linear = _maximum(_one_regime(model), None, seed, workers)
+    linear.require_sound()
+    return linear
+
+
 def ratios_of_samples(
     model: Specification,
     linear: Search,
@@ -241,8 +248,7 @@ def bootstrap_test(
     not it reaches the maximum. The data have a sound solution, so they are ranked among the
     samples that have one.
     """
-    linear = _maximum(_one_regime(model), None, seed, workers)
-    linear.require_sound()
+    linear = linear_estimate(model, seed, workers)
     model = with_one_covariance(model) if dynamics_only else model
     regimes = _maximum(model, None, seed, workers)
     if not _is_bounded(model):

@@ -16,7 +16,8 @@ from pytensor.graph import FunctionGraph, ancestors
 
 from bstvar.exceptions import EstimationError
 from bstvar.graph.ops import TensorMath, teach_numba
-from bstvar.graph.program import FAILED, Program
+from bstvar.graph.program import Program
+from bstvar.graph.writer import FAILED
 from bstvar.kernels.whitening import unwhiten
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.coordinates.latent import STATES

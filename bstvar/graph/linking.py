@@ -27,6 +27,10 @@ class Native(Protocol):
     fndesc: Any
 
 
+def native(kernel: Kernel) -> Native:
+    return next(iter(kernel.compiled().overloads.values()))
+
+
 def address_of(compiled: Native) -> int:
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
@@ -37,7 +41,7 @@ def _contiguous(array: np.ndarray) -> np.ndarray:
 
 def caller(kernel: Kernel) -> tuple[Dispatcher, str]:
     """A numba function that calls the kernel, and a cache key for it."""
-    compiled: Native = next(iter(kernel.compiled().overloads.values()))
+    compiled = native(kernel)
     wanted, returned = compiled.signature.args, compiled.signature.return_type
     # The version covers the code generated below; the signature covers the kernel.
     key = sha256(f"bstvar 1 {kernel.name} {compiled.signature}".encode()).hexdigest()

@@ -9,7 +9,7 @@ from numpy import ndarray
 
 from bstvar.kernels.date_vectors import STRIP, load, load_padded, repeat
 from bstvar.kernels.jit import helper, kernel
-from bstvar.kernels.products import FULL, LOWER_RESULT, cross_product, product
+from bstvar.kernels.products import FULL, LOWER_RESULT, cross_product, product, read_only
 from bstvar.kernels.vectors import store, store_within
 
 
@@ -91,8 +91,8 @@ def density_forms_gradient(mean: ndarray, precision: ndarray, d_forms: ndarray) 
                 centred[i, j] -= mu[i] * gap
                 pulled += precision[m, i, j] * gap
             d_mean[m, i % d] += pulled
-        product(precision[m], centred, left, FULL)
-        product(left, precision[m], centred, FULL)
+        product(precision[m], read_only(centred), left, FULL)
+        product(read_only(left), precision[m], centred, FULL)
         for i in range(k):
             for j in range(k):
                 d_sigma[m, i, j] = 0.5 * (centred[i, j] - mass * precision[m, i, j])

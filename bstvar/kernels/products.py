@@ -5,9 +5,12 @@ its last row, so it recomputes a few entries and never reads out of bounds.
 """
 
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.extending import intrinsic
 from numpy import ndarray
 
+from bstvar.kernels.codegen import Context, Signature, Typed, Values
 from bstvar.kernels.jit import helper
 from bstvar.kernels.vectors import Vector, across, loader, repeater, store
 
@@ -16,6 +19,19 @@ load, repeat = loader(_FOUR), repeater(_FOUR)
 
 # As NumPy integers, so that numba does not compile a version of each product for each of them.
 FULL, LOWER_RESULT = np.arange(2)
+
+
+@intrinsic
+def read_only(typing_context: object, array: types.Array) -> Typed:
+    """The same array, with the type of a kernel's input. Each new type compiles a product again."""
+
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        context.nrt.incref(builder, array, args[0])
+        return args[0]
+
+    return array.copy(readonly=True)(array), generate
 
 
 @helper

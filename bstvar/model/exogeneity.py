@@ -1,7 +1,6 @@
 """Zeros that look like block exogeneity, where the weights undo it."""
 
 import numpy as np
-import scipy
 
 from bstvar.model.specification import Specification
 
@@ -22,7 +21,8 @@ def _shut_out(model: Specification) -> np.ndarray:
             zeros |= factors != 0
     if "ar" in model.restrictions.common:
         zeros |= zeros.any(axis=0)
-    return np.isinf(scipy.sparse.csgraph.shortest_path(1.0 * ~zeros.all(axis=(0, 1))))
+    one_step = ~zeros.all(axis=(0, 1)) | np.eye(len(model.names), dtype=bool)
+    return ~np.linalg.matrix_power(one_step, len(model.names))
 
 
 def leaks(model: Specification) -> list[str]:

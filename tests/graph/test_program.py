@@ -1,11 +1,13 @@
 """A graph as a C function: its memory, its errors and the points that it refuses."""
 
 import numpy as np
+import pytensor.tensor as pt
 import pytest
 from numba.core.runtime import _nrt_python, rtsys
 
 import bstvar
 from bstvar.graph.compiled import LogDensity
+from bstvar.graph.families import Family
 from bstvar.graph.program import NOT_FINITE
 from bstvar.model.coordinates.free import Coordinates
 from tests.helpers import family, noise
@@ -50,3 +52,22 @@ def test_an_error_inside_the_graph_reaches_the_caller_in_words():
     broken = density.given({"included": np.ones(7)})
     with pytest.raises((ValueError, AssertionError), match=r"(?i)shape|broadcast|dimension"):
         broken(np.full(density.basis.shape[1], 0.01))
+
+
+@pytest.mark.parametrize("axes", [None, 0, 1, 2, (0, 1), (1, 2), (0, 2)])
+def test_sums_and_views_equal_numpys(axes):
+    values = np.random.default_rng(0).standard_normal((2, 3, 4))
+    z, data = pt.dvector("z"), pt.dtensor3("data")
+    sums = pt.exp(data * z).sum(axis=axes, keepdims=True)
+    compiled = Family([z, data], (pt.log(sums) * data).sum())
+    assert compiled.program is not None
+    point = np.array([0.3, -0.2, 0.1, 0.5])
+
+    def plain(point):
+        return (np.log(np.exp(values * point).sum(axis=axes, keepdims=True)) * values).sum()
+
+    table = np.array([0, 4, values.ctypes.data, *values.shape], np.uint64)
+    value, gradient = compiled.evaluate(point, [point, values], table.ctypes.data)
+    assert value == pytest.approx(plain(point), rel=1e-12)
+    steps = [(plain(point + step) - plain(point - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
+    np.testing.assert_allclose(gradient, steps, atol=1e-6)

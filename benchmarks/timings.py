@@ -20,7 +20,7 @@ import numpy as np
 import xarray as xr
 
 import bstvar
-from benchmarks import peer
+from benchmarks import ordinary_models, peer
 from benchmarks.measuring import peak_gigabytes, timed
 from benchmarks.paper_models import placeholder
 from bstvar.graph.compiled import LogDensity
@@ -180,9 +180,18 @@ def large(path: str | None) -> Lines:
     )
 
 
+def levels(path: str | None) -> Lines:
+    """It needs the outside data of `benchmarks.ordinary_models`."""
+    model = ordinary_models.models()["twelve lags in levels"][0](prior=bstvar.TunedMinnesota())
+    fit, sampling = timed(lambda: model.sample(**RUN))
+    with tempfile.TemporaryDirectory() as folder:
+        report = timed(lambda: fit.report(f"{folder}/report.html", **RUN))[1]
+    yield f"twelve lags of six levels: the posterior {sampling:.0f} s, its report {report:.0f} s"
+
+
 PARTS = {
     part.__name__: part
-    for part in (gradient, search, structural, posterior, bands, startup, scaling, large)
+    for part in (gradient, search, structural, posterior, bands, startup, scaling, large, levels)
 }
 
 

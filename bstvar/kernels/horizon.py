@@ -96,11 +96,11 @@ def _advance(means: ndarray, weights: ndarray, errors: ndarray, states: ndarray,
 
 
 @inlined
-def _follow_errors(typical: ndarray, errors: ndarray, controls: ndarray, means: ndarray) -> None:
+def _follow_errors(control_ar: ndarray, errors: ndarray, controls: ndarray, means: ndarray) -> None:
     """Step each shock's control: a linear VAR driven by the difference that it makes to u."""
     d = errors.shape[1]
     for s in range(len(controls)):
-        _means_and_shift(typical, d, controls, s, means)
+        _means_and_shift(control_ar, d, controls, s, means)
         for i in range(d):
             total = load(means, i)
             for half in range(2):
@@ -176,7 +176,7 @@ def _collect(sums: ndarray, owner: ndarray, moments: ndarray) -> None:
 @kernel("s2 s2 s2 s3 s2 i2 s1 s3 s4 s5 s4 s3 u5 s1 s4 s1 f1 s1 i2 i2 i1")
 def follow_pairs(
     coef: ndarray,
-    typical: ndarray,
+    control_ar: ndarray,
     forms: ndarray,
     covariance: ndarray,
     left: ndarray,
@@ -207,7 +207,7 @@ def follow_pairs(
     Later shocks are ``quantiles`` at ``dice`` (tiles, rounds, horizon, ·, 32), times any ``scales``
     (tiles, rounds, horizon, 32). Further dice serve the parts, and the last draws the regime of a
     mixture. Any ``shifts`` (tiles, horizons, d, 32) and ``pulses`` (horizons, paths, d) are added
-    to the mean. ``typical`` is the VAR of the control variate, with at least two rows. ``layout``
+    to the mean. ``control_ar`` is the control variate's VAR, with at least two rows. ``layout``
     is the number of histories, the link of the weights, and whether the model is a mixture.
 
     The cells run over shocks, horizons and responses. Also returns, for each lane, the largest
@@ -259,7 +259,7 @@ def follow_pairs(
                         store(states, (path, i + 1), value + pulses[step, path, i])
                     step_parts(parts, numbers, realized, errors, noise, states, path)
                 if step:
-                    _follow_errors(typical, errors, controls, means)
+                    _follow_errors(control_ar, errors, controls, means)
                 _differences(states, weights, controls, keep, running)
                 _add(running, half, units, step, sums)
                 for i in range(d if step < horizon else 0):

@@ -36,3 +36,25 @@ def difference_moments(
                     squares += own[t] * own[t]
                 moments[0, h, s, r], moments[1, h, s, r] = total, squares
     return moments
+
+
+@kernel("w2 f1")
+def to_mean_and_variance(sums: ndarray, count: ndarray) -> None:
+    """Turn sums and sums of squares (2, n) of ``count`` (1,) terms into means and their variance."""
+    share = 1.0 / count[0]
+    spread = 1.0 / (count[0] - 1.0) if count[0] > 1 else np.nan
+    for at in range(sums.shape[1]):
+        mean = sums[0, at] * share
+        variance = sums[1, at] * share - mean * mean
+        sums[0, at], sums[1, at] = mean, (0.0 if variance < 0.0 else variance) * spread
+
+
+@kernel("i1 f2 w2 w2")
+def add_by_history(places: ndarray, values: ndarray, totals: ndarray, counts: ndarray) -> None:
+    """Add each row of values to the totals at its place, and count those that are not NaN."""
+    for row in range(len(places)):
+        own, total, count = values[row], totals[places[row]], counts[places[row]]
+        for at in range(len(own)):
+            is_defined = own[at] == own[at]
+            total[at] += own[at] if is_defined else 0.0
+            count[at] += 1.0 if is_defined else 0.0

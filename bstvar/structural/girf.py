@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bstvar.exceptions import InputError, warn
+from bstvar.kernels.responses import add_by_history
 from bstvar.model.draws import coordinate, labels
 from bstvar.model.specification import Specification
 from bstvar.plots.types import Figure
@@ -92,16 +93,11 @@ def average(
     values, variance, used = np.full((len(draws), *shape), np.nan), np.zeros(shape), np.zeros(shape)
     totals, counts = np.zeros((2, len(histories.labels), *shape))
     for responses, mean, noise, by_history in parts:
-        values[responses.draw], defined = mean, ~np.isnan(by_history)
+        values[responses.draw] = mean
         variance += np.where(np.isnan(mean), 0, noise)
         used += ~np.isnan(mean)
-        places = responses.chosen.places
-        if len(np.unique(places)) == len(places):  # several times as fast as np.add.at
-            totals[places] += np.where(defined, by_history, 0)
-            counts[places] += defined
-        else:
-            np.add.at(totals, places, np.where(defined, by_history, 0))
-            np.add.at(counts, places, 1.0 * defined)
+        rows = (array.reshape(len(array), -1) for array in (by_history, totals, counts))
+        add_by_history(responses.chosen.places, *rows)
     coords = {
         "shock": [*(names[j] for j in shocks), *more],
         "horizon": np.arange(horizon + 1),
@@ -173,9 +169,9 @@ class Scaling:
 
     def _factors(self, responses: np.ndarray) -> np.ndarray:
         """What scales each of (n, shocks, horizons, responses) to the target: (n, shocks, 1, 1)."""
-        paths = np.stack([responses[:, s, :, v] for s, v in enumerate(self.variables)], axis=1)
-        at = np.abs(paths).argmax(axis=2, keepdims=True) * self.peak
-        anchor = np.take_along_axis(paths, at, axis=2)[..., 0]
+        reach = None if self.peak else 1
+        paths = np.stack([responses[:, s, :reach, v] for s, v in enumerate(self.variables)], axis=1)
+        anchor = np.take_along_axis(paths, np.abs(paths).argmax(axis=2, keepdims=True), 2)[..., 0]
         sample = self.model.observations
         zero = np.abs(anchor) < 1e-13 * (sample.scale + np.abs(sample.center))[self.variables]
         for s in np.flatnonzero(zero.all(axis=0)):
@@ -185,6 +181,11 @@ class Scaling:
                 "is zero. Scale by a variable that this shock moves, or use scale_to='peak'."
             )
         return (self.targets / np.where(zero, np.inf, anchor))[..., None, None]
+
+    def _common_factors(self, responses: Responses) -> np.ndarray:
+        """The `_factors` of the histories' mean response, with every shock turned positive."""
+        signs, mean = np.sign(responses.chosen.sizes), responses.mean
+        return self._factors(np.einsum("ns,ns...->s...", signs, mean)[None] / len(mean))
 
     def warn_if_flipped(self, signs: np.ndarray) -> None:
         """``signs`` (draws, shocks) are those of the factors that scaled each draw."""
@@ -210,8 +211,7 @@ class Scaling:
         for responses in parts:
             yield self(responses)
             if self.variables:
-                turned = np.sign(responses.chosen.sizes[..., None, None]) * responses.mean
-                signs.append(np.sign(self._factors(turned.mean(axis=0)[None]).ravel()))
+                signs.append(np.sign(self._common_factors(responses).ravel()))
         if signs:
             self.warn_if_flipped(np.array(signs))
 
@@ -223,11 +223,13 @@ class Scaling:
         # mean of such ratios has no finite variance. So histories count by their shock's size.
         factor = own * np.abs(sizes) / np.abs(sizes).mean(axis=0) if self.variables else own
         if self.variables and self.peak:
-            factor = np.sign(sizes) * self._factors((np.sign(sizes) * mean).mean(axis=0)[None])
-        terms = factor * mean
-        variance = (factor**2 * responses.variance).sum(axis=0) / len(mean) ** 2
-        variance += sampling_variance(terms, responses.chosen.available)
-        return responses, terms.mean(axis=0), variance, own * mean
+            factor = np.sign(sizes) * self._common_factors(responses)
+        factor, count = factor[..., 0, 0], len(mean)
+        variance = np.einsum("ns,ns...->s...", factor**2, responses.variance) / count**2
+        if count < (available := responses.chosen.available):
+            variance += sampling_variance(factor[..., None, None] * mean, available)
+        each = own * mean if self.variables else mean
+        return responses, np.einsum("ns,ns...->s...", factor, mean) / count, variance, each
 
 
 @dataclass(frozen=True, eq=False, repr=False)

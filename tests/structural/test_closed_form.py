@@ -62,3 +62,15 @@ def test_the_control_variate_changes_the_noise_and_not_the_mean(point):
         error = gaps.std(axis=1) / 200
         assert (abs(girf.estimate.values[0, step, :3] - gaps.mean(axis=1)) < 4.5 * error).all()
         assert (girf.mcse.values[0, step, :3] < error).all()
+
+
+def test_a_volatile_explosive_regime_does_not_make_the_control_variate_explode():
+    model = bstvar.STVAR(noise(80, 1), weights=bstvar.Threshold("y1"), allow_unstable=True)
+    fit = model.fix(
+        intercept=[[0.0], [-9.0]],  # so that the paths themselves come back
+        ar=[[[[0.4]]], [[[1.3]]]],
+        covariance=[[[1.0]], [[4.0]]],
+        thresholds=[1.0],
+    )
+    mcse = fit.girf(1, 40, repetitions=200, **QUIET).mcse.sel(response="y1").values[0]
+    assert mcse[-1] < mcse[1:5].max()

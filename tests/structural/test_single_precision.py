@@ -19,7 +19,7 @@ from bstvar.model.latent import has_latent_states
 from bstvar.structural.identification import identify
 from bstvar.structural.paths import single_precision
 from bstvar.structural.paths.engine import Paths
-from bstvar.structural.paths.experiment import Experiment, typical_ar
+from bstvar.structural.paths.experiment import Experiment
 from bstvar.structural.paths.histories import Chosen, Histories, Starts
 from bstvar.structural.paths.pulses import Pulses
 from bstvar.structural.paths.single_precision import (
@@ -74,7 +74,7 @@ def both_ways(fit, horizon, histories, pairs, order=None, shock=0):
         paths.pulse[:, len(every) // 2 :] = effect[..., None]
         weights, own = paths.weights(), normal[min(step, horizon - 1), d:]
         after = paths.advance(model.mixing.realize(weights, regimes[step]), shocks[step], own)
-        newest = np.tensordot(typical_ar(draw), controls, 1) + (step > 0) * paths.errors
+        newest = np.tensordot(experiment.control_ar, controls, 1) + (step > 0) * paths.errors
         controls = np.concatenate([newest, controls[:-d]])
         after = after - model.observations.scale[:, None, None] * newest
         values.append(np.concatenate([after, weights]))

@@ -23,11 +23,12 @@ def responses(experiment: Experiment, index: int, chosen: Chosen) -> tuple[np.nd
     """One draw's responses (histories, shocks, horizons, ·), and the share that explodes."""
     draw, horizon = experiment.structure.draws[index], experiment.horizon
     model, sample, d = draw.model, draw.model.observations, len(draw.model.names)
+    count = len(chosen.places)
+    if model.regimes == 1 and not model.parts and (chosen.sizes == chosen.sizes[0]).all():
+        chosen = chosen.take(np.arange(1))  # all histories respond alike
     paths, _ = experiment.start(index, draw, chosen)
     effects = experiment.pulse_effects(index, chosen).mT
     newest, weights = experiment.on_impact(index, paths, chosen), paths.weights()[:, 0]
-    if model.regimes == 1 and (newest == newest[:, :1]).all():  # all histories respond alike
-        newest, weights = newest[:, :1], weights[:, :1]
     ar, lags = draw.regimes.coef[:, :, 1:].mT, np.zeros((*newest.shape[:3], d * model.lags))
     chain = model.mixing.transition_matrix(draw).T if model.mixing.is_chain else None
 
@@ -44,15 +45,16 @@ def responses(experiment: Experiment, index: int, chosen: Chosen) -> tuple[np.nd
                     weights = paths.weights()[:, 0]
                 rows = lags.reshape(len(lags), -1, d * model.lags)
                 newest = (rows @ ar).reshape(model.regimes, *newest.shape[1:])
-                shares = weights[..., None, None]
-                if chain is None:
-                    newest = (shares * (newest + effects[step])).sum(axis=0, keepdims=True)
+                if chain is not None:
+                    newest += weights[..., None, None] * effects[step]
+                elif model.regimes > 1:
+                    newest = np.einsum("mn,mnsd->nsd", weights, newest + effects[step])[None]
                 else:
-                    newest += shares * effects[step]
+                    newest += effects[step]
             found[:, :, step, :d] = newest.sum(axis=0)
         found[..., :d] *= sample.scale
         last = np.abs(found[:, :, -1, :d]) / np.maximum(np.abs(chosen.sizes), 1)[..., None]
         summed = list(experiment.cumulative)
         found[..., summed] = found[..., summed].cumsum(axis=2)
-    found = np.broadcast_to(found, (len(chosen.places), *found.shape[1:]))
+    found = np.broadcast_to(found, (count, *found.shape[1:]))
     return found, float(1 - (last < FAR * sample.spread).all(axis=(1, 2)).mean())

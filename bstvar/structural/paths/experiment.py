@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from bstvar.model import units
 from bstvar.model.draws import Draw
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths.channels import Channels
@@ -12,11 +14,15 @@ from bstvar.structural.paths.engine import History, Paths
 from bstvar.structural.paths.histories import Chosen, Histories
 from bstvar.structural.paths.pulses import Pulses
 
+_CONTROL_DRAWS = 20
 
-def typical_ar(draw: Draw) -> np.ndarray:
-    """The AR matrices (d, dp) at the sample's mean weights, for the control variate."""
-    shares = draw.model.observations.shares(draw.weights())
-    return np.tensordot(shares, draw.regimes.coef[:, :, 1:], axes=1)
+
+def _volatile_and_typical_ar(draw: Draw) -> np.ndarray:
+    """Two blends (2, d, dp) of the AR matrices: by the regimes' volatility, and by their shares."""
+    shares, covariance = draw.model.observations.shares(draw.weights()), draw.regimes.covariance
+    relative = np.linalg.solve(np.tensordot(shares, covariance, axes=1), covariance)
+    volatile = np.trace(relative, axis1=1, axis2=2) ** 2
+    return np.tensordot([volatile / volatile.sum(), shares], draw.regimes.coef[:, :, 1:], axes=1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,6 +35,20 @@ class Experiment:
     channels: Channels | None = None
     pulses: Pulses | None = None
     seed: int
+
+    @cached_property
+    def control_ar(self) -> np.ndarray:
+        """The AR matrices (d, dp) of the control variate. Any would leave the mean as it is.
+
+        Errors differ most where one path has entered a volatile regime, so it leans toward those.
+        But it may not outlast the sample's typical dynamics, or it would add noise of its own.
+        """
+        draws = self.structure.draws
+        both = draws.thin(_CONTROL_DRAWS).map(_volatile_and_typical_ar).mean(axis=0)
+        own, typical = np.abs(np.linalg.eigvals(units.companion(both))).max(axis=1)
+        damping = typical / own if own > typical else 1.0
+        lags = np.arange(1, draws.model.lags + 1).repeat(len(draws.model.names))
+        return both[0] * damping**lags
 
     def start(self, index: int, draw: Draw, chosen: Chosen) -> tuple[Paths, History]:
         """One path from each of a draw's histories, in one block."""

@@ -165,10 +165,13 @@ class Chosen(NamedTuple):
     available: int
     """How many they were sampled from."""
 
+    def take(self, index: np.ndarray) -> "Chosen":
+        values = None if self.values is None else self.values[index]
+        return Chosen(self.places[index], self.sizes[index], values, self.available)
+
     def repeated(self, times: int) -> "Chosen":
         index = np.tile(np.arange(len(self.places)), times)
-        values = None if self.values is None else self.values[index]
-        return Chosen(self.places[index], self.sizes[index], values, times * self.available)
+        return self.take(index)._replace(available=times * self.available)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bstvar.exceptions import InputError, warn
-from bstvar.kernels.responses import difference_moments
+from bstvar.kernels.responses import difference_moments, to_mean_and_variance
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths import closed_form, single_precision
 from bstvar.structural.paths.engine import Paths, tiling, warn_if_exploded
-from bstvar.structural.paths.experiment import Experiment, typical_ar
+from bstvar.structural.paths.experiment import Experiment
 from bstvar.structural.paths.histories import Chosen, Histories
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, checkpoint, one_blas_thread
@@ -53,11 +53,7 @@ def in_groups(chosen: Chosen, most: int) -> list[Chosen]:
     """The histories in groups of at most this many, and of at least one."""
     count = len(chosen.places)
     parts = np.array_split(np.arange(count), -(-count // max(1, most))) if count else []
-    values = chosen.values
-    return [
-        Chosen(chosen.places[p], chosen.sizes[p], None if values is None else values[p], 0)
-        for p in parts
-    ]
+    return [chosen.take(part) for part in parts]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -118,7 +114,7 @@ class _Job(Experiment):
         running = np.zeros((len(model.responses), variants - 1, blocks * lanes))
         moments = np.empty((self.horizon + 1, 2, count, variants - 1, len(running)))
         pulses = np.pad(self.pulse_effects(index, chosen), [(0, 0), (0, 0), (1, 0)])
-        ar, controls = typical_ar(draw), np.zeros((d * model.lags, variants * 2 * blocks * lanes))
+        ar, controls = self.control_ar, np.zeros((d * model.lags, variants * 2 * blocks * lanes))
         for step in range(self.horizon + 1):
             if self.pulses is not None:
                 paths.pulse = pulses[step, ..., None].repeat(2 * blocks, axis=1).repeat(lanes, 2)
@@ -206,17 +202,6 @@ def simulate_responses(
     return _run(job, chosen, workers), repetitions
 
 
-def _mean_and_variance(sums: np.ndarray, pairs: int) -> tuple[np.ndarray, np.ndarray]:
-    """From sums and sums of squares. In place, since they have megabytes for each draw."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        sums /= pairs
-        mean, variance = sums
-        variance -= mean**2
-        np.maximum(variance, 0, out=variance)
-        variance /= pairs - 1 if pairs > 1 else np.nan
-    return mean, variance
-
-
 def _run(job: _Job, chosen: list[Chosen], workers: Workers) -> Iterator[Responses]:
     pairs = job.pairs
     plan = [in_groups(one, job.at_once // pairs) for one in chosen]
@@ -230,10 +215,12 @@ def _run(job: _Job, chosen: list[Chosen], workers: Workers) -> Iterator[Response
         if plan[index]:
             moments, shares = zip(*islice(results, len(plan[index])), strict=True)
             exploded += shares
-            sums = np.concatenate(moments, axis=1)
+            sums = np.concatenate(moments, axis=1) if moments[1:] else moments[0]
             if job.is_linear:
-                yield Responses(index, one, sums[0], np.zeros_like(sums[0]))
+                yield Responses(index, one, sums[0], np.broadcast_to(0.0, sums[0].shape))
             else:
-                yield Responses(index, one, *_mean_and_variance(sums, pairs))
+                sums = np.ascontiguousarray(sums)  # changed in place: a draw has megabytes
+                to_mean_and_variance(sums.reshape(2, -1), [pairs])
+                yield Responses(index, one, *sums)
     next(results, None)  # lets the workers shut down
     warn_if_exploded(float(np.mean(exploded)))

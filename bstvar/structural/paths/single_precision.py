@@ -18,7 +18,7 @@ from bstvar.model.parts.state import Part
 from bstvar.model.parts.weights.signals import PathState
 from bstvar.model.specification import Specification
 from bstvar.structural.paths.engine import FAR, Paths
-from bstvar.structural.paths.experiment import Experiment, typical_ar
+from bstvar.structural.paths.experiment import Experiment
 from bstvar.structural.paths.histories import Chosen
 
 _ROUNDING = 2.0**-24
@@ -184,8 +184,8 @@ def response_moments(
     shocks = np.concatenate([numbers.first, -numbers.first], axis=1)
     shocks = experiment.hit(draw, shocks, chosen.sizes[owner], rotations)
     pulses = np.pad(experiment.pulse_effects(index, chosen), [(0, 0), (0, 0), (1, 0)])
-    typical = np.zeros((max(d, 2), firsts[0]))
-    typical[:d, 1:] = typical_ar(draw)
+    control_ar = np.zeros((max(d, 2), firsts[0]))
+    control_ar[:d, 1:] = experiment.control_ar
 
     def by_tile(values: np.ndarray) -> np.ndarray:
         """(rows, paths · rounds, lanes) as (tiles, rounds, paths, rows, 32)."""
@@ -195,7 +195,7 @@ def response_moments(
     far = FAR / max((sample.scale / sample.spread).max(), 1)
     moments, reach, beyond = follow_pairs(
         draw.regimes.coef.reshape(-1, firsts[0]),
-        typical,
+        control_ar,
         np.concatenate(forms),
         impact.inner,
         impact.left,

@@ -94,27 +94,45 @@ def _depths(cells: np.ndarray) -> np.ndarray:
     return depths[~np.isnan(cells).all(axis=1)]
 
 
+def _stretch(cells: np.ndarray, prob: float) -> float:
+    """The factor on the way from the median to the extremes that holds ``prob`` of new draws.
+
+    Each draw of (draws, cells) stands in for a new one, against the extremes of the others.
+    """
+    gaps, needed = cells - np.nanmedian(cells, axis=0), np.zeros(len(cells))
+    for side in (np.fmax(gaps, 0), np.fmax(-gaps, 0)):
+        second, first = np.sort(side, axis=0)[-2:]
+        others = np.where((side == first) & (second > 0), second, first)
+        with np.errstate(invalid="ignore"):  # 0/0, where no draw lies on this side
+            needed = np.fmax(needed, np.fmax.reduce(side / others, axis=1))
+    return float(np.quantile(needed[~np.isnan(cells).all(axis=1)], prob, method="higher"))
+
+
 def _joint_ends(values: xr.DataArray, prob: float, dim: str) -> xr.DataArray:
     """The narrowest equal-tailed quantiles that hold ``prob`` of the draws in all cells at once.
 
-    It is the sup-t band of Montiel Olea and Plagborg-Møller (2019).
+    It is the sup-t band of Montiel Olea and Plagborg-Møller (2019). Where the draws are too few for
+    those quantiles, their range is stretched instead.
     """
     values = values.transpose(dim, ...)
     varies, whole = _varies(values, dim), quantiles(values, [0.0, 1.0], dim)
     if not varies.any():
         return whole
-    depths = np.sort(_depths(values.values.reshape(len(values), -1)[:, varies.ravel()]))
+    cells = values.values.reshape(len(values), -1)[:, varies.ravel()]
+    depths = np.sort(_depths(cells))
     tail = min(depths[int(len(depths) * (1 - prob) + 1e-9) % len(depths)], (1 - prob) / 2)
     # A draw that lies on the band's edge would be outside the band of the others.
-    fresh = (depths > tail).mean()
-    if fresh < prob - _MOST_SHORTFALL:
+    if (depths > tail).mean() < prob - _MOST_SHORTFALL:
         warn(
             f"{len(depths):,} {dim}s are too few for the tails of a joint {prob:.0%} band over "
-            f"{varies.sum():,} values: it would hold about {fresh:.0%} of new {dim}s. Use more "
-            f"{dim}s, or fewer shocks, responses or horizons."
+            f"{varies.sum():,} values, so its edges are rough. Use more {dim}s, or fewer shocks, "
+            "responses or horizons."
         )
-    tail = max(tail - 1e-12, 0.0)  # so that rounding drops no draw on the edge
-    ends = quantiles(values, [tail, 1 - tail], dim)
+        middle = quantiles(values, [0.5], dim).values
+        ends = middle + _stretch(cells, prob) * (whole - middle)
+    else:
+        tail = max(tail - 1e-12, 0.0)  # so that rounding drops no draw on the edge
+        ends = quantiles(values, [tail, 1 - tail], dim)
     return ends.copy(data=np.where(varies, ends.values, whole.values))
 
 

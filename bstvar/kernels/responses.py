@@ -40,7 +40,7 @@ def difference_moments(
 
 @kernel("w2 f1")
 def to_mean_and_variance(sums: ndarray, count: ndarray) -> None:
-    """Turn sums and sums of squares (2, n) of ``count`` (1,) terms into means and their variance."""
+    """Turn sums and sums of squares (2, n) of ``count`` terms into means and their variance."""
     share = 1.0 / count[0]
     spread = 1.0 / (count[0] - 1.0) if count[0] > 1 else np.nan
     for at in range(sums.shape[1]):

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bstvar.exceptions import holding_warnings
 from bstvar.plots.answer import Banded, Difference, Words, answer_grid
 from bstvar.plots.axis import Units, measure, with_units
 from bstvar.plots.types import Figure, OwnAxes
@@ -248,12 +249,12 @@ class Answer:
         )
         rows = [names[i] for i in check.positions(responses, names, "response")]
         labels = dict(zip(rows, with_units(rows, units, names), strict=True))
-        differences = {
-            name: Difference(one.banded(one.differences_by_horizon, self._prob, True), total)
-            for (name, total), one in zip(
-                self._differences.items(), self._models.values(), strict=False
-            )
-        }
+        totals = self._differences
+        with holding_warnings([]):  # rough edges do no harm here: the verdict rests on the totals
+            differences = {
+                name: Difference(one.banded(one.differences_by_horizon, self._prob, True), total)
+                for (name, total), one in zip(totals.items(), self._models.values(), strict=False)
+            }
         title = f"The {self._question.shock} that {self._question.size}: {self.verdict}"
         words = Words(title, labels, measure(per), self._prob)
         curves = own.banded(own.curves, self._prob, False)

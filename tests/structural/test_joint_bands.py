@@ -64,6 +64,18 @@ def test_too_few_draws_are_named():
         result(noise(100, 40).reshape(-1, 20, 2)).interval(joint=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*too few for the tails")
+@pytest.mark.parametrize("draws", [60, 500])
+@pytest.mark.parametrize("shape", [np.array, np.exp, lambda x: np.maximum(x, 0)])
+def test_a_band_from_too_few_draws_still_holds_its_share_of_new_ones(draws, shape):
+    rng, shares = np.random.default_rng(0), []
+    for _ in range(30):
+        values = shape(rng.standard_normal((draws + 400, 60, 2)))
+        band = result(values[:draws]).interval(joint=True)
+        shares.append(inside(result(values[draws:]).draws, band))
+    assert np.mean(shares) == pytest.approx(0.9, abs=0.03)
+
+
 def test_a_forecast_band_holds_whole_paths(point):
     forecast = point.forecast(4, **QUIET)
     share = inside(forecast.paths, forecast.interval(joint=True), "path")

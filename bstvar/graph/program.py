@@ -46,22 +46,23 @@ def _compiled(node: Apply, kinds: Sequence[types.Type], options: dict[str, objec
     return _OPS[key, signature].overloads[signature]
 
 
+def _is(node: Apply, name: str) -> bool:
+    """Whether its Op has this name. One that PyTensor renames is just compiled like any other."""
+    return type(node.op).__name__ == name
+
+
 def _checks_a_known_shape(node: Apply) -> bool:
-    lengths = node.inputs[1:]
-    return isinstance(node.op, internals.SpecifyShape) and all(
-        isinstance(x, Constant) for x in lengths
-    )
+    return _is(node, "SpecifyShape") and all(isinstance(x, Constant) for x in node.inputs[1:])
 
 
 def _keeps_its_order(node: Apply) -> bool:
     """Whether it only adds and drops axes of length one."""
-    is_shuffle = isinstance(node.op, internals.DimShuffle)
-    return is_shuffle and list(node.op.shuffle) == sorted(node.op.shuffle)
+    return _is(node, "DimShuffle") and list(node.op.shuffle) == sorted(node.op.shuffle)
 
 
 def _summed_axes(node: Apply) -> range | None:
     """The axes of a sum of doubles, if they are neighbours."""
-    if type(node.op) is not internals.Sum or node.inputs[0].dtype != "float64":
+    if not _is(node, "Sum") or node.inputs[0].dtype != "float64":
         return None
     axes = sorted(range(node.inputs[0].ndim) if node.op.axis is None else node.op.axis)
     span = range(axes[0], axes[-1] + 1) if axes else None

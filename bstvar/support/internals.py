@@ -37,9 +37,6 @@ PRIVATE = {
     "numba_typify": "pytensor.link.numba.dispatch.basic",
     "register_funcify_and_cache_key": "pytensor.link.numba.dispatch.basic",
     "NumbaLinker": "pytensor.link.numba.linker",
-    "DimShuffle": "pytensor.tensor.elemwise",
-    "Sum": "pytensor.tensor.math",
-    "SpecifyShape": "pytensor.tensor.shape",
 }
 """Each name, and the module that has it."""
 

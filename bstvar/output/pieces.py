@@ -64,6 +64,9 @@ def image(figure: Figure) -> Markup:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     figure.set_dpi(130)
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if not axis.get_label_text():  # to place even an empty label, every tick is measured
+            axis.set_label_coords(0, 0)
     if (layout := figure.get_layout_engine()) is not None:
         layout.execute(figure)  # savefig would draw the whole figure once more for this
         figure.set_layout_engine("none")

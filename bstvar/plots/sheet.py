@@ -134,5 +134,5 @@ class Sheet(NamedTuple):
             names = [_wrapped(name, 0.49 * width - _LEGEND_KEY) for name in names]
             columns = int(np.clip(width / (_longest(names) + _LEGEND_KEY), 1, len(names)))
             figure.legend(handles, names, loc="outside lower center", ncols=columns)
-        figure.align_ylabels()
+        figure.align_ylabels([axes for axes in self.panels if axes.get_ylabel()])
         return figure

@@ -17,7 +17,8 @@ test-slow: $(VENV)/.test
 
 # The tests that meet PyMC, PyTensor or ArviZ most closely, for a run under their other generation.
 test-pymc: $(VENV)/.test
-	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" tests/graph tests/output/test_saved_fits.py \
+	$(BIN)/pytest -n 2 --dist worksteal tests/graph
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" tests/output/test_saved_fits.py \
 		tests/inference/test_posterior.py tests/inference/test_latent_posterior.py \
 		tests/inference/test_waiting.py tests/model/test_tuned_prior.py tests/test_libraries.py \
 		tests/test_selection.py

@@ -40,6 +40,7 @@ def test_arviz_works_on_our_draws_and_the_users_xarray_code_is_as_it_was(linear)
     assert own.to_array().dims == ("variable", "x", "variable")
 
 
+@pytest.mark.slow
 def test_arviz_summarizes_a_saved_fit_without_bstvar(linear, tmp_path):
     linear.save(tmp_path / "fit.nc")
     script = "import arviz as az; print(*az.summary(az.from_netcdf('fit.nc')).index)"
@@ -66,6 +67,7 @@ def test_blas_gets_its_threads_back_when_the_first_fit_ends_first():
         assert [pool["num_threads"] for pool in threadpool_info()] == before
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 def test_joblibs_multiprocessing_gives_the_local_result(us):
     model = bstvar.GSTVAR(us, 1, 1)

@@ -42,6 +42,7 @@ def autoregressions():
     return data, {p: bstvar.GSTVAR(data, p, 1, prior=WEAK).sample(**QUIET) for p in (1, 2)}
 
 
+@pytest.mark.slow
 def test_loo_is_the_closed_form_and_refits_an_outlier(autoregressions):
     data, fits = autoregressions
     table = bstvar.compare(fits, **QUIET)
@@ -57,6 +58,7 @@ def test_loo_is_the_closed_form_and_refits_an_outlier(autoregressions):
         bstvar.compare(fits, refits=0)
 
 
+@pytest.mark.slow
 def test_lfo_is_the_closed_form(autoregressions):
     data, fits = autoregressions
     ours = bstvar.compare(fits, "lfo", start=70, **QUIET).pointwise[2]["elpd"]

@@ -192,6 +192,7 @@ def test_failed_refits_are_counted_and_the_last_sound_one_goes_on(data, monkeypa
         bstvar.backtest(models, data.index[120], 1, 10, "ml", **RUN)
 
 
+@pytest.mark.slow
 def test_a_late_dummy_fails_no_refit_and_excluded_dates_are_not_scored(data):
     dummy = pd.Series(np.arange(130) >= 115, data.index, float, "late")
     models = [STVAR(data, 1, 1), STVAR(data, 1, 1, exog=dummy, exclude=[data.index[125]])]

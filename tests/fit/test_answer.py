@@ -184,6 +184,7 @@ def test_a_real_difference_survives_one_challenge_for_all_shocks(fit):
     assert fit.answer("x", 1, multiplier=("y", "x"), **FEW).challenge is answer.challenge
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_challenge_and_keeps_nothing(fit, monkeypatch):
     cut = PosteriorFit(fit._posterior.marked("interrupted"), 1)
     monkeypatch.setattr(bstvar.STVAR, "sample", lambda *_, **__: cut)

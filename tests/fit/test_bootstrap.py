@@ -35,6 +35,7 @@ def boot(ml):
     return ml.bootstrap(100, **QUIET)
 
 
+@pytest.mark.slow
 def test_the_spread_of_the_refits_is_the_hessians(ml, boot):
     ratio = boot.standard_errors() / ml.standard_errors()
     assert all(((values > 0.7) & (values < 1.5)).all() for values in ratio.values())
@@ -72,6 +73,7 @@ def test_every_analysis_has_the_estimate_and_a_band(ml, boot, name):
     assert {"estimate", "lower", "upper"} <= set(result.summary())
 
 
+@pytest.mark.slow
 def test_the_band_is_the_percentiles_of_the_refits(boot):
     impact = boot.linear_irf("0", 0).interval(0.8).sel(regime=1, response="0").squeeze()
     assert_allclose(

@@ -50,6 +50,7 @@ def test_gradients_match_finite_differences(name, sizes, flat):
     assert_gradient_is_right(LogDensity.of(coordinates), somewhere(coordinates, seed))
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(SIZES)
 def test_kernels_match_the_plain_graph_at_any_size(sizes):
@@ -60,6 +61,7 @@ def test_kernels_match_the_plain_graph_at_any_size(sizes):
     assert_equals_plain_graph(coordinates, somewhere(coordinates, seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["student", "gmvar", "logistic", "threshold"])
 def test_kernels_match_the_plain_graph_in_other_families(name):
     coordinates = Coordinates(family(name, noise(60, 2), 2), flat=False)

@@ -45,6 +45,7 @@ def test_it_gives_the_likelihood_of_every_other_model(us):
         assert log_densities(fit.model, fit.params).sum() == pytest.approx(fit.loglik, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_gradient_of_a_markov_chain_is_that_of_finite_differences():
     model, direction = bstvar.MSVAR(noise(80, 2)), np.array([[1.0, -1.0], [0.5, -0.5]])
 
@@ -95,6 +96,7 @@ def test_a_random_variable_goes_by_its_dimensions_and_a_wrong_shape_is_named(poi
         model.observe("y", **params)
 
 
+@pytest.mark.slow
 @pytensor.config.change_flags(**UNCOMPILED)  # the manual's example runs the compiled graph
 def test_pymc_samples_and_predicts_two_models_and_each_becomes_a_fit():
     truth, other = simulated("gstvar", 300), bstvar.GSTVAR(noise(90, 1), 1, 1)

@@ -54,6 +54,7 @@ def test_an_error_inside_the_graph_reaches_the_caller_in_words():
         broken(np.full(density.basis.shape[1], 0.01))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", [None, 0, 1, 2, (0, 1), (1, 2), (0, 2)])
 def test_sums_and_views_equal_numpys(axes):
     values = np.random.default_rng(0).standard_normal((2, 3, 4))

@@ -86,6 +86,7 @@ def test_the_model_without_kernels_has_the_same_gradient(point):
     np.testing.assert_allclose(ours, plain, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_pymcs_own_sampler_agrees_with_nutpie_and_spawns_no_process(posterior, monkeypatch):
     """A spawned process would run a script that has no main guard again."""
     monkeypatch.setattr(multiprocessing, "get_start_method", lambda allow_none=False: "spawn")
@@ -95,6 +96,7 @@ def test_pymcs_own_sampler_agrees_with_nutpie_and_spawns_no_process(posterior, m
     assert (abs(ours.median("n") - theirs.median("n")) < 0.75 * ours.std("n")).all()
 
 
+@pytest.mark.slow
 def test_draws_from_pymc_become_a_fit_with_one_labelling(posterior, tmp_path):
     groups = compat.groups(posterior.idata)
     swapped = groups["posterior"].copy(deep=True)

@@ -131,6 +131,7 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores():
     assert "Metropolis jumps of drift_sd" in " ".join(fit.summary().notes)
 
 
+@pytest.mark.slow
 def test_a_fixed_drift_needs_no_jumps():
     fixed = bstvar.Restrictions(fixed={"drift_sd": np.full(6, 0.01)})
     fit = quick(bstvar.TVPVAR(noise(40, 2), restrictions=fixed), cores=1)

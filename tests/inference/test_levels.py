@@ -50,6 +50,7 @@ def test_log_levels_are_stopped_early_and_allow_unstable_cures_them(levels, runs
     assert by_growth(levels, allow_unstable=True).sample(**OPTIONS).diagnose().ok
 
 
+@pytest.mark.slow
 def test_relative_density_weights_are_sent_to_differences(levels):
     with pytest.warns(bstvar.BstvarWarning, match="need stationary data: use differences"):
         bstvar.GSTVAR(levels, 1).sample(20, tune=30, **OPTIONS)

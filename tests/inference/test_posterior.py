@@ -96,6 +96,7 @@ def test_bridge_sampling_finds_a_known_mass():
     assert abs(mass - 3.0) < 4 * error < 0.15
 
 
+@pytest.mark.slow
 def test_modes_that_no_chain_crosses_get_their_true_shares():
     """The location is the square of a parameter, whose two signs are two separate modes."""
 

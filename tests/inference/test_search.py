@@ -86,6 +86,7 @@ def test_ml_recovers_the_parameters_of_a_long_sample(name):
     )
 
 
+@pytest.mark.slow
 def test_reordering_logit_regimes_changes_neither_likelihood_nor_prior():
     fit = peer_fit("multinomial_logit")
     target, params = Target.posterior(fit.model), fit._draws.values(0)

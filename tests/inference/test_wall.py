@@ -28,6 +28,7 @@ def test_the_variance_ahead_is_that_of_the_moving_average_form(sizes, periods):
     assert_allclose(found, np.diag(expected), rtol=1e-10)
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(SIZES, st.sampled_from([bstvar.Minnesota(), bstvar.TunedMinnesota()]))
 def test_the_density_without_the_wall_is_no_lower_and_has_the_right_gradient(sizes, prior):
@@ -39,6 +40,7 @@ def test_the_density_without_the_wall_is_no_lower_and_has_the_right_gradient(siz
     assert smooth.density(theta)[0] >= exact.density(theta)[0] - 1e-9
 
 
+@pytest.mark.slow
 def test_the_posterior_of_a_root_near_one_is_that_of_numerical_integration(monkeypatch):
     # Past the wall, whatever the trial run says of the cost.
     monkeypatch.setattr("bstvar.inference.posterior.retries._LEAST_EFFICIENCY", 0.0)

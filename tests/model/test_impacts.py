@@ -93,6 +93,7 @@ def test_the_skewed_t_is_standardized_and_its_draws_follow_it():
         assert stats.kstest(half, "norm").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_the_gradient_is_that_of_finite_differences(heavy):
     rules = bstvar.Restrictions(impact={"a": {"y1": 1, "y2": 0}})
     target = Target.posterior(independent(heavy[:150], "independent_skewed_t", restrictions=rules))
@@ -210,6 +211,7 @@ def test_sstvars_optimum_on_gdpdef(outside_data):
     assert model.fit_ml(**QUIET).loglik > -247.2053
 
 
+@pytest.mark.slow
 def test_with_two_regimes_a_common_impact_restricts_nothing(shifting):
     fit = common(shifting).fit_ml(starts=8, **QUIET)
     free = bstvar.STVAR(shifting, weights=bstvar.Threshold("y2")).fit_ml(starts=8, **QUIET)

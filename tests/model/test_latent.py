@@ -91,6 +91,7 @@ def stacked_system(model, regimes):
     return np.tile(center, periods), start, walk, loadings, errors
 
 
+@pytest.mark.slow
 def test_the_kalman_filter_and_the_drawn_paths_are_those_of_one_large_normal_law():
     model, rng = drifting(), np.random.default_rng(0)
     coordinates = posterior_target(model).coordinates
@@ -139,6 +140,7 @@ def test_with_a_still_volatility_the_particle_filter_is_the_kalman_filter():
     assert_allclose(found, expected, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "errors"),
     [(bstvar.GSTVAR, "gaussian"), (bstvar.GSTVAR, "student"), (bstvar.GMVAR, "gaussian")],

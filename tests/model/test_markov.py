@@ -94,6 +94,7 @@ def test_the_gradient_matches_finite_differences_far_from_the_maximum(d, lags, f
     assert_gradient_is_right(LogDensity.of(coordinates), theta)
 
 
+@pytest.mark.slow
 def test_the_kernels_match_the_plain_graph():
     coordinates = Coordinates(MSVAR(noise(40, 2), exclude=[20]), flat=False)
     assert_equals_plain_graph(coordinates, 0.3 * noise(coordinates.size, 1).ravel())

@@ -64,6 +64,7 @@ def test_the_marginal_likelihood_is_the_product_of_predictive_densities(rows, te
     assert by_spread[0] == pytest.approx(one_step_densities(design, target, precision)[0])
 
 
+@pytest.mark.slow
 @given(st.integers(1, 3), st.integers(1, 3), st.integers(1, 4), st.integers(0, 1000))
 def test_the_kernel_is_a_normal_density_with_that_precision(regimes, d, terms, seed):
     rng = np.random.default_rng(seed)
@@ -101,6 +102,7 @@ def test_the_mode_is_the_conjugate_priors_by_dummy_observations(levels):
     assert_allclose(fit.residuals(), y[lags:] - design @ coef, atol=0.05)
 
 
+@pytest.mark.slow
 def test_the_gradient_is_that_of_finite_differences_with_restrictions_and_regressors(us):
     rules = bstvar.Restrictions(zero_ar={"equation": "GDP", "variable": "CPI"})
     settings = {"weights": Logistic("CPI"), "restrictions": rules, "trend": True}

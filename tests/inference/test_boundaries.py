@@ -65,6 +65,21 @@ def test_a_singular_regime_that_never_holds_alone_is_a_maximum(us):
     assert model(common="covariance").fit_ml(**QUIET).loglik < fit.loglik
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_climb_that_stalls_near_a_singular_covariance_is_no_maximum(us, seed):
+    model = bstvar.GSTVAR(us, 1, 2)
+    fit = model.fit_ml(random_seed=seed, progressbar=False)
+    # Some starts creep up to -544.36, where the likelihood has no peak.
+    assert fit.loglik == pytest.approx(-547.405, abs=1e-3)
+    for regime, (variances, ways) in enumerate(
+        map(np.linalg.eigh, fit.params["covariance"].values)
+    ):
+        thinner = fit.params["covariance"].values.copy()
+        thinner[regime] -= variances[0] / 2 * np.outer(ways[:, 0], ways[:, 0])
+        assert model.fix(**dict(fit.params) | {"covariance": thinner}).loglik < fit.loglik - 0.1
+
+
 @pytest.mark.parametrize("regimes", [1, 2])
 def test_only_maximum_likelihood_refuses_more_coefficients_than_rows(regimes):
     data = noise(36, 4)

@@ -13,7 +13,7 @@ from bstvar.inference.search import soundness
 from bstvar.inference.search.ascent import climb
 from bstvar.inference.search.curvature import Curvature, curvature
 from bstvar.inference.search.screening import solved
-from bstvar.inference.search.singular import climb_in_factors
+from bstvar.inference.search.singular import climb_in_factors, onto_boundary
 from bstvar.inference.search.starts import from_split, is_screened, rough_axes
 from bstvar.inference.search.thresholds import trials_off_grid
 from bstvar.inference.target import Target
@@ -62,6 +62,8 @@ def ascend(target: Target, theta: np.ndarray, axes: np.ndarray) -> Solution:
 
     end = climb(target.density.around(theta, axes), len(theta), hopeless=should_stop)
     reached = theta + axes @ end.z
+    if end.converged:
+        reached = onto_boundary(target, reached)
     reason = fault(reached) if end.value > -np.inf else ""
     if not reason and end.value > -np.inf and is_singular(target.draw(reached)):
         reached, end = climb_in_factors(target, reached)

@@ -1,15 +1,41 @@
 """Finishing a climb toward a singular Ω_m, which the usual coordinates put at infinity.
 
-In the entries of Ω_m's Cholesky factor, that boundary is an ordinary maximum.
+A climb may stall on its way there, and look converged. In the entries of Ω_m's Cholesky factor,
+that boundary is an ordinary maximum.
 """
 
 import numpy as np
 
 from bstvar.inference.search.ascent import Ascent, climb
+from bstvar.inference.search.soundness import SMALLEST_VARIANCE
 from bstvar.inference.search.starts import rough_axes
 from bstvar.inference.target import Target
+from bstvar.model.draws import Draw
 
 _FLOOR = 1e-4  # on a factor's diagonal, as a share of the linear VAR's: Ω_m stays invertible
+_THIN = 100 * SMALLEST_VARIANCE
+
+
+def onto_boundary(target: Target, theta: np.ndarray) -> np.ndarray:
+    """θ with a thin Ω_m made singular, if the likelihood keeps rising on the way there."""
+    model, coordinates = target.model, target.coordinates
+    if not coordinates.flat or model.impacts is not None:
+        return theta
+    regimes, whitener = coordinates.at(theta), model.observations.linear_whitener
+    variances, directions = np.linalg.eigh(whitener @ regimes.covariance @ whitener.T)
+
+    def thinned(m: int, variance: float) -> np.ndarray:
+        covariance, way = regimes.covariance.copy(), np.linalg.solve(whitener, directions[m, :, 0])
+        covariance[m] -= (variances[m, 0] - variance) * np.outer(way, way)
+        draw = Draw(model, regimes._replace(covariance=covariance))
+        return coordinates.theta(draw.params(relabel=False))
+
+    for m, least in enumerate(variances[:, 0]):
+        if SMALLEST_VARIANCE <= least < _THIN:
+            points = theta, thinned(m, 0.75 * least), thinned(m, SMALLEST_VARIANCE / 2)
+            if (np.diff([target.density(point)[0] for point in points]) > 0).all():
+                return points[-1]
+    return theta
 
 
 class _Factors:

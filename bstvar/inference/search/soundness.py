@@ -25,7 +25,7 @@ UNCONVERGED = "the search did not converge"
 UNVERIFIED = "stationarity is not verified"
 SADDLE = "a saddle point, not a maximum"
 
-_SMALLEST_VARIANCE = 1e-4  # as a share of the linear VAR's, in any direction
+SMALLEST_VARIANCE = 1e-4  # as a share of the linear VAR's, in any direction
 _LARGEST_ROOT = 0.9999
 _SMALLEST_SHARE = 1e-3
 BARRIER = 1e-4  # a search then ends a few hundredths below the log-likelihood on the boundary
@@ -82,8 +82,8 @@ def singular_regimes(draw: Draw) -> list[Name]:
     model = draw.model
     if model.regimes == 1 or model.signal.needs_densities or model.impacts is not None:
         return []
-    thin = _smallest_variances(model, draw.regimes.covariance) < _SMALLEST_VARIANCE
-    if thin.any() and _collapses(draw, _SMALLEST_VARIANCE):
+    thin = _smallest_variances(model, draw.regimes.covariance) < SMALLEST_VARIANCE
+    if thin.any() and _collapses(draw, SMALLEST_VARIANCE):
         return []
     return [model.coords["regime"][m] for m in np.flatnonzero(thin)]
 
@@ -94,13 +94,13 @@ def fault(coordinates: Coordinates, draw: Draw, slack: float = 1.0) -> str:
     if not coordinates.maximize:
         # A posterior is proper, and leaving out a mode with an empty regime would bias it. But
         # where the coefficients can fit every row, the density has a spike that holds no mass.
-        return SINGULAR if is_short(model) and _collapses(draw, slack * _SMALLEST_VARIANCE) else ""
+        return SINGULAR if is_short(model) and _collapses(draw, slack * SMALLEST_VARIANCE) else ""
     if model.regimes > 1:
         # A prior keeps a small regime's estimates finite, so it need only not be empty.
         least = least_observations(model) if coordinates.flat else 1.0 + len(model.names)
         if not model.observations.totals(draw.weights()).min() >= slack * least:
             return FEW
-    if _collapses(draw, slack * _SMALLEST_VARIANCE):
+    if _collapses(draw, slack * SMALLEST_VARIANCE):
         return SINGULAR if model.distribution.is_spherical else SINGULAR_IMPACT
     walled = not (model.allow_unstable or coordinates.barrier)
     if walled and units.root_moduli(regimes.coef).max() > 1 - slack**4 * (1 - _LARGEST_ROOT):

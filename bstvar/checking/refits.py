@@ -24,6 +24,7 @@ from bstvar.support.parallel import Workers, one_blas_thread
 
 _UNUSABLE = "the sample exploded"
 _TETHERS = (0.03, 0.1, 0.3, 1.0)  # as shares of the information in the data
+_SHORT_OF_EDGE = (0.9, 0.75, 0.5)  # of the way that a refit goes on the last of them
 _PILOT = (30, 200)  # the fewest and the most refits that measure the bias
 _LEAST_SHARE = 0.5  # of a regime's weight in the data
 
@@ -61,6 +62,11 @@ class _Refit:
         for tether in _TETHERS:
             if not (held := ascend_on_tether(target, start, self.axes, tether)).reason:
                 return target.coordinates.params(held.theta), True
+        for share in _SHORT_OF_EDGE:
+            theta = start + share * (held.theta - start)
+            is_inside = target.density(theta)[0] > -np.inf
+            if is_inside and not soundness.fault(target.coordinates, target.draw(theta)):
+                return target.coordinates.params(theta), True
         return end.reason
 
 

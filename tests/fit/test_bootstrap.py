@@ -97,8 +97,9 @@ def test_a_bootstrap_is_saved_whole_with_its_names(boot, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_rare_regime_loses_no_refits(us):
-    boot = bstvar.GSTVAR(us, 1, 2).fit_ml(**QUIET).bootstrap(30, **ALONE)
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_rare_regime_loses_no_refits(us, seed):
+    boot = bstvar.GSTVAR(us, 1, 2).fit_ml(**QUIET).bootstrap(30, **ALONE | {"random_seed": seed})
     assert not boot.failures
     assert "stopped by a pull" in repr(boot.summary())
 

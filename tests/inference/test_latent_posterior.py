@@ -60,9 +60,9 @@ def test_a_drifting_coefficient_is_recovered_and_two_dates_differ(drifting):
     options = {"scale": {"b": 1.0}, "repetitions": 200, **QUIET}
     late, early = (drifting.girf("b", 1, dates=date, **options) for date in ("2015Q1", "1965Q1"))
     assert late.compare(early).interval().sel(response="b", horizon=1).min() > 0
-    # A shock moves the next period by that period's coefficient.
-    coefficient = drifting.coefficients().estimate.sel(response="b", term="b lag 1")[220].item()
-    assert late.estimate.sel(response="b", horizon=1).item() == pytest.approx(coefficient, abs=0.02)
+    # The coefficient walks on from that date, so each draw expects it to stay as it is.
+    then = drifting.coefficients().draws.sel(response="b", term="b lag 1", time="2015-01-01")
+    assert np.abs(late.draws.sel(response="b", horizon=1).squeeze() - then).mean() < 0.01
 
 
 def test_history_adds_up(data, drifting):

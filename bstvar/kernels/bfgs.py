@@ -17,6 +17,7 @@ def next_direction(inverse: ndarray, step: ndarray, before: ndarray, gradient: n
     curvature, length = 0.0, 0.0
     for i in range(n):
         change[i] = before[i] - gradient[i]
+    for i in range(n):  # a loop that also wrote would round according to its arrays' addresses
         curvature += step[i] * change[i]
     for i in range(n):
         total = 0.0

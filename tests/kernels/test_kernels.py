@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import linalg, special
 
+from bstvar.kernels.bfgs import next_direction
 from bstvar.kernels.conditional import error_terms, error_terms_gradient
 from bstvar.kernels.partition import partition
 from bstvar.kernels.softmax import softmax
@@ -69,3 +70,19 @@ def test_a_row_that_is_too_short_is_not_read_past_its_end():
     factors = error_terms(covariance, weights, np.ones((1, 2, 60)))[2]
     d_errors = error_terms_gradient(covariance, weights, factors, *np.ones((2, 1, 7)))[2]
     assert (d_errors[..., :7] == 2).all() and not d_errors[..., 7:].any()
+
+
+def test_a_step_of_the_search_does_not_depend_on_where_its_arrays_lie():
+    rng, n = np.random.default_rng(0), 19
+    step, gradient = rng.normal(size=(2, n))
+    vectors = step, gradient + step * rng.random(n), gradient
+    held, directions = [], set()
+    for _ in range(2000):
+        # Blocks of many sizes, freed at random, so that the kernel's own fall next to these.
+        held += [np.ones(size) for size in rng.integers(n, 3 * n, 6)]
+        rng.shuffle(held)
+        del held[400:]
+        for block, vector in zip(held, vectors, strict=False):
+            block[-n:] = vector
+        directions.add(next_direction(np.eye(n), *(block[-n:] for block in held[:3])).tobytes())
+    assert len(directions) == 1

@@ -63,7 +63,8 @@ def _allow_a_dimension_named_variable() -> None:
 
         return tolerant
 
-    for name, argument in (("to_array", "dim"), ("to_stacked_array", "variable_dim")):
+    arguments = {"to_array": "dim", "to_dataarray": "dim", "to_stacked_array": "variable_dim"}
+    for name, argument in arguments.items():
         if hasattr(xr.Dataset, name):
             setattr(xr.Dataset, name, wrap(getattr(xr.Dataset, name), argument))
 

@@ -3,8 +3,6 @@
 The prior takes its scales and centres from one sample, and is then held for all the others.
 """
 
-from functools import cache
-
 import numpy as np
 
 import bstvar
@@ -15,7 +13,6 @@ from bstvar.model.variants import on_new_data
 CHOICES = {"tightness": 0.2, "lag_decay": 1, "sum_of_coefficients": 0.5, "regime_spread": 0.15}
 
 
-@cache
 def _first() -> bstvar.STVAR:
     prior = bstvar.TunedMinnesota(**CHOICES, initial_observation=0.5, own_lag=0.5, persistent="y2")
     weights = bstvar.Logistic("y1", min_share=0)

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 
 import joblib
@@ -64,6 +64,22 @@ def test_dask_gives_the_local_result_also_when_a_worker_is_killed(local):
 
         assert_same(local.model.fit_ml(starts=96, executor=Killing(), **QUIET), local)
         assert not victim.is_alive()
+
+
+def test_an_executor_gets_a_second_try_at_a_task_and_no_third():
+    losses = {2: 1, 4: 2}
+
+    def square(n):
+        if losses.get(n):
+            losses[n] -= 1
+            raise OSError(f"lost {n}")
+        return n * n
+
+    with ThreadPoolExecutor(2) as pool:
+        results = Workers(executor=pool).map(square, range(6), "")
+        assert [next(results) for _ in range(4)] == [0, 1, 4, 9]
+        with pytest.raises(OSError, match="lost 4"):
+            next(results)
 
 
 @pytest.mark.parametrize("cores", [1, 2])

@@ -10,6 +10,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import islice
 from typing import Protocol, TypeVar
 
 import joblib
@@ -90,16 +91,20 @@ def _pool(threads: int) -> Iterator[Executor]:
 
 
 def _in_order(
-    pool: Executor, function: Callable[[_Task], _T], tasks: Sequence[_Task], window: int
+    pool: Executor,
+    function: Callable[[_Task], _T],
+    tasks: Sequence[_Task],
+    window: int,
+    try_twice: bool = False,
 ) -> Iterator[_T]:
     pending: deque[Future[_T]] = deque()
+    waiting = iter(tasks)
     try:
         for task in tasks:
-            pending.append(pool.submit(_call, function, task))
-            if len(pending) >= window:
-                yield pending[0].result()
-                pending.popleft()
-        while pending:
+            for later in islice(waiting, window - len(pending)):
+                pending.append(pool.submit(_call, function, later))
+            if try_twice and isinstance(pending[0].exception(), Exception):
+                pending[0] = pool.submit(_call, function, task)
             yield pending[0].result()
             pending.popleft()
     finally:
@@ -189,7 +194,8 @@ class Workers:
     ) -> Generator[_T, None, None]:
         backend, jobs = joblib.parallel.get_active_backend(prefer="threads")
         if self.executor is not None:
-            yield from _in_order(self.executor, function, tasks, window=len(tasks))
+            # A cluster can lose a result along with a worker. Tasks have their own seeds.
+            yield from _in_order(self.executor, function, tasks, len(tasks), try_twice=True)
         elif self.cores == 1 or len(tasks) == 1:
             yield from map(function, tasks)
         elif not _uses_threads():

@@ -13,7 +13,7 @@ from bstvar.estimators.arguments import refusing
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.model_checks import ModelChecks
 from bstvar.fit.point import PointFit
-from bstvar.fit.posterior import PosteriorFit, prior_groups
+from bstvar.fit.posterior import RETRIES, PosteriorFit, prior_groups
 from bstvar.inference.posterior import nuts
 from bstvar.inference.posterior.external import adopt
 from bstvar.inference.search import pymc_start, soundness
@@ -203,7 +203,7 @@ class STVAR(ModelChecks):
         target_accept: float = nuts.TARGET_ACCEPT,
         nuts_sampler: str = "nutpie",
         starts: int | None = None,
-        retries: int = 2,
+        retries: int = RETRIES,
         random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
@@ -242,7 +242,7 @@ class STVAR(ModelChecks):
         workers = Workers(cores, progressbar)
         return PosteriorFit._sample(
             self, settings, starts, retries, seed, workers, keep_unfinished=True
-        )
+        )._warned()
 
     def fix(self, **params: Values) -> PointFit:
         """The fit at given parameters, with no estimation.

@@ -44,6 +44,7 @@ from bstvar.support.tables import Summary, Table
 from bstvar.support.types import Names, Seed
 
 _STATES = "states"  # the group of a saved file that holds the paths of latent states
+RETRIES = 2
 
 
 def prior_groups(
@@ -141,15 +142,18 @@ class PosteriorFit(Fit):
         posterior = sample_posterior(
             found, settings, retries, seed, workers, reference, keep_unfinished
         )
-        return cls(posterior, seed, workers=workers)._warned()
+        return cls(posterior, seed, workers=workers)
+
+    def _objections(self, advice: str) -> list[str]:
+        """Why not to rely on these draws. The ``advice`` follows a failed diagnosis."""
+        found = list(doubts(self._draws))
+        if not (result := self.diagnose()).ok:
+            failures = " ".join(result.notes[:-1])
+            found.insert(0, f"Do not rely on this posterior yet. {failures} {advice}")
+        return found
 
     def _warned(self) -> "PosteriorFit":
-        if not (result := self.diagnose()).ok:
-            warn(
-                f"Do not rely on this posterior yet. {' '.join(result.notes[:-1])} See "
-                "fit.diagnose()."
-            )
-        for message in (*doubts(self._draws), *leaks(self.model)):
+        for message in (*self._objections("See fit.diagnose()."), *leaks(self.model)):
             warn(message)
         return self
 
@@ -220,8 +224,9 @@ class PosteriorFit(Fit):
     ) -> Girf:
         """A GIRF under this prior, and under its tightness times each of ``factors``.
 
-        The model is sampled again for each, with its regimes and shocks labelled as here. The other
-        arguments are those of `girf`, and the result has the further dimension ``tightness``.
+        The model is sampled again for each, with this fit's settings and labels. A run that fails
+        its diagnosis is named in a warning and in the result's ``notes``. The other arguments are
+        those of `girf`, and the result has the further dimension ``tightness``.
         """
         prior, seed = self.model.bound_prior, check.entropy(options.get("random_seed"))
         levels = [prior.tightness * check.number("A factor", f, 0) for f in check.listed(factors)]
@@ -230,16 +235,21 @@ class PosteriorFit(Fit):
         workers = Workers(options.get("cores"), options.get("progressbar", True))
         reference = self._draws.thin(200).map(Draw.weights).mean(axis=0)
         means = {k: v.mean(axis=0) for k, v in without_paths(self._draws).params.items()}
+        notes: list[str] = []
         for level in sorted(set(levels) - set(girfs)):
             model = rebuilt(self.model, prior=prior.pinned._with_tightness(level))
             model = naming.labelled_like(model, means)
-            fit = self._sample(model, settings, None, 1, seed, workers, reference)
+            fit = self._sample(model, settings, None, RETRIES, seed, workers, reference)
+            for objection in fit._objections("Make such changes in sample(), then ask again."):
+                notes.append(f"{objection} This is about the run at tightness={level:.3g}.")
+                warn(notes[-1])
             if names := naming.regime_names(self._draws.model):
                 fit = fit.name_regimes(names)
             if names := naming.shock_names(self._draws.model):
                 fit = fit.name_shocks(names)
             girfs[level] = fit.girf(shock, horizon, **options)
-        return side_by_side(dict(sorted(girfs.items())), "tightness")
+        joined = side_by_side(dict(sorted(girfs.items())), "tightness")
+        return replace(joined, notes=(*notes, *joined.notes))
 
     def _repeatable(self) -> nuts.Settings:
         if self._posterior.settings is None:

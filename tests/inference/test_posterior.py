@@ -151,6 +151,14 @@ def test_predictive_draws_fill_arvizs_groups(posterior):
     assert spreads[0, -1] > 2 * spreads[1, -1]
 
 
+def test_a_failed_run_under_another_prior_is_named_and_noted(us):
+    fit = short_run(bstvar.GSTVAR(us[["GDP", "CPI"]], 1, 1, prior=bstvar.Minnesota(tightness=0.2)))
+    with pytest.warns(bstvar.BstvarWarning, match=r"^Do not rely.* at tightness=0\.4") as caught:
+        girf = fit.prior_sensitivity("GDP", 2, factors=[2], **QUIET)
+    assert girf.notes[0] == str(caught[0].message)
+    assert "fit.diagnose()" not in girf.notes[0]  # which is about the user's own run
+
+
 @pytest.mark.slow
 def test_a_tighter_prior_narrows_the_band(us):
     fit = bstvar.GSTVAR(us, 4, 1, prior=bstvar.Minnesota(tightness=0.05)).sample(chains=2, **QUIET)

@@ -37,6 +37,7 @@ def test_arviz_works_on_our_draws_and_the_users_xarray_code_is_as_it_was(linear)
     assert "ar[1, 1, GDP, CPI]" in compat.arviz().summary(linear.idata).index
     assert linear.idata["posterior"]["ar"].sel(variable="CPI").size == 2 * 1000 * 3
     own = xr.Dataset({"a": (("x", "variable"), [[1, 2]])})
+    assert own.to_array().dims == ("variable", "x", "variable")
     assert own.to_dataarray().dims == ("variable", "x", "variable")
     # xarray is retiring to_array, so ArviZ will come to call its successor.
     as_arviz = eval("own.to_dataarray()", {"__name__": "arviz_plots", "own": own})

@@ -57,7 +57,8 @@ def __getattr__(name: str) -> Any:
         return import_module("bstvar.datasets")
     if name in _HOMES:
         with _uncollected():
-            return getattr(import_module(f"bstvar.{_HOMES[name]}"), name)
+            globals()[name] = getattr(import_module(f"bstvar.{_HOMES[name]}"), name)
+        return globals()[name]
     raise AttributeError(f"module 'bstvar' has no attribute {name!r}")
 
 

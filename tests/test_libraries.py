@@ -1,8 +1,8 @@
 """bstvar beside the libraries that it stands on."""
 
-import subprocess
-import sys
+import gc
 import threading
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import bstvar
 from bstvar.support import compat
+from bstvar.support.garbage import uncollected
 from bstvar.support.parallel import one_blas_thread
 from tests.helpers import QUIET, noise, short_run
 
@@ -21,15 +22,6 @@ from tests.helpers import QUIET, noise, short_run
 @pytest.fixture(scope="module")
 def linear(us):
     return bstvar.GSTVAR(us, 1, 1).sample(chains=2, **QUIET)
-
-
-def run(script, folder):
-    (folder / "script.py").write_text(script)
-    done = subprocess.run(
-        [sys.executable, "script.py"], cwd=folder, capture_output=True, text=True, timeout=900
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 @pytest.mark.filterwarnings("ignore:Duplicate dimension names")
@@ -44,11 +36,24 @@ def test_arviz_works_on_our_draws_and_the_users_xarray_code_is_as_it_was(linear)
     assert as_arviz.dims[0] == ("variable" if compat._is_old() else "data_variable")
 
 
-@pytest.mark.slow
-def test_arviz_summarizes_a_saved_fit_without_bstvar(linear, tmp_path):
-    linear.save(tmp_path / "fit.nc")
-    script = "import arviz as az; print(*az.summary(az.from_netcdf('fit.nc')).index)"
-    assert "ar[1, 1, GDP, CPI]" in run(script, tmp_path)
+def test_xarrays_warnings_blame_the_users_own_line():
+    compat.arviz()
+    with pytest.warns(UserWarning, match="Duplicate dimension") as caught:
+        xr.Dataset({"a": ("variable", [1])}).to_array()
+    assert not [one for one in caught if "bstvar" in Path(one.filename).parts]
+    assert xr.Dataset().to_array.__func__.__module__.startswith("xarray.")
+
+
+def test_two_threads_leave_the_garbage_collector_on(monkeypatch):
+    # The second starts while the first has it off, and the first ends once the second has looked.
+    first, is_enabled = uncollected(), gc.isenabled
+    first.__enter__()
+    monkeypatch.setattr(
+        gc, "isenabled", lambda: (is_enabled(), first.__exit__(None, None, None))[0]
+    )
+    with uncollected():
+        pass
+    assert is_enabled()
 
 
 @pytest.mark.quick

@@ -15,7 +15,7 @@ import hashlib
 import json
 import os
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
@@ -35,9 +35,9 @@ from bstvar.output import settings
 from bstvar.output.migrations import migrate
 from bstvar.support.atomic import replacing
 
-FORMAT, FORMAT_VERSION = "bstvar fit", 3
+FORMAT, FORMAT_VERSION = "bstvar fit", 4
 MAX_BYTES = 8 * 2**30
-_VARIABLE = "variable_name"
+_VARIABLE, _DIMENSIONS = "variable_name", "bstvar_dimensions"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -70,21 +70,50 @@ def _digest(description: str, groups: Mapping[str, xr.Dataset]) -> str:
     return digest.hexdigest()
 
 
+def _with_own_dimensions(group: xr.Dataset) -> xr.Dataset:
+    """Rename dimensions so that ArviZ 1 labels every number rightly, in any order of variables.
+
+    It does if a dimension always follows the same others. So a dimension keeps its name only
+    where it follows those that it does in the largest variable, and is else ``<variable>_<dim>``.
+    """
+    follows: dict[Hashable, list[Hashable]] = {}
+    renamed = {}
+    for name, values in sorted(group.items(), key=lambda item: -item[1].ndim):
+        own, before = {}, list[Hashable]()
+        for dim in values.dims:
+            if dim in ("chain", "draw") or values.sizes[dim] == 1:
+                continue
+            if follows.setdefault(dim, before) != before:
+                own[dim] = f"{name}_{dim}"
+            before = [*before, own.get(dim, dim)]
+        if own:
+            renamed[name] = values.reset_coords(drop=True).rename(own)
+            renamed[name].attrs = values.attrs | {_DIMENSIONS: json.dumps(values.dims)}
+    return group.assign(renamed)
+
+
 def _for_arviz(group: xr.Dataset) -> xr.Dataset:
     """Draws that ArviZ 1 can summarize, also where bstvar is not imported.
 
     It cannot if a dimension is named ``variable``, so that name stays only as a coordinate.
     """
-    if not {"draw", "variable"} <= set(group.dims):
+    if "draw" not in group.dims:
+        return group
+    if "variable" not in (group := _with_own_dimensions(group)).dims:
         return group
     labels = group["variable"].values
     return group.rename(variable=_VARIABLE).assign_coords(variable=(_VARIABLE, labels))
 
 
 def _from_file(group: xr.Dataset) -> xr.Dataset:
-    if _VARIABLE not in group.dims:
-        return group
-    return group.drop_vars("variable").rename({_VARIABLE: "variable"})
+    """The inverse of `_for_arviz`."""
+    if _VARIABLE in group.dims:
+        group = group.drop_vars("variable").rename({_VARIABLE: "variable"})
+    for name, values in list(group.items()):
+        if dims := values.attrs.pop(_DIMENSIONS, None):
+            group[name] = json.loads(dims), values.values, values.attrs
+            group = group.drop_vars(set(values.dims) - set(group[name].dims), errors="ignore")
+    return group
 
 
 def write(path: str | os.PathLike[str], saved: Archive) -> None:

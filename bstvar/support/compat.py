@@ -3,11 +3,10 @@
 The older is PyMC 5, PyTensor 2 and ArviZ 0.23; the newer is PyMC 6, PyTensor 3 and ArviZ 1.
 """
 
-import inspect
 import sys
 import warnings
-from collections.abc import Callable, Mapping
-from functools import cache, wraps
+from collections.abc import Callable, Collection, Hashable, Mapping
+from functools import cache
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -17,6 +16,7 @@ import xarray as xr
 from bstvar.exceptions import InputError
 
 _Class = TypeVar("_Class", bound=type)
+_Method = Callable[..., xr.DataArray]
 _FEWEST_DRAWS = 30  # for a fit of the tail
 UNUSED_REWRITES = ("local_usmm",)
 """For sparse matrices. In PyTensor 2 it looks for a BLAS that we do not use, and warns of none."""
@@ -39,34 +39,69 @@ def arviz() -> ModuleType:
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         import arviz as module
     if not module.__version__.startswith("0."):
-        _allow_a_dimension_named_variable()
+        for name, adapted in _ADAPTED.items():
+            if hasattr(xr.Dataset, name):
+                setattr(xr.Dataset, name, _ForArviz(getattr(xr.Dataset, name), adapted))
     return module
 
 
-def _allow_a_dimension_named_variable() -> None:
-    """Keep ArviZ 1's ``summary``, ``plot_rank`` and others working on our parameters.
+class _ForArviz:
+    """A method of ``xr.Dataset`` that is adapted when ArviZ 1 looks it up, and only then.
 
-    They stack a dataset along xarray's default name for that, "variable", which is also one of our
-    dimensions. These wrappers use another name, only if ArviZ itself calls them on such a dataset.
+    Any other caller gets xarray's own method, so its results, warnings and tracebacks are as they
+    are without bstvar.
     """
 
-    def wrap(method: Callable[..., xr.DataArray], argument: str) -> Callable[..., xr.DataArray]:
-        signature = inspect.signature(method)
+    def __init__(self, method: _Method, adapted: Callable[[_Method, xr.Dataset], _Method]) -> None:
+        self._method, self._adapted = method, adapted
 
-        @wraps(method)
-        def tolerant(dataset: xr.Dataset, *args: object, **options: object) -> xr.DataArray:
-            caller = sys._getframe(1).f_globals.get("__name__", "")
-            clash = "variable" in dataset.dims and caller.startswith("arviz_")
-            if clash and argument not in signature.bind(dataset, *args, **options).arguments:
-                options[argument] = "data_variable"
-            return method(dataset, *args, **options)
+    def __get__(self, dataset: xr.Dataset | None, owner: type | None = None) -> _Method:
+        caller = sys._getframe(1).f_globals.get("__name__", "")
+        if dataset is not None and caller.startswith("arviz_"):
+            return self._adapted(self._method, dataset)
+        return self._method.__get__(dataset, owner)
 
-        return tolerant
 
-    arguments = {"to_array": "dim", "to_dataarray": "dim", "to_stacked_array": "variable_dim"}
-    for name, argument in arguments.items():
-        if hasattr(xr.Dataset, name):
-            setattr(xr.Dataset, name, wrap(getattr(xr.Dataset, name), argument))
+def _name_for_variables(dataset: xr.Dataset) -> str:
+    """xarray stacks variables along "variable", which is also one of our dimensions."""
+    return "data_variable" if "variable" in dataset.dims else "variable"
+
+
+def _to_array(method: _Method, dataset: xr.Dataset) -> _Method:
+    def stack(dim: Hashable = None, name: Hashable = None) -> xr.DataArray:
+        return xr.Dataset.to_dataarray(dataset, dim or _name_for_variables(dataset), name)
+
+    return stack if "variable" in dataset.dims else method.__get__(dataset)
+
+
+def _to_stacked_array(method: _Method, dataset: xr.Dataset) -> _Method:
+    """Stack each variable in the order of its own dimensions, which is how ArviZ labels them.
+
+    xarray goes by the order in which the dimensions first appear in the dataset. After
+    ``intercept``, the ``equation`` of ``ar`` would come before its ``lag``, and ArviZ's tables
+    would show the coefficients under each other's names.
+    """
+
+    def stack(
+        new_dim: Hashable,
+        sample_dims: Collection[Hashable],
+        variable_dim: Hashable = None,
+        name: Hashable = None,
+    ) -> xr.DataArray:
+        variable_dim = variable_dim or _name_for_variables(dataset)
+        stacked = method(dataset, new_dim, sample_dims, variable_dim, name)
+        # Stacking the cells' running numbers shows where xarray puts each cell.
+        cells, count = dataset.isel(dict.fromkeys(sample_dims, 0), drop=True), 0
+        for key, values in list(cells.items()):
+            cells[key] = values.dims, count + np.arange(values.size).reshape(values.shape)
+            count += values.size
+        order = np.argsort(method(cells, new_dim, (), variable_dim).values)
+        return stacked if (np.diff(order) > 0).all() else stacked.isel({new_dim: order})
+
+    return stack
+
+
+_ADAPTED = {"to_array": _to_array, "to_dataarray": _to_array, "to_stacked_array": _to_stacked_array}
 
 
 def _is_old() -> bool:
@@ -110,7 +145,18 @@ def convergence(values: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def pareto_smooth(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def relative_efficiency(posterior: xr.Dataset) -> float:
+    """The mean ESS as a share of the draws. From it, ``az.loo`` sets the length of PSIS's tail."""
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    if chains == 1:
+        return 1.0
+    ess = arviz().ess(posterior, method="mean")
+    return float(
+        np.hstack([ess[name].values.ravel() for name in posterior]).mean() / chains / draws
+    )
+
+
+def pareto_smooth(log_ratios: np.ndarray, efficiency: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
     """PSIS on (n, draws): normalized log-weights of that shape, and Pareto k (n,)."""
     if (draws := log_ratios.shape[1]) < _FEWEST_DRAWS:
         raise InputError(
@@ -119,7 +165,7 @@ def pareto_smooth(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         )
     if _is_old():
         with np.errstate(over="ignore"):  # in the tail fit, where an overflow means weight zero
-            return arviz().psislw(log_ratios)
+            return arviz().psislw(log_ratios, efficiency)
     from arviz_stats.base import array_stats
 
-    return array_stats.psislw(-log_ratios, axis=-1)  # this one takes the log-likelihood
+    return array_stats.psislw(-log_ratios, efficiency, axis=-1)  # it takes the log-likelihood

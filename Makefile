@@ -21,6 +21,7 @@ test-pymc: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" tests/output/test_saved_fits.py \
 		tests/inference/test_posterior.py tests/inference/test_latent_posterior.py \
 		tests/inference/test_waiting.py tests/model/test_tuned_prior.py tests/test_libraries.py \
+		tests/test_arviz.py \
 		tests/test_selection.py
 
 # The oldest versions need PYTHON=python3.11, and get an environment of their own.

@@ -72,7 +72,7 @@ def test_loo_is_arvizs(autoregressions):
     fit = autoregressions[1][2]
     with pytest.warns(bstvar.BstvarWarning, match="Pareto k exceeds"):
         ours = bstvar.compare([fit, fit], refits=0)["elpd"].iloc[0]
-    theirs = compat.arviz().loo(fit.idata, reff=1.0)
+    theirs = compat.arviz().loo(fit.idata)
     assert ours == pytest.approx(
         theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo, abs=1e-6
     )

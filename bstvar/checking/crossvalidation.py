@@ -37,20 +37,22 @@ class Refitter(NamedTuple):
         """The log-density of every date under each new draw, (T, draws)."""
         seed = check.entropy(check.stream(self.seed, 5, number))
         draws = resample(self.start(), included, seed, self.workers)
-        terms = one_step_terms(draws, seed, self.workers, for_loo=False)  # f is averaged, not 1/f
-        return terms.reshape(-1, len(included)).T
+        return one_step_terms(draws, seed, self.workers, for_loo=False).T  # f is averaged, not 1/f
 
 
 def _log_mean(terms: np.ndarray) -> np.ndarray:
     return logsumexp(terms, axis=-1) - np.log(terms.shape[-1])
 
 
-def leave_one_out(terms: np.ndarray, scored: np.ndarray, refitter: Refitter, most: int) -> Scores:
+def leave_one_out(
+    terms: np.ndarray, efficiency: float, scored: np.ndarray, refitter: Refitter, most: int
+) -> Scores:
     """PSIS-LOO from terms (T, draws). The dates that fail it are dealt into ``most`` refits.
 
-    Dealing keeps neighbouring failures, such as the months of one crisis, in different refits.
+    ``efficiency`` is the draws' `relative_efficiency`. Dealing keeps neighbouring failures, such as
+    the months of one crisis, in different refits.
     """
-    log_weights, k = pareto_smooth(-terms[scored])
+    log_weights, k = pareto_smooth(-terms[scored], efficiency)
     elpd = logsumexp(log_weights + terms[scored], axis=1)
     failed = ~(k <= MOST_K)
     refits = min(most, int(failed.sum()))

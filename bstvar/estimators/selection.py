@@ -1,6 +1,7 @@
 """Choosing between models: by information criteria, and by cross-validation."""
 
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import reduce
 from typing import Any, TypeAlias
@@ -16,8 +17,10 @@ from bstvar.exceptions import EstimationError, InputError, warn
 from bstvar.fit.posterior import PosteriorFit
 from bstvar.inference.particles import why_not_scored
 from bstvar.inference.search.soundness import require_rows
+from bstvar.model.latent import without_paths
 from bstvar.model.variants import from_row
 from bstvar.support import checks as check
+from bstvar.support.compat import relative_efficiency
 from bstvar.support.parallel import Workers
 from bstvar.support.tables import Table
 from bstvar.support.types import Date, Seed, Values
@@ -29,6 +32,37 @@ class _WithFits(Table):
     """A table that carries what its rows were computed from."""
 
     _metadata = ["fits", "pointwise"]  # noqa: RUF012  (pandas' own convention)
+
+
+class _Ranking(_WithFits):
+    """The table of `compare`. Wherever it is shown, it says which way ``elpd_diff`` runs."""
+
+    _NOTE = (
+        "elpd_diff is the best model's elpd less this model's, so larger is worse. ArviZ 1's "
+        "compare has the opposite sign."
+    )
+
+    @property
+    def _constructor(self) -> type["_Ranking"]:
+        return _Ranking
+
+    def _with_note(self, text: str | None, form: Callable[[str], str]) -> str | None:
+        return text and text + form(self._NOTE) if "elpd_diff" in self.columns else text
+
+    def __repr__(self) -> str:
+        return str(
+            self._with_note(super().__repr__(), lambda note: "\n" + textwrap.fill(note, 100))
+        )
+
+    def _repr_html_(self) -> str | None:
+        return self._with_note(super()._repr_html_(), "<p>{}</p>".format)
+
+    def to_markdown(self, *args: Any, **options: Any) -> Any:
+        return self._with_note(super().to_markdown(*args, **options), "\n\n{}".format)
+
+    def to_latex(self, *args: Any, **options: Any) -> Any:
+        text = super().to_latex(*args, **options)
+        return self._with_note(text, lambda note: "\n" + note.replace("_", r"\_") + "\n")
 
 
 def select_order(
@@ -155,7 +189,7 @@ def compare(
     ----------
     fits : mapping or sequence of PosteriorFit
         Fits to the same data, with any lags, regimes, weights and errors. Latent states are
-        integrated out of each date's density, by a particle filter on 400 draws.
+        integrated out of each date's density, by a particle filter.
     method : {"loo", "lfo"}
         PSIS-LOO leaves out one term of the likelihood at a time. Leave-future-out predicts each
         date from the dates before it alone.
@@ -170,7 +204,8 @@ def compare(
     Returns
     -------
     DataFrame
-        Best first: ``elpd`` with its ``se``; ``elpd_diff`` to the best with its ``dse``;
+        Best first: ``elpd`` with its ``se``; ``elpd_diff``, the best model's ``elpd`` less this
+        one's, with its ``dse`` (ArviZ 1's ``compare`` has the opposite sign);
         ``max_k`` and ``high_k``, the number of dates above 0.7; ``refits``; and ``unreliable``,
         the dates above 0.7 that no refit covered. ``table.pointwise`` has every date.
 
@@ -188,12 +223,13 @@ def compare(
 
     A density given $h_t$ would flatter the model, because $h_t$ has seen $y_t$. So `compare` scores
     every model by $f(y_t \mid y_{t-1}, y_{t-2}, \ldots)$ given its parameters alone. A particle
-    filter integrates out the volatilities and any drifting coefficients, for 400 posterior draws.
-    `idata["log_likelihood"]` holds the same terms, so saving such a fit runs the filter once.
+    filter integrates out the volatilities and any drifting coefficients, for every draw, which
+    takes about as long as sampling. `idata["log_likelihood"]` holds the same terms, so the filter
+    runs once: at the first use of `compare`, `idata` or `save`.
 
     The filter takes Gaussian and Student errors; with independent shocks `compare` refuses. Its
-    noise and the fewer draws raise the Pareto $k$, so expect more refits. A refit treats the dates
-    that it leaves out as missing.
+    noise raises the Pareto $k$, so expect more refits, and it costs up to a point of `elpd` in 200
+    dates. A refit treats the dates that it leaves out as missing.
     """
     method, fits = check.choice("method", method, ["loo", "lfo"]), _named(fits)
     for name, fit in fits.items():
@@ -221,8 +257,9 @@ def compare(
         explained = fit.model.data.index[fit.model.observations.first :]
         scored, refitter = explained.get_indexer(dates), Refitter(fit._main_mode, seed, workers)
         if method == "loo":
-            terms = fit._one_step_terms(workers).reshape(-1, len(explained)).T
-            scores[name] = leave_one_out(terms, scored, refitter, most)
+            efficiency = relative_efficiency(without_paths(fit._draws).dataset())
+            terms = fit._one_step_terms(workers).T
+            scores[name] = leave_one_out(terms, efficiency, scored, refitter, most)
         else:
             scores[name] = leave_future_out(len(explained), scored, refitter, most)
 
@@ -244,7 +281,7 @@ def compare(
                 f"The score of {name!r} is too kind on {count} date(s) whose Pareto k exceeds "
                 "0.7. Allow more refits."
             )
-    table = _WithFits(
+    table = _Ranking(
         pd.DataFrame.from_dict(rows, "index").rename_axis("model").sort_values("elpd_diff")
     )
     columns = ["elpd", "pareto_k", "refitted"]

@@ -15,7 +15,7 @@ from bstvar.fit.model_checks import ModelChecks
 from bstvar.fit.point import PointFit
 from bstvar.fit.posterior import RETRIES, PosteriorFit, prior_groups
 from bstvar.inference.posterior import nuts
-from bstvar.inference.posterior.external import adopt
+from bstvar.inference.posterior.external import adopt, own_log_prior
 from bstvar.inference.search import pymc_start, soundness
 from bstvar.inference.search.multistart import search
 from bstvar.inference.target import Target
@@ -286,7 +286,9 @@ class STVAR(ModelChecks):
 
         Its one free variable ``z`` is the parameters in coordinates that are whitened around
         ``start``, where ``z`` is 0. The parameters and ``weights`` are Deterministics, and
-        ``loglik`` and ``prior`` are Potentials.
+        ``loglik`` and ``prior`` are Potentials. PyMC's ``compute_log_likelihood``,
+        ``compute_log_prior`` and ``sample_posterior_predictive`` do not see Potentials, and warn of
+        that. The fit that `from_idata` makes of the draws has all three.
 
         Parameters
         ----------
@@ -358,7 +360,8 @@ class STVAR(ModelChecks):
         twice.
         """
         refuse_latent_states(self, "from_idata")
-        return PosteriorFit(adopt(self, idata, name), None)._warned()
+        posterior = adopt(self, idata, name)
+        return PosteriorFit(posterior, None, own_log_prior(posterior.draws, idata))._warned()
 
 
 class GSTVAR(STVAR):

@@ -1,9 +1,10 @@
 """A fit that is a sample from the posterior."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,9 @@ from bstvar.fit.base import Fit
 from bstvar.inference.drift.chain import JUMPED
 from bstvar.inference.latent import posterior_target
 from bstvar.inference.particles import one_step_terms, why_not_scored
-from bstvar.inference.posterior import diagnosis, nuts
+from bstvar.inference.posterior import diagnosis, nuts, wall
 from bstvar.inference.posterior.sampling import Posterior, sample_posterior
-from bstvar.inference.prior import sample_prior
+from bstvar.inference.prior import log_prior, sample_prior
 from bstvar.inference.search.multistart import search
 from bstvar.model import naming
 from bstvar.model.draws import Draw, Draws
@@ -82,34 +83,55 @@ class PosteriorFit(Fit):
         self._more, self._workers = more or {}, workers or Workers()
         self._filtered: np.ndarray | None = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        compat.arviz()  # the pickle may hold idata, which ArviZ must be able to summarize
+
     @cached_property
     def idata(self) -> Any:
         """ArviZ's own container: an InferenceData or a DataTree. The data are named ``y``.
 
-        It has ``posterior``, ``sample_stats``, ``log_likelihood`` and ``observed_data``. Latent
-        states are left out of the first. They are integrated out of ``log_likelihood``, which then
-        has 400 of the draws.
+        It has ``posterior``, ``sample_stats``, ``log_likelihood``, ``log_prior`` and
+        ``observed_data``. Latent states are left out of the first, and integrated out of
+        ``log_likelihood`` by a filter, which takes about as long as sampling.
         """
+        draws, groups, stats = self._draws, self._groups_at_hand(), self._posterior.stats
+        if "log_likelihood" not in groups and not why_not_scored(self.model):
+            terms = self._one_step_terms(self._workers)
+            groups["log_likelihood"] = predictive.likelihood_group(draws, terms)
+        if "log_prior" not in groups and self._posterior.settings is not None:
+            groups["log_prior"] = draws.label(log_prior(draws), (), "prior").to_dataset()
+        if wall.marks_are_misplaced(stats):
+            warn(
+                "The release that made this fit marked its divergences on the wrong draws. Their "
+                "number is right. To see where they lie in ArviZ's plots, sample fit.model again."
+            )
+        return compat.inference_data(groups)
+
+    def _groups_at_hand(self) -> dict[str, xr.Dataset]:
+        """The groups of `idata`, without any that have yet to be computed."""
+        if "idata" in vars(self):
+            return compat.groups(self.idata)
         draws = self._draws
         stats = {name: draws.label(x.ravel(), ()) for name, x in self._posterior.stats.items()}
-        groups = {
+        return {
             "posterior": without_paths(draws).dataset(),
             "sample_stats": xr.Dataset(stats),
             "observed_data": predictive.observed_group(self.model),
-        }
-        if not (self._more or why_not_scored(self.model)):
-            terms = self._one_step_terms(self._workers)
-            groups["log_likelihood"] = predictive.likelihood_group(draws, terms)
-        return compat.inference_data(groups | self._more)
+        } | self._more
 
     def _one_step_terms(self, workers: Workers) -> np.ndarray:
-        """log f(y_t | past), (chains, draws, T). Those that took a filter are kept."""
+        """log f(y_t | past), (draws, T). Those that took a filter are kept."""
         if self._filtered is not None:
             return self._filtered.copy()
         terms = one_step_terms(self._draws, self.random_seed or 0, workers)
         if has_latent_states(self.model):
             self._filtered = terms.copy()
         return terms
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        _ = self.idata  # so that the file has every group that ArviZ needs
+        super().save(path)
 
     @classmethod
     def _sample(
@@ -297,7 +319,7 @@ class PosteriorFit(Fit):
 
     def _contents(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         # The user may have changed idata, so the draws that analyses use are saved from the source.
-        groups = compat.groups(self.idata)
+        groups = self._groups_at_hand()
         own = {name: (("chain", "draw"), v) for name, v in self._posterior.stats.items()}
         params = without_paths(self._draws).dataset()
         groups["posterior"] = groups.get("posterior", xr.Dataset()).assign(params)
@@ -306,7 +328,7 @@ class PosteriorFit(Fit):
             states = {name: draws.label(draws.params[name], dims[name]) for name in paths}
             groups[_STATES] = xr.Dataset(states)
             if self._filtered is not None:
-                groups[_STATES]["terms"] = (("chain", "scored", "explained"), self._filtered)
+                groups[_STATES]["terms"] = (("scored", "explained"), self._filtered)
         groups["sample_stats"] = groups.get("sample_stats", xr.Dataset()).assign(own)
         groups["modes"] = self.modes.to_xarray()
         settings = self._posterior.settings
@@ -314,6 +336,11 @@ class PosteriorFit(Fit):
             "settings": settings and asdict(settings),
             "parameters": list(self._draws.params),
         }, groups
+
+    def _reopened(self, saved: Archive) -> Self:
+        fit = super()._reopened(saved)
+        fit._workers = self._workers
+        return fit
 
     @classmethod
     def _restore(cls, saved: Archive) -> "PosteriorFit":
@@ -327,7 +354,9 @@ class PosteriorFit(Fit):
             about["settings"] and nuts.Settings(**about["settings"]),
         )
         posterior = Posterior(draws, stats, modes, settings, diagnosis.convergence_table(draws))
+        if groups.get("log_likelihood", held).sizes["draw"] < held.sizes["draw"]:
+            del groups["log_likelihood"]  # formats 2 and 3 filtered only some of the draws
         fit = cls(posterior, about["random_seed"], groups)
-        if "terms" in states:
-            fit._filtered = states["terms"].values
+        if "terms" in states and states["terms"][..., 0].size == len(draws):
+            fit._filtered = states["terms"].values.reshape(len(draws), -1)
         return fit

@@ -5,7 +5,7 @@ So a particle filter integrates them out, and of a draw's paths uses only the co
 first date: those are parameters, as a constant VAR's are.
 """
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import scipy
@@ -21,8 +21,9 @@ from bstvar.model.specification import Specification
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, checkpoint
 
-_MOST_DRAWS, _GRID = 400, 2**40
-_PARTICLES = 512
+_GRID, _POINTS = 2**40, 2**17
+_PARTICLES, _MANY_DRAWS = 512, 2000  # with more draws, each gets half as many particles
+_FOR_A_MEAN = 400  # draws
 
 
 def why_not_scored(model: Specification) -> str:
@@ -41,14 +42,17 @@ def why_not_scored(model: Specification) -> str:
     )
 
 
-def _even_normals(rng: np.random.Generator, periods: int, count: int, d: int) -> np.ndarray:
-    """Standard normals (T, count, d), of which any run of neighbours covers the space evenly.
+@cache
+def _sets_of_normals(count: int, d: int) -> np.ndarray:
+    """Sets of standard normals (sets, count, d), in which any run of neighbours is evenly spread.
 
-    Each date's are one Sobol' sequence with random digits flipped.
+    Each is one Sobol' sequence with random digits flipped. To make them anew for every date and
+    draw would take a fifth of the filter's time.
     """
     points = scipy.stats.qmc.Sobol(d, scramble=False).random_base2((count - 1).bit_length())[:count]
-    flipped = (points * _GRID).astype(np.int64) ^ rng.integers(_GRID, size=(periods, 1, d))
-    return ndtri((flipped + 0.5) / _GRID)
+    flips = np.random.default_rng(0).integers(_GRID, size=(-(-_POINTS // count), 1, d))
+    normals = ndtri((((points * _GRID).astype(np.int64) ^ flips) + 0.5) / _GRID)
+    return np.concatenate([normals, -normals])
 
 
 def _filtered(draw: Draw, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -78,14 +82,14 @@ def _filtered(draw: Draw, rng: np.random.Generator, count: int) -> np.ndarray:
         steps,
         data["design"],
         data["not_excluded"],
-        _even_normals(rng, periods, count, d),
+        rng.choice(_sets_of_normals(count, d), periods),
         rng.random(periods),
     )
     return terms + model.distribution.log_density(NUMPY, own, 0.0, 0.0, d) - data["log_units"]
 
 
 def filtered_terms(
-    draw: Draw, rng: np.random.Generator, particles: int | None = None, *, for_loo: bool = True
+    draw: Draw, rng: np.random.Generator, particles: int = _PARTICLES, *, for_loo: bool = True
 ) -> np.ndarray:
     """log f(y_t | past) in the user's units, (T,), with the latent states integrated out.
 
@@ -93,32 +97,26 @@ def filtered_terms(
     relative variance v raises by the factor 1 + v. So two filters share the particles, and
     ``for_loo`` takes that factor out, with the v that their gap shows.
     """
-    count = particles or _PARTICLES
-    one, other = (_filtered(draw, rng, -(-count // 2)) for _ in range(2))
+    one, other = (_filtered(draw, rng, -(-particles // 2)) for _ in range(2))
     noise = np.tanh((one - other) / 2) ** 2 if for_loo else 0.0
     return np.logaddexp(one, other) - np.log(2) + np.log1p(noise)
 
 
-def _task(seed: int, for_loo: bool, task: tuple[int, Draw]) -> np.ndarray:
+def _task(seed: int, particles: int, for_loo: bool, task: tuple[int, Draw]) -> np.ndarray:
     checkpoint()
-    return filtered_terms(task[1], check.stream(seed, 11, task[0]), for_loo=for_loo)
-
-
-def scored_draws(draws: Draws) -> np.ndarray:
-    """The draws of each chain that are scored: all or, if each needs a filter, a few hundred."""
-    chains, length = draws.shape
-    count = min(length, -(-_MOST_DRAWS // chains)) if has_latent_states(draws.model) else length
-    return np.arange(count) * length // count
+    return filtered_terms(task[1], check.stream(seed, 11, task[0]), particles, for_loo=for_loo)
 
 
 def one_step_terms(draws: Draws, seed: int, workers: Workers, for_loo: bool = True) -> np.ndarray:
-    """The terms of the `scored_draws`, (chains, draws, T)."""
-    chains, length = draws.shape
+    """log f(y_t | past) of every draw, (draws, T).
+
+    Without ``for_loo`` the densities are only averaged, so a few hundred filtered draws will do.
+    """
     if not has_latent_states(draws.model):
-        return draws.map(Draw.pointwise).reshape(chains, length, -1)
+        return draws.map(Draw.pointwise)
     if reason := why_not_scored(draws.model):
         raise InputError(reason)
-    places = (length * np.arange(chains)[:, None] + scored_draws(draws)).ravel()
-    tasks = [(int(place), draws[place]) for place in places]
-    terms = np.array(list(workers.map(partial(_task, seed, for_loo), tasks, "Filtering")))
-    return terms.reshape(chains, -1, terms.shape[1])
+    draws = draws if for_loo else draws.thin(_FOR_A_MEAN)
+    particles = _PARTICLES // 2 if len(draws) > _MANY_DRAWS else _PARTICLES
+    task = partial(_task, seed, particles, for_loo)
+    return np.array(list(workers.map(task, list(enumerate(draws)), "Filtering")))

@@ -1,4 +1,7 @@
-"""Draws from the prior. They are exact: its factors on variances and shares are at most 1."""
+"""The prior's density, and draws from it.
+
+The draws are exact, for its factors on variances and shares are at most 1.
+"""
 
 import numpy as np
 from scipy import linalg
@@ -223,3 +226,26 @@ def sample_prior(model: Specification, count: int, seed: int, workers: Workers) 
         if theta is None:
             theta = _by_nuts(silent, count, seed, workers)
         return Draws.of(model, [_params(coordinates, row, rng) for row in theta], (1, count))
+
+
+def log_prior(draws: Draws) -> np.ndarray:
+    """The log prior density of each draw's parameters, up to a constant, (draws,).
+
+    It is the density in the coordinates in which the prior is stated, such as a scale's logarithm.
+    As in `one_step_terms`, latent states are no parameters, but the first date's coefficients are.
+    """
+    model, found = draws.model, np.empty(len(draws))
+    space = LatentCoordinates(model) if has_latent_states(model) else Coordinates(model, flat=False)
+    with one_blas_thread():
+        for index, draw in enumerate(draws):
+            checkpoint()
+            full = space.expand(space.theta(draws.values(index)))
+            regimes = Coordinates.regimes(space, NUMPY, full, space.data)
+            regimes = regimes._replace(auxiliary=draw.regimes.auxiliary)
+            found[index] = space.log_prior(NUMPY, full, regimes, space.data)
+            found[index] += model.transition.log_share_factor(NUMPY, draw.weights, space.data)
+            if (drift := model.drifting) is not None:
+                gaps = (drift.first_coefficients(draw) - regimes.coef).ravel()
+                variances = drift.constants["initial_variances"]
+                found[index] -= 0.5 * (gaps[variances > 0] ** 2 / variances[variances > 0]).sum()
+    return found

@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 
-from bstvar.inference.particles import scored_draws
 from bstvar.model.draws import Draws, labels
 from bstvar.model.specification import Specification
 from bstvar.structural.identification import identify
@@ -28,10 +27,8 @@ def observed_group(model: Specification) -> xr.Dataset:
 
 
 def likelihood_group(draws: Draws, terms: np.ndarray) -> xr.Dataset:
-    """The group of the `one_step_terms`, under the numbers of the draws that they belong to."""
-    coords = {"chain": np.arange(len(terms)), "draw": scored_draws(draws)}
-    coords |= labels(draws.model, ["time"])
-    return _included(draws.model, xr.DataArray(terms, coords, tuple(coords), OBSERVED))
+    """The group of the `one_step_terms`."""
+    return _included(draws.model, draws.label(terms, ["time"], OBSERVED))
 
 
 def predictive_group(draws: Draws, paths: bool, seed: int, workers: Workers) -> xr.Dataset:

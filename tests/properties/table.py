@@ -137,6 +137,10 @@ def fit_at(draws):
     """A point fit, or a posterior for a model with latent states, which has no other kind."""
     if not has_latent_states(draws.model):
         return draws.model.fix(**{name: draws.values(0)[name] for name in draws.model.dims})
+    return posterior_at(draws)
+
+
+def posterior_at(draws):
     never = np.zeros(draws.shape, dtype=bool)
     stats = {"diverging": never, "relabelled": never, "energy": noise(*draws.shape)}
     modes = pd.DataFrame({"share": 1.0, "bfmi": 1.0}, pd.RangeIndex(1, 2, name="mode"))

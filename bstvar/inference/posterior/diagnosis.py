@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bstvar.inference.posterior import cures
+from bstvar.inference.posterior import cures, wall
 from bstvar.inference.posterior.model_faults import Obstacles
 from bstvar.inference.posterior.parts import LEAST_SHARE, worst_part
 from bstvar.model.draws import Draws
@@ -242,7 +242,7 @@ def diagnose(
 ) -> Diagnosis:
     """Judge draws by their `convergence_table`, the sampler's statistics and the modes."""
     obstacles, (share_error, about_modes) = Obstacles.of(draws, stats), _about_modes(modes)
-    chains = _chain_checks(table, stats["diverging"], modes)
+    chains = _chain_checks(table, wall.divergences(stats), modes)
     checks = chains + _regime_checks(obstacles, stats["relabelled"].mean(), share_error)
     is_full = len(draws) >= FULL_RUN and INTERRUPTED not in stats
     fault: _Fault | None

@@ -72,3 +72,23 @@ def adopt(model: Specification, idata: Any, name: str | None = None) -> Posterio
     whole = {"share": 1.0, "bfmi": energy_fraction(stats["energy"])}
     modes = pd.DataFrame(whole, pd.RangeIndex(1, 2, name="mode"))
     return Posterior(draws, stats, modes, None, convergence_table(draws))
+
+
+def own_log_prior(draws: Draws, idata: Any) -> dict[str, xr.Dataset]:
+    """The group ``log_prior`` of draws from the user's own PyMC model, if ``idata`` reveals it.
+
+    After `observe`, PyMC computes it. In `build_model` it is the part of the sampler's density that
+    is not the likelihood, as long as the user has observed nothing else.
+    """
+    found = groups(idata)
+    if "z" not in found["posterior"] or "coordinate" not in found["posterior"].dims:
+        if "log_prior" not in found:
+            return {}
+        numbers = {dim: np.arange(found["log_prior"].sizes[dim]) for dim in ("chain", "draw")}
+        return {"log_prior": found["log_prior"].assign_coords(numbers)}
+    names = [name for name in ("lp", "logp") if name in found["sample_stats"]]
+    if not names or len(found.get("observed_data", ())):
+        return {}
+    density = found["sample_stats"][names[0]].transpose("chain", "draw").values.ravel()
+    prior = density - draws.map(lambda draw: np.asarray(draw.loglik()))
+    return {"log_prior": draws.label(prior, (), "prior").to_dataset()}

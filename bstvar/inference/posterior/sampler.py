@@ -196,8 +196,8 @@ class Attempt(NamedTuple):
         log_weights = wall.log_importance(sampler.exact, sampler.target, run)
         stats = run.stats | {"lp": run.stats["lp"] + log_weights, wall.IMPORTANCE: log_weights}
         at = wall.resampled(log_weights, sampler.rng)
-        # A divergence counts wherever it happened, also if its draw is not taken.
-        stats = {k: v if k == "diverging" else v[at] for k, v in stats.items()}
+        stats = {name: values[at] for name, values in stats.items()}
+        stats[wall.DIVERGED_IN_RUN] = run.stats["diverging"]
         states = None if run.states is None else run.states[at]
         before, after = (
             np.bincount(member.ravel(), minlength=len(self.modes))

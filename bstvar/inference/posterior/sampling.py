@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from bstvar.inference.latent import LatentTarget, posterior_target
-from bstvar.inference.posterior import nuts
+from bstvar.inference.posterior import nuts, wall
 from bstvar.inference.posterior.diagnosis import INTERRUPTED, STOPPED, Mixing, convergence_table
 from bstvar.inference.posterior.model_faults import Obstacles
 from bstvar.inference.posterior.modes import MOST_MODES, Mode, Strata, find_modes
@@ -106,7 +106,7 @@ def _next_settings(
     obstacles = Obstacles.of(posterior.draws, posterior.stats)
     if is_model_at_fault(obstacles, posterior.stats["relabelled"]):
         return None
-    mixing = Mixing.worst(posterior.convergence, posterior.stats["diverging"])
+    mixing = Mixing.worst(posterior.convergence, wall.divergences(posterior.stats))
     return more_care(sampler, attempt, mixing, obstacles, posterior.modes)
 
 

@@ -5,6 +5,8 @@ NUTS that is a wall. So it samples a density that has the variance of a few year
 place, and the draws are then resampled by their importance: an unstable one has none.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from bstvar.exceptions import EstimationError
@@ -14,7 +16,13 @@ from bstvar.inference.target import Target
 from bstvar.support.parallel import checkpoint
 
 IMPORTANCE = "log_importance"  # the sampler's statistic that marks resampled draws
+DIVERGED_IN_RUN = "diverging_before_resampling"  # in the order of the run, not of the draws
 _PROBES = 200
+
+
+def divergences(stats: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Which transitions diverged. One counts also if the resampling did not take its draw."""
+    return stats.get(DIVERGED_IN_RUN, stats["diverging"])
 
 
 def share_outside(target: Target, mode: Mode, spread: float, rng: np.random.Generator) -> float:
@@ -54,3 +62,8 @@ def resampled(log_weights: np.ndarray, rng: np.random.Generator) -> tuple[np.nda
     evenly = (rng.random() + np.arange(totals.size)) / totals.size * totals[-1]
     places = np.searchsorted(totals, evenly).reshape(log_weights.shape)
     return np.unravel_index(places, log_weights.shape)
+
+
+def marks_are_misplaced(stats: Mapping[str, np.ndarray]) -> bool:
+    """Whether these come from a file of format 3, whose divergences were not resampled."""
+    return IMPORTANCE in stats and DIVERGED_IN_RUN not in stats and bool(stats["diverging"].any())

@@ -1,9 +1,16 @@
 """The same graph as a plain PyMC model."""
 
+import sys
+import traceback
+import warnings
+from typing import Any
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.continuous import FlatRV
 
+from bstvar.exceptions import BstvarWarning
 from bstvar.graph.ops import TensorMath, teach_numba
 from bstvar.graph.plain import PlainMath
 from bstvar.kernels.jit import compiling
@@ -17,6 +24,11 @@ __all__ = ["FREE", "pm", "pymc_model"]
 
 FREE = "z"
 _DROP, _PULL = 1e8, 10.0
+_BLIND_TO_POTENTIALS = {
+    "compute_log_likelihood": "idata, which has the group log_likelihood",
+    "compute_log_prior": "idata, which has the group log_prior",
+    "sample_posterior_predictive": "sample_posterior_predictive()",
+}
 
 
 def beyond_wall(z: Tensor) -> Tensor:
@@ -29,6 +41,50 @@ def beyond_wall(z: Tensor) -> Tensor:
 
 def beyond_wall_gradient(z: np.ndarray) -> np.ndarray:
     return -_PULL * z
+
+
+class _UndrawnFlat(FlatRV):
+    """PyMC evaluates every variable to find the shapes in its graph or table of a model.
+
+    For that alone this gives zeros. Otherwise a flat variable cannot be drawn.
+    """
+
+    @classmethod
+    def rng_fn(cls, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+        modules = {frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(None)}
+        if modules & {"pymc.model_graph", "pymc.printing"}:
+            return np.zeros(size)
+        return super().rng_fn(rng, size)
+
+
+class _Flat(pm.Flat):
+    rv_op = _UndrawnFlat()
+
+
+class _Model(pm.Model):
+    """Warns where one of PyMC's functions would leave out the VAR, which lies in Potentials.
+
+    PyMC has no hook for that, but each of them asks for ``observed_RVs``.
+    """
+
+    @property
+    def observed_RVs(self) -> list[Tensor]:
+        for frame, _ in traceback.walk_stack(sys._getframe(1)):
+            name, caller = frame.f_code.co_name, frame.f_back
+            if caller is None or not frame.f_globals.get("__name__", "").startswith("pymc."):
+                break
+            if cure := _BLIND_TO_POTENTIALS.get(name):
+                message = (
+                    f"pm.{name} leaves out the VAR, whose likelihood and prior are Potentials in "
+                    f"build_model(). Use model.from_idata(idata).{cure}."
+                )
+                file, line = caller.f_code.co_filename, caller.f_lineno
+                warnings.warn_explicit(message, BstvarWarning, file, line, registry=self._warned)
+        return self._observed
+
+    @observed_RVs.setter
+    def observed_RVs(self, variables: list[Tensor]) -> None:
+        self._observed, self._warned = variables, dict[Any, Any]()
 
 
 def pymc_model(
@@ -51,8 +107,8 @@ def pymc_model(
     data = {name: pt.constant(array, name) for name, array in coordinates.data.items()}
     data["layout"] = coordinates.data["layout"]
     coords = labels(model, [*model.coords, "time"]) | {"coordinate": np.arange(len(origin))}
-    with pm.Model(coords=coords) as built, compiling():
-        z = pm.Flat(FREE, dims="coordinate")
+    with _Model(coords=coords) as built, compiling():
+        z = _Flat(FREE, dims="coordinate")
         full = math.affine(z, coordinates.expand(origin), coordinates.basis @ axes)
         regimes = coordinates.regimes(math, full, data)
         fixed = {name: pt.constant(value) for name, value in model.fixed.items()}

@@ -4,9 +4,11 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
+from numpy.testing import assert_allclose
 from pytensor.compile.mode import Mode
 
 import bstvar
+from bstvar.inference.prior import log_prior
 from bstvar.support import compat
 from tests.helpers import QUIET, UNCOMPILED, noise, short_run
 
@@ -109,3 +111,27 @@ def test_draws_from_pymc_become_a_fit_with_one_labelling(posterior, tmp_path):
     assert "your own PyMC model" in repr(bstvar.load(tmp_path / "fit.nc").summary())
     with pytest.raises(bstvar.InputError, match="cannot sample again"):
         fit.prior_sensitivity()
+
+
+def test_pymc_draws_the_graph_and_warns_of_what_it_leaves_out(us):
+    model = bstvar.GSTVAR(us[["GDP"]], 1, 1)
+    with model.build_model():
+        assert "intercept" in pm.model_to_mermaid(pm.modelcontext(None))
+        with pytest.raises(NotImplementedError, match="flat"):
+            pm.draw(pm.modelcontext(None)["z"], mode="FAST_COMPILE")
+        idata = pm.sample(30, tune=30, chains=1, cores=1, nuts_sampler="pymc", **QUIET)
+        for blind in (
+            pm.compute_log_likelihood,
+            pm.stats.compute_log_prior,
+            pm.sample_posterior_predictive,
+        ):
+            with pytest.warns(UserWarning) as caught:
+                blind(idata, progressbar=False)
+            ours = next(one for one in caught if one.category is bstvar.BstvarWarning)
+            assert "from_idata" in str(ours.message)
+            assert ours.filename == __file__
+    with pytest.warns(bstvar.BstvarWarning, match="Do not rely"):
+        fit = model.from_idata(idata)
+    groups = compat.groups(fit.sample_posterior_predictive(**QUIET))
+    assert {"log_likelihood", "posterior_predictive"} <= set(groups)
+    assert_allclose(groups["log_prior"]["prior"].values.ravel(), log_prior(fit._draws), atol=1e-8)

@@ -13,8 +13,8 @@ import pandas as pd
 import bstvar
 from benchmarks import replications, truths
 from benchmarks.replications import QUIET
-from bstvar.fit import challenge
-from bstvar.structural.states import compared_states
+from bstvar.answers import challenge
+from bstvar.answers.states import compared_states
 from bstvar.support.parallel import Workers
 
 HORIZON = 12

@@ -17,6 +17,7 @@ LAYERS = [
     "structural",
     "projections",
     "checking",
+    "answers",
     "output",
     "fit",
     "estimators",

@@ -8,6 +8,7 @@ from typing import Self, cast
 import numpy as np
 import xarray as xr
 
+from bstvar.answers.question import Question
 from bstvar.checking.calibration import LooPit, loo_pit
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.residuals import (
@@ -28,7 +29,7 @@ from bstvar.model.exogeneity import leaks
 from bstvar.model.naming import is_by_regime
 from bstvar.model.specification import Specification
 from bstvar.output import archive, report
-from bstvar.output.request import Contents, Options
+from bstvar.output.request import Contents
 from bstvar.plots.axis import Units
 from bstvar.plots.curves import Curves, curve_grid
 from bstvar.plots.types import Figure, OwnAxes
@@ -258,15 +259,18 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
         save it as CSV or LaTeX. The seed is by default the fit's own.
         """
         cores = None if cores is None else check.integer("cores", cores)
-        options = Options(
+        question = Question(
+            shock=shock,
+            horizon=horizon,
+            multiplier=multiplier,
+            challenge=challenge,
             identification=identification,
             future=future,
             cores=cores,
             random_seed=check.entropy(self.random_seed if random_seed is None else random_seed),
             progressbar=progressbar,
         )
-        wanted = Contents(shock, horizon, recessions, multiplier, given, challenge)
-        return report.write(self, path, wanted, options)
+        return report.write(self, path, Contents(question, recessions, given))
 
     def _describe_regimes(self) -> list[str]:
         return describe(self._draws)[0]

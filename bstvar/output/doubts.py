@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+from bstvar.answers.answer import Answer
+from bstvar.answers.question import Diagnosed
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.stationarity import VERIFIED, Stationarity
-from bstvar.output.answer import Answer
-from bstvar.output.request import Diagnosed, Reported
+from bstvar.output.request import Reported
 from bstvar.structural.identification.base import Scheme
 from bstvar.support.words import listed
 

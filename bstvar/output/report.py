@@ -9,7 +9,7 @@ from markupsafe import Markup
 from bstvar.exceptions import InputError, holding_warnings, warn
 from bstvar.model.latent import coefficients_move
 from bstvar.output.pieces import warning_box
-from bstvar.output.request import Contents, Options, Reported
+from bstvar.output.request import Contents, Reported
 from bstvar.output.sections import Sections
 from bstvar.structural.scenarios.conditioning import conditions
 from bstvar.support import checks as check
@@ -57,30 +57,22 @@ def _titled(parts: Sections) -> dict[str, Callable[[], Iterator[Markup]]]:
     return {title: section for title, section in sections.items() if section}
 
 
-def write(
-    fit: Reported,
-    path: str | os.PathLike[str],
-    contents: Contents,
-    options: Options,
-) -> Path:
-    """``options`` are passed to ``girf`` and ``gfevd``."""
+def write(fit: Reported, path: str | os.PathLike[str], contents: Contents) -> Path:
+    """Write the page, and return its path."""
     import jinja2
 
     destination(path)
     with holding_warnings([]):  # Bad arguments fail here, at once. The sections repeat any warning.
-        horizon, scheme = check.integer("horizon", contents.horizon), options["identification"]
-        responses = fit.linear_irf(contents.shock, horizon, identification=scheme, draws=200)
-        if contents.multiplier is not None:
-            if len(check.listed(contents.multiplier)) not in (2, 3):
-                raise InputError(
-                    "multiplier is two variables and a ratio, as in ('GDP', 'Gov', 5)."
-                )
-            responses.multiplier(*contents.multiplier)
+        question = contents.question.checked()
+        horizon, scheme = check.integer("horizon", question.horizon), question.identification
+        responses = fit.linear_irf(question.shock, horizon, identification=scheme, draws=200)
+        if question.multiplier is not None:
+            responses.multiplier(*question.multiplier)
         if contents.given is not None:
             end = len(fit.model.observations.values)
             conditions(fit.model, contents.given, range(end, end + horizon))
-    with Workers(options["cores"]).background() as start:
-        sections = _titled(Sections(fit, contents, options, start))
+    with Workers(question.cores).background() as start:
+        sections = _titled(Sections(fit, contents._replace(question=question), start))
         # The other sections are drawn while the paths are simulated.
         order = sorted(sections, key=lambda title: title in _WAIT_FOR_PATHS)
         said: set[str] = set()

@@ -8,14 +8,15 @@ from typing import Protocol, TypeVar
 import xarray as xr
 from markupsafe import Markup
 
+from bstvar.answers.answer import Answer
+from bstvar.answers.ask import ask
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.residuals import ResidualChecks
 from bstvar.checking.stationarity import Stationarity
 from bstvar.model.latent import coefficients_move
 from bstvar.output import doubts
-from bstvar.output.answer import Answer
 from bstvar.output.pieces import facts, folded, image, summary, table, text
-from bstvar.output.request import Asked, Contents, Options, Reported
+from bstvar.output.request import Contents, Reported
 from bstvar.results import ROTATION, Result
 from bstvar.structural.coefficients import coefficient_paths
 from bstvar.structural.multiplier import ImpulseResponses
@@ -23,6 +24,7 @@ from bstvar.structural.multiplier import ImpulseResponses
 _T = TypeVar("_T")
 _DRAWS, _HISTORIES = 500, 128  # behind the answers and the responses
 _BANDS = {"NUTS": " The bands are the posterior's.", "bootstrap": " The bands are the bootstrap's."}
+_SHARED = ("identification", "future", "cores", "random_seed", "progressbar")
 _ORDER = ["differs", "fragile", "no evidence", "cannot tell"]
 
 
@@ -40,18 +42,18 @@ def _verdict(answer: Answer) -> Markup:
 class Sections:
     """Each method yields the pieces of one section. ``start`` sets the simulations going."""
 
-    def __init__(
-        self, fit: Reported, contents: Contents, options: Options, start: _Starter
-    ) -> None:
-        self.fit, self.options = fit, options
-        self.shock, self.horizon, self.recessions, self.multiplier, self.given = contents[:5]
+    def __init__(self, fit: Reported, contents: Contents, start: _Starter) -> None:
+        question, self.recessions, self.given = contents
+        self.fit, self.question = fit, question
+        self.horizon, self.multiplier = question.horizon, question.multiplier
+        self._options = {name: getattr(question, name) for name in _SHARED}
         self._horizons = sorted({0, self.horizon // 4, self.horizon // 2, self.horizon})
         self._has_states = fit.model.regimes > 1 or coefficients_move(fit.model)
         most = _HISTORIES if fit._draws.is_posterior else None
-        effort = {"horizon": self.horizon, "draws": _DRAWS, "history_count": most}
-        asked = Asked(contents.challenge, multiplier=self.multiplier)
-        self._answers = start(partial(fit._answers, self.shock, asked, {**options, **effort}))
-        self._gfevd = start(partial(fit.gfevd, self.horizon, draws=40, **options))
+        self._answers = start(
+            partial(ask, fit, replace(question, draws=_DRAWS, history_count=most))
+        )
+        self._gfevd = start(partial(fit.gfevd, self.horizon, draws=40, **self._options))
 
     @cached_property
     def _stationarity(self) -> Stationarity:
@@ -94,7 +96,7 @@ class Sections:
     def doubts(self) -> Iterator[Markup]:
         fit, page = self.fit, Markup("<ul>{}</ul>")
         found = [doubts.about_estimation(fit)]
-        found += [doubts.about_identification(fit, self.options["identification"])]
+        found += [doubts.about_identification(fit, self.question.identification)]
         found += doubts.about_residuals(*self._residuals[2])
         if not coefficients_move(fit.model):
             found += doubts.about_stationarity(self._stationarity)
@@ -162,7 +164,7 @@ class Sections:
             yield from map(text, answers[0]._notes)
 
     def forecast(self) -> Iterator[Markup]:
-        options = dict(self.options, identification=None)
+        options = dict(self._options, identification=None)
         forecast = self.fit.forecast(self.horizon, given=self.given, draws=200, **options)
         yield image(forecast.plot())
         yield from map(text, forecast.notes)
@@ -191,6 +193,6 @@ class Sections:
     def provenance(self) -> Iterator[Markup]:
         seeds = {
             "seed of the fit": self.fit.random_seed,
-            "seed of this report": self.options["random_seed"],
+            "seed of this report": self.question.random_seed,
         }
         yield facts({name: str(value) for name, value in (seeds | self.fit.versions).items()})

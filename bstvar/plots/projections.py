@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bstvar.plots.answer import Words
 from bstvar.plots.axis import calm_view, finish_x, horizon_label
+from bstvar.plots.differences import Words
 from bstvar.plots.sheet import Sheet
 from bstvar.plots.style import GREY, band_key, line_style, styled
 from bstvar.plots.types import Artist, Axes, Figure, OwnAxes

@@ -8,8 +8,8 @@ import xarray as xr
 
 from bstvar.data.timeline import PERIODS
 from bstvar.exceptions import InputError, warn
-from bstvar.plots.answer import Words
 from bstvar.plots.axis import Units, measure, with_units
+from bstvar.plots.differences import Words
 from bstvar.plots.projections import projection_panels
 from bstvar.plots.types import Figure, OwnAxes
 from bstvar.projections.inference import STRONG, Ratios

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from bstvar.exceptions import InputError
-from bstvar.plots.answer import Banded, Difference, Words, answer_grid
 from bstvar.plots.axis import with_units
 from bstvar.plots.curves import heading, shown_rows
+from bstvar.plots.differences import Banded, Difference, Words, answer_grid
 from bstvar.plots.types import Figure
 from bstvar.results import Result, bounds, centre_of, only_options, spread_of
 

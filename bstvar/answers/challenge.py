@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 import xarray as xr
 
+from bstvar.answers.sizes import typical_impacts
 from bstvar.exceptions import InputError, holding_warnings
 from bstvar.inference.posterior.diagnosis import Diagnosis
 from bstvar.model import naming
@@ -23,7 +24,6 @@ from bstvar.model.variants import rebuilt
 from bstvar.structural.girf import Girf
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.identification.heteroskedastic import Heteroskedastic
-from bstvar.structural.sizes import typical_impacts
 from bstvar.support.compat import convergence
 from bstvar.support.parallel import Workers
 

@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bstvar.answers.states import State
 from bstvar.exceptions import holding_warnings
-from bstvar.plots.answer import Banded, Difference, Words, answer_grid
 from bstvar.plots.axis import Units, measure, with_units
+from bstvar.plots.differences import Banded, Difference, Words, answer_grid
 from bstvar.plots.types import Figure, OwnAxes
 from bstvar.results import centre_of
 from bstvar.structural.comparison import Comparison, with_article
-from bstvar.structural.states import State
 from bstvar.support import checks as check
 from bstvar.support.tables import Table, table_html
 from bstvar.support.types import Names
 from bstvar.support.words import listed
 
 
-class Question(NamedTuple):
+class Phrases(NamedTuple):
     """What was compared, in words."""
 
     shock: str
@@ -70,7 +70,7 @@ class Answer:
         That second model's posterior.
     """
 
-    _question: Question
+    _question: Phrases
     _own: Comparison
     _prob: float
     _obstacles: tuple[str, ...]

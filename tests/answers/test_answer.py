@@ -8,11 +8,11 @@ import pytest
 import xarray as xr
 
 import bstvar
-from bstvar.fit import challenge
+from bstvar.answers import challenge
+from bstvar.answers.answer import Answer, Challenge, Phrases
+from bstvar.answers.states import State
 from bstvar.fit.posterior import PosteriorFit
-from bstvar.output.answer import Answer, Challenge, Question
 from bstvar.structural.comparison import Comparison
-from bstvar.structural.states import State
 from tests.helpers import QUIET, TRUTH, noise, short_run, simulated
 from tests.properties.table import fit_of, over_the_table
 
@@ -53,7 +53,7 @@ def drawn(means, states="ab"):
 def answer_of(own, other=None):
     states = [State(name, np.zeros(1), name) for name in own.curves["state"].values]
     return Answer(
-        Question("A shock", "moves x by 1", states, "the response"),
+        Phrases("A shock", "moves x by 1", states, "the response"),
         own,
         0.9,
         (),
@@ -188,10 +188,10 @@ def test_a_real_difference_survives_one_challenge_for_all_shocks(fit):
 def test_ctrl_c_stops_the_challenge_and_keeps_nothing(fit, monkeypatch):
     cut = PosteriorFit(fit._posterior.marked("interrupted"), 1)
     monkeypatch.setattr(bstvar.STVAR, "sample", lambda *_, **__: cut)
-    kept = len(fit._challenges)
+    kept = len(fit._second_fits)
     with pytest.raises(KeyboardInterrupt):
         fit.answer("x", 1, draws=300, random_seed=2, progressbar=False)
-    assert len(fit._challenges) == kept
+    assert len(fit._second_fits) == kept
 
 
 def test_shocks_that_variances_identify_are_matched_by_their_impact():

@@ -139,7 +139,7 @@ def test_a_trace_and_a_forest_plot_draw_the_coefficient_that_they_name(linear):
         place = next(
             label.get_position()[1]
             for label in forest.get_yticklabels()
-            if "[1, 1, RATE, RATE]" in label.get_text()
+            if "[1,1,RATE,RATE]" in label.get_text().replace(" ", "")
         )
         point = min(forest.lines, key=lambda line: abs(line.get_ydata()[0] - place)).get_xdata()[0]
     else:
@@ -195,7 +195,7 @@ def test_a_tight_prior_shows_in_arvizs_sensitivity():
         model = bstvar.STVAR(noise(200, 1), 1, 1, prior=prior, allow_unstable=True)
         idata = model.sample(chains=2, **QUIET).idata
         if compat._is_old():
-            return float(az.psens(idata, component="prior", var_names=["ar"])["ar"].max())
+            return float(az.psens(idata, component="prior", var_names=["ar"]).max())
         return az.psense_summary(idata, var_names=["ar"])["prior"].astype(float).max()
 
     assert sensitivity(0.05) > 0.05 > sensitivity(5.0)

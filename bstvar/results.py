@@ -15,6 +15,7 @@ from bstvar.plots.types import Figure, OwnAxes
 from bstvar.support import checks as check
 from bstvar.support.tables import Table
 from bstvar.support.types import Names, Recessions
+from bstvar.support.words import percent
 
 REFIT = "refit"
 """The coordinate that numbers a bootstrap's draws: 0 is the estimate."""
@@ -124,9 +125,9 @@ def _joint_ends(values: xr.DataArray, prob: float, dim: str) -> xr.DataArray:
     # A draw that lies on the band's edge would be outside the band of the others.
     if (depths > tail).mean() < prob - _MOST_SHORTFALL:
         warn(
-            f"{len(depths):,} {dim}s are too few for the tails of a joint {prob:.0%} band over "
-            f"{varies.sum():,} values, so its edges are rough. Use more {dim}s, or fewer shocks, "
-            "responses or horizons."
+            f"{len(depths):,} {dim}s are too few for the tails of a joint {percent(prob)} band "
+            f"over {varies.sum():,} values, so its edges are rough. Use more {dim}s, or fewer "
+            "shocks, responses or horizons."
         )
         middle = quantiles(values, [0.5], dim).values
         ends = middle + _stretch(cells, prob) * (whole - middle)

@@ -21,7 +21,7 @@ from bstvar.structural.comparison import Comparison, with_article
 from bstvar.support import checks as check
 from bstvar.support.tables import Table, table_html
 from bstvar.support.types import Names
-from bstvar.support.words import listed
+from bstvar.support.words import listed, percent
 
 
 class Phrases(NamedTuple):
@@ -160,7 +160,7 @@ class Answer:
             return "In this model the effects are the same by construction, so it cannot find any."
         sizes = listed([f"{_short(size)} for {name}" for name, size in most.items() if size > 0])
         return (
-            f"The joint {self._prob:.0%} band of the differences holds zero. That is no proof that "
+            f"The joint {percent(self._prob)} band of the differences holds zero. That is no proof that "
             f"the effects are equal: a difference as large as {sizes} is still possible."
         )
 
@@ -216,7 +216,7 @@ class Answer:
         found = self._findings[0]
         if not found.any():
             return [self._about_no_evidence()]
-        band = f"The brackets hold a joint {self._prob:.0%} band."
+        band = f"The brackets hold a joint {percent(self._prob)} band."
         return [" ".join([*self._about_findings(found), band]), self._about_challenge()]
 
     @property

@@ -16,11 +16,11 @@ from bstvar.model.specification import Specification
 from bstvar.plots.curves import heading
 from bstvar.results import REFIT
 from bstvar.structural.comparison import Comparison
-from bstvar.structural.girf import Girf, Scaling, side_by_side
+from bstvar.structural.girf import Girf, side_by_side
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.identification.proxy import Proxy
-from bstvar.structural.noise import NOISY
 from bstvar.structural.paths.histories import THRESHOLD, Histories, Starts
+from bstvar.structural.scaling import Scaling
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
 from bstvar.support.types import Name, Names
@@ -64,7 +64,7 @@ class _Simulation:
 
     def _comparison(self, responses: Girf) -> Comparison:
         # The note on single horizons and the weights gives way to one on what is compared.
-        notes = tuple(note for note in responses.notes if not note.startswith(NOISY))
+        notes = tuple(note for note in responses.notes if note not in responses._noise_notes)
         curves = responses.draws.sel(response=list(self.model.names))
         if self.multiplier is not None:
             curves = responses.multiplier(*self.multiplier).draws.expand_dims("response", axis=-1)

@@ -17,6 +17,7 @@ from bstvar.structural.replicates import one_step
 from bstvar.support import checks as check
 from bstvar.support.compat import pareto_smooth
 from bstvar.support.tables import Table
+from bstvar.support.words import percent
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +31,7 @@ class LooPit(Result):
         values, half = self.estimate.to_pandas(), check.number("prob", prob, 0, 1) / 2
         return Table(
             {
-                f"inside {prob:.0%}": ((values - 0.5).abs() <= half).mean(),
+                f"inside {percent(prob)}": ((values - 0.5).abs() <= half).mean(),
                 "inside 50%": ((values - 0.5).abs() <= 0.25).mean(),
                 "p_value": values.apply(
                     lambda column: scipy.stats.kstest(column, "uniform").pvalue
@@ -43,7 +44,7 @@ class LooPit(Result):
         only_options(options)
         limit = scipy.stats.kstwo.ppf(check.number("prob", prob, 0, 1), self.draws.sizes["time"])
         return uniformity(
-            self.estimate, limit, f"{prob:.0%} band if uniform", self.title, options.get("ax")
+            self.estimate, limit, f"{percent(prob)} band if uniform", self.title, options.get("ax")
         )
 
 

@@ -17,6 +17,7 @@ from bstvar.results import REFIT, Result
 from bstvar.structural.girf import Simulated
 from bstvar.support import checks as check
 from bstvar.support.tables import Summary, Table
+from bstvar.support.words import percent
 
 _MOST_FAILED = 0.05
 
@@ -137,7 +138,7 @@ class BootstrapFit(Fit):
         return Table(pd.DataFrame(columns))
 
     def _notes(self, prob: float) -> list[str]:
-        intervals = f"Standard errors and {prob:.0%} intervals are the bootstrap's."
+        intervals = f"Standard errors and {percent(prob)} intervals are the bootstrap's."
         if self._restrained is not None:
             intervals += " They are corrected for bias, and the estimate is not."
         return [*self.point._notes(prob), f"{intervals} {self._about_refits()}"]

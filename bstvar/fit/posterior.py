@@ -43,6 +43,7 @@ from bstvar.support import compat
 from bstvar.support.parallel import Workers
 from bstvar.support.tables import Summary, Table
 from bstvar.support.types import Names, Seed
+from bstvar.support.words import percent
 
 _STATES = "states"  # the group of a saved file that holds the paths of latent states
 RETRIES = 2
@@ -307,7 +308,7 @@ class PosteriorFit(Fit):
                 source += f", keeping 1 in {run.thin}"
             source += f" (target_accept={run.target_accept:g}, random_seed={self.random_seed})"
         return [
-            f"{source}. Estimates are medians, with {prob:.0%} intervals.",
+            f"{source}. Estimates are medians, with {percent(prob)} intervals.",
             *notes_on_states(self.model),
             *self.model.transition.posterior_notes(self.model.fixed),
             *self.diagnose().notes,

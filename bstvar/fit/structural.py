@@ -3,12 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
+import xarray as xr
+
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.instruments import IdentificationChecks
 from bstvar.model import naming
 from bstvar.model.specification import Specification
 from bstvar.structural.gfevd import Gfevd
-from bstvar.structural.girf import Girf, Scaling, average, by_regime
+from bstvar.structural.girf import Girf, average, by_regime
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.linear import LinearResponses, regime_responses, summed_positions, titled
@@ -19,6 +21,7 @@ from bstvar.structural.paths.histories import THRESHOLD, Histories, Starts
 from bstvar.structural.paths.outside import warn_if_frozen
 from bstvar.structural.paths.pulses import Pulses
 from bstvar.structural.paths.responses import MAX_HORIZON, Effort, simulate_responses
+from bstvar.structural.scaling import Scaling, impulse_of, warn_if_tiny
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
 from bstvar.support.types import Dates, Future, Name, Names, Seed, Values
@@ -66,6 +69,7 @@ class Structural(IdentificationChecks):
         threshold: float = THRESHOLD,
         dates: Dates | None = None,
         histories: Values | None = None,
+        impulse: Mapping[Name, float] | None = None,
         size: float | str = 1.0,
         scale: Mapping[Name, float] | None = None,
         scale_to: str = "impact",
@@ -97,16 +101,22 @@ class Structural(IdentificationChecks):
         threshold : float
             That least weight.
         dates : sequence, optional
-            Use these periods as the ones that the shock hits. A year stands for all its periods.
+            Use these periods as the ones that the shock hits. A year stands for all its periods,
+            and a pair in the list for a stretch, as in ``[("1973Q1", "1984Q4")]``.
         histories : array, DataFrame or "stationary", optional
             Your own p rows, oldest first, or a stack (n, p, d) of them; or draws from the
             stationary distribution of ``regime``.
+        impulse : mapping, optional
+            The shock in a variable's units: ``{"RATE": -0.25}`` lowers RATE by 0.25 on impact, on
+            top of whatever else happens. It is sized for each history and draw, and then simulated.
         size : float or "data"
-            The shock in standard deviations, with its sign; or each history's own recovered shock.
+            In place of ``impulse``: the period's shock is set to this many standard deviations, as
+            in Koop, Pesaran and Potter (1996), or to each history's own recovered shock.
         scale : mapping, optional
-            Rescale so that a variable responds by a value, as in ``{"ACI": 0.3}``.
+            Multiply the response to ``size``, so that a variable responds by a value, as in
+            ``{"ACI": 0.3}``. That is a change of units, and not the response to another shock.
         scale_to : {"impact", "peak"}
-            Which of that variable's responses is set.
+            Which of that variable's responses ``impulse`` or ``scale`` sets.
         cumulative : bool, str or sequence of str
             Accumulate all variables' responses over the horizons, or those named.
         hold : str or mapping, optional
@@ -148,7 +158,15 @@ class Structural(IdentificationChecks):
                 f"{pulses.names[0]!r} is a regressor, and has no shock to recover from the data. "
                 "Give size as a number, in its own units."
             )
+        if impulse is not None and (scale is not None or size != 1):
+            raise InputError("impulse= gives the shock's size. Leave out size= and scale=.")
+        added = None if impulse is None else impulse_of(model, names, impulse)
+        if impulse is not None and scale_to == "peak":
+            scale = impulse  # for the little that `sized_to_peak` leaves
         scaling, workers = Scaling.of(model, names, scale, scale_to), Workers(cores, progressbar)
+        unit = (
+            scaling.unit(size) if added is None else xr.DataArray(added.targets, {"shock": names})
+        )
         summed = summed_positions(cumulative, model.names)
         sums = tuple(model.names[i] for i in summed)
         effort = _GIRF_EFFORT[structure.draws.is_posterior]
@@ -168,10 +186,17 @@ class Structural(IdentificationChecks):
                 cumulative=summed,
                 channels=channels,
                 pulses=pulses,
+                impulse=added,
                 seed=seed,
             )
+            warn_if_tiny(experiment)
+            if added is not None and scaling.peak:
+                experiment = scaling.sized_to_peak(
+                    experiment, lambda one: simulate_responses(one, repetitions, effort, workers)[0]
+                )
             parts, used = simulate_responses(experiment, repetitions, effort, workers)
-            values, mcse, by_history = average(experiment, scaling.of_all(parts))
+            is_stretched = experiment.size_matters and added is None and starts.size is not None
+            values, mcse, by_history = average(experiment, scaling.of_all(parts, is_stretched))
             noise = Noise.of(values, mcse)
             # Whoever sets the effort has chosen the noise, and gets the note alone.
             if noise.responses and repetitions is None and history_count is None:
@@ -182,7 +207,7 @@ class Structural(IdentificationChecks):
                 titled(title, sums),
                 mcse,
                 by_history,
-                unit=scaling.unit(size),
+                unit=unit,
                 source=self._draws,
                 notes=structure.notes
                 + starts.notes
@@ -190,6 +215,7 @@ class Structural(IdentificationChecks):
                 + noise.notes,
                 _cumulative=sums,
                 _pulses=pulses.names if pulses else (),
+                _noise_notes=noise.notes,
             )
 
         asked = Starts(threshold, dates, histories, history_count, size, future)

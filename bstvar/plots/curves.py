@@ -16,6 +16,7 @@ from bstvar.plots.style import GREY, line_style, styled
 from bstvar.plots.types import Artist, Axes, Figure, OwnAxes
 from bstvar.support import checks as check
 from bstvar.support.types import Names, Recessions
+from bstvar.support.words import percent
 
 _HEADINGS: dict[Hashable, str] = {
     "shock": "{} shock",
@@ -120,7 +121,9 @@ def _draw(
             )
             if overlay and len(curves.estimate[overlay]) <= 3:  # in grey, dashes tell whose it is
                 axes.plot(x, np.column_stack([lower, upper]), linewidth=0.4, **style)
-            entries.setdefault(f"{prob:.0%} {curves.band_name}" + ", joint" * curves.joint, patch)
+            entries.setdefault(
+                f"{percent(prob)} {curves.band_name}" + ", joint" * curves.joint, patch
+            )
         width = 0.9 if len(x) > 150 else None
         line = axes.plot(x, _at(curves.estimate, own), marker=marker, linewidth=width, **style)[0]
         entries[heading(overlay, label) if overlay else curves.line_name] = line

@@ -9,6 +9,7 @@ from bstvar.plots.axis import calm_view, finish_x, horizon_label
 from bstvar.plots.sheet import Sheet
 from bstvar.plots.style import GREY, band_key, line_style, styled
 from bstvar.plots.types import Artist, Axes, Figure, OwnAxes
+from bstvar.support.words import percent
 
 _MODELS: tuple[dict[str, Any], ...] = (
     {"color": "black", "linestyle": "-"},
@@ -105,6 +106,6 @@ def answer_grid(
     for axes in grid[-1, wide]:
         axes.set_xlabel(horizon_label(horizon))
     if curves.band is not None:
-        name = f"{words.prob:.0%} bands" + ", joint for differences" * bool(pairs)
+        name = f"{percent(words.prob)} bands" + ", joint for differences" * bool(pairs)
         entries[name] = band_key(color="0.87")
     return sheet.finish(entries, words.measure)

@@ -10,6 +10,7 @@ from bstvar.plots.differences import Words
 from bstvar.plots.sheet import Sheet
 from bstvar.plots.style import GREY, band_key, line_style, styled
 from bstvar.plots.types import Artist, Axes, Figure, OwnAxes
+from bstvar.support.words import percent
 
 _HATCHES, _MARKERS = ("///", "\\\\\\"), "os^vDP*X"
 _WIDEST = 6.0  # standard errors in view: a set that is barely bounded would flatten the rest
@@ -110,7 +111,7 @@ def projection_panels(
     for axes in sheet.lowest:
         axes.set_xlabel(horizon_label(horizon))
     band = ", joint" if joint else "" if difference is None else ", joint for differences"
-    entries[f"{words.prob:.0%} band{band}"] = band_key(color=GREY, alpha=0.25, linewidth=0)
+    entries[f"{percent(words.prob)} band{band}"] = band_key(color=GREY, alpha=0.25, linewidth=0)
     if any(np.isinf(one["ends"]).any() for one in (curves, difference) if one is not None):
         entries["unbounded"] = band_key(fill=False, hatch="///", edgecolor=GREY, linewidth=0)
     return sheet.finish(entries, words.measure)

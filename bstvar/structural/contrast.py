@@ -1,7 +1,7 @@
 """Parts of a response, and the difference between two responses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -80,6 +80,11 @@ class Contrast(Result):
 
     def _curves(self, prob: float, joint: bool = False, **more: Any) -> Curves:
         return super()._curves(prob, joint, is_ratio=bool(self._per), **more)
+
+    def sel(self, **indexers: object) -> "Contrast":
+        """The part at some labels, such as ``response="GDP"``."""
+        draws, first, second = (select(a, indexers) for a in (self.draws, self.first, self.second))
+        return replace(self, draws=draws, first=first, second=second)
 
     def _probability(self, first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
         if not self._has_band:

@@ -8,11 +8,12 @@ import numpy as np
 
 from bstvar.plots.types import Figure
 from bstvar.results import Result
-from bstvar.structural.girf import Averaged, Simulated, average, sampling_variance
+from bstvar.structural.girf import Simulated, average
 from bstvar.structural.linear import titled
 from bstvar.structural.paths.experiment import Experiment
 from bstvar.structural.paths.responses import Responses
 from bstvar.structural.paths.switches import other_share, other_source
+from bstvar.structural.scaling import Averaged, sampling_variance
 
 
 def shares(responses: Responses, other: np.ndarray | None = None) -> Averaged:

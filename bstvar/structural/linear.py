@@ -9,9 +9,10 @@ from bstvar.exceptions import InputError
 from bstvar.model.latent import notes_on_states
 from bstvar.results import stacked
 from bstvar.structural.contrast import Contrast
-from bstvar.structural.girf import Scaling, SizedResponses
+from bstvar.structural.girf import SizedResponses
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths.pulses import Pulses
+from bstvar.structural.scaling import Scaling
 from bstvar.support import checks as check
 from bstvar.support.types import Names
 

@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-NOISY = "Monte Carlo error widens the band of"
-TOO_WIDE = "Monte Carlo error makes the band of"
 _ENOUGH_DRAWS, _MOST_WIDENING = 20, 1.05
 _MOST_SHARE = 1 - 1 / _MOST_WIDENING**2  # of the variance between draws
 _ALL_NOISE = 0.9  # a larger share is estimated too roughly to say what is left
@@ -25,7 +23,8 @@ class Noise(NamedTuple):
         if values.sizes["draw"] < _ENOUGH_DRAWS:
             return cls([], 0.0)
         spread = values.var("draw", ddof=1)
-        spread = spread.where(spread > 1e-12 * spread.max("horizon"))  # else fixed, as by scale=
+        # A value that is set, as by scale= or hold=, varies by rounding alone.
+        spread = spread.where(spread > 1e-12 * (values**2).mean("draw").max("horizon"))
         shares = (mcse**2 / spread).fillna(0).max(["shock", "horizon"])
         widened = shares["response"].values[shares.values > _MOST_SHARE]
         return cls(widened.tolist(), float(shares.max()))
@@ -33,7 +32,7 @@ class Noise(NamedTuple):
     @property
     def notes(self) -> tuple[str, ...]:
         note = (
-            f"{NOISY} {', '.join(self.responses)} by more than 5% at "
+            f"Monte Carlo error widens the band of {', '.join(self.responses)} by more than 5% at "
             "some horizon. Raise repetitions to narrow it."
         )
         return (note,) if self.responses else ()
@@ -45,7 +44,7 @@ class Noise(NamedTuple):
         enough = int(float(f"{np.ceil(times * repetitions):.2g}"))
         width = f"up to {(1 - share) ** -0.5 - 1:.0%} too wide"
         return (
-            f"{TOO_WIDE} {', '.join(self.responses)} "
+            f"Monte Carlo error makes the band of {', '.join(self.responses)} "
             f"{width if share < _ALL_NOISE else 'several times too wide'}. About "
             f"repetitions={enough}, in place of {repetitions}, would bring that under 5%."
         )

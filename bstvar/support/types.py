@@ -20,7 +20,7 @@ Names: TypeAlias = Name | Sequence[Name]
 Date: TypeAlias = str | float | pd.Period | datetime.date | np.datetime64
 """A date in any spelling that a file may have. A year or a quarter stands for all its periods."""
 
-Dates: TypeAlias = Date | Sequence[Date] | pd.Index
+Dates: TypeAlias = Date | Sequence[Date | tuple[Date, Date]] | pd.Index
 
 Values: TypeAlias = ArrayLike | pd.Series | pd.DataFrame | xr.DataArray
 """Numbers. They are matched by label if they carry labels, and otherwise by position."""

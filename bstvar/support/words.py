@@ -11,3 +11,8 @@ def listed(words: Sequence[str]) -> str:
 def the_regime(label: object) -> str:
     """A regime at the start of a sentence: "Regime 1", or "The calm regime"."""
     return f"The {label} regime" if isinstance(label, str) else f"Regime {label}"
+
+
+def percent(share: float) -> str:
+    """A probability that a user gave, with all its digits: "90%", or "99.9%"."""
+    return f"{100 * share:.10g}%"

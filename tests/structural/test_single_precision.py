@@ -69,7 +69,7 @@ def both_ways(fit, horizon, histories, pairs, order=None, shock=0):
         [draw], structure.impacts, starts.of_draw(draw, chosen).take(every), starts.outside
     )
     values, controls = [], np.zeros((d * model.lags, *every.shape))
-    for step, effect in enumerate(experiment.pulse_effects(0, chosen)):
+    for step, effect in enumerate(experiment.pulse_effects(0, 1.0)):
         paths.pulse = np.zeros((d, *every.shape))
         paths.pulse[:, len(every) // 2 :] = effect[..., None]
         weights, own = paths.weights(), normal[min(step, horizon - 1), d:]

@@ -108,6 +108,25 @@ class Channels:
             words.append("the weights held")
         return cls(variables, instruments, responses, coefficients, weights, " and ".join(words))
 
+    def net_impact(
+        self, model: Specification, matrices: np.ndarray, impact: np.ndarray, variable: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return a variable's impact once others are held, as slope · size + offset.
+
+        ``impact`` (..., d) is a unit shock's without holding, and ``matrices`` (..., d, d) are all
+        shocks'. A variable that is itself held keeps that impact, since no size could change it.
+        """
+        held = ~np.isnan(self.responses[0])
+        variables, instruments = self.variables[held], self.instruments[held]
+        if not held.any() or variable in variables:
+            return impact[..., variable], np.zeros(1)
+        effects = matrices[..., instruments]
+        spill = (effects[..., [variable], :] @ np.linalg.pinv(effects[..., variables, :]))[
+            ..., 0, :
+        ]
+        targets = self.responses[0, held] / model.observations.scale[variables]
+        return impact[..., variable] - (spill * impact[..., variables]).sum(-1), spill @ targets
+
     def step(
         self,
         horizon: int,

@@ -27,8 +27,8 @@ def responses(experiment: Experiment, index: int, chosen: Chosen) -> tuple[np.nd
     if model.regimes == 1 and not model.parts and (chosen.sizes == chosen.sizes[0]).all():
         chosen = chosen.take(np.arange(1))  # all histories respond alike
     paths, _ = experiment.start(index, draw, chosen)
-    effects = experiment.pulse_effects(index, chosen).mT
-    newest, weights = experiment.on_impact(index, paths, chosen), paths.weights()[:, 0]
+    (sizes, newest), weights = experiment.on_impact(index, paths, chosen), paths.weights()[:, 0]
+    effects = experiment.pulse_effects(index, sizes[0, 0]).mT
     ar, lags = draw.regimes.coef[:, :, 1:].mT, np.zeros((*newest.shape[:3], d * model.lags))
     chain = model.mixing.transition_matrix(draw).T if model.mixing.is_chain else None
 
@@ -53,7 +53,7 @@ def responses(experiment: Experiment, index: int, chosen: Chosen) -> tuple[np.nd
                     newest += effects[step]
             found[:, :, step, :d] = newest.sum(axis=0)
         found[..., :d] *= sample.scale
-        last = np.abs(found[:, :, -1, :d]) / np.maximum(np.abs(chosen.sizes), 1)[..., None]
+        last = np.abs(found[:, :, -1, :d]) / np.maximum(np.abs(sizes).max(axis=0), 1)[..., None]
         summed = list(experiment.cumulative)
         found[..., summed] = found[..., summed].cumsum(axis=2)
     found = np.broadcast_to(found, (count, *found.shape[1:]))

@@ -39,6 +39,25 @@ def explained_span(model: Specification, date: Date, beyond: int = 0) -> range:
     return inside
 
 
+def explained_positions(model: Specification, dates: Dates, beyond: int = 0) -> np.ndarray:
+    """The positions that some dates cover. A pair among them is a stretch, as in ``exclude=``."""
+    positions: list[int] = []
+    for entry in check.listed(dates):
+        ends = list(entry) if isinstance(entry, tuple | list) else [entry, entry]
+        if len(ends) != 2:
+            raise InputError(f"A stretch in dates is a first and a last date, not {entry!r}.")
+        first, last = (explained_span(model, date, beyond) for date in ends)
+        if last.stop <= first.start:
+            raise InputError(f"In dates, {ends[1]} comes before {ends[0]}. Swap them.")
+        stretch = np.arange(first.start, last.stop)
+        if isinstance(entry, tuple | list):  # dates that the model leaves out stay out
+            stretch = stretch[np.append(model.observations.kept, True)[stretch]]
+        positions.extend(stretch)
+    if not positions:
+        raise InputError("dates is empty. Give at least one date that the model uses.")
+    return np.unique(positions)
+
+
 def _dated_rows(
     model: Specification, table: pd.DataFrame, name: str
 ) -> tuple[pd.DataFrame, int | None]:
@@ -111,6 +130,14 @@ def given_histories(
             f"{name} is empty. Give at least one table of {model.observations.first} row(s)."
         )
     return np.array(histories), np.array(positions)
+
+
+def _warn_of_bare_pair(dates: tuple[object, ...]) -> None:
+    if not any(isinstance(entry, tuple | list) for entry in dates):
+        warn(
+            f"dates={dates!r} is read as two dates. Write {list(dates)!r} to say so, or "
+            f"{[dates]!r} for the stretch between them."
+        )
 
 
 def _with_shocks(model: Specification, positions: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -225,11 +252,9 @@ class Histories:
         if histories is None:
             positions = sample.explained[sample.included]
             if dates is not None:
-                beyond = 0 if isinstance(size, str) else 1
-                spans = [explained_span(model, date, beyond) for date in check.listed(dates)]
-                positions = np.unique([position for span in spans for position in span])
-                if not len(positions):
-                    raise InputError("dates is empty. Give at least one date.")
+                positions = explained_positions(model, dates, 0 if isinstance(size, str) else 1)
+            if isinstance(dates, tuple) and len(dates) == 2 and len(positions) > 1:
+                _warn_of_bare_pair(dates)
             if isinstance(size, str):
                 positions, notes = _with_shocks(model, positions)
         elif stationary:

@@ -15,6 +15,7 @@ import numpy as np
 
 from bstvar.exceptions import InputError, warn
 from bstvar.kernels.responses import difference_moments, to_mean_and_variance
+from bstvar.model.specification import Specification
 from bstvar.structural.identification.structure import Structure
 from bstvar.structural.paths import closed_form, single_precision
 from bstvar.structural.paths.engine import Paths, tiling, warn_if_exploded
@@ -28,6 +29,8 @@ _PAIRS = 4096  # simulated at once: enough to dwarf Python's overhead, few enoug
 _QUICK_FROM = 2e6  # steps in all; fewer take no time in double precision either
 _QUICK_NUMBERS = 4e6  # random numbers for one call of the single-precision kernel
 _MOST_STEPS = 1e12
+_ROUNDING = 1e-12  # of a variable's level
+_SIGN_DRAWS = 25
 
 
 class Effort(NamedTuple):
@@ -113,7 +116,8 @@ class _Job(Experiment):
         keep = np.isin(np.arange(len(model.responses)), self.cumulative).astype(float)
         running = np.zeros((len(model.responses), variants - 1, blocks * lanes))
         moments = np.empty((self.horizon + 1, 2, count, variants - 1, len(running)))
-        pulses = np.pad(self.pulse_effects(index, chosen), [(0, 0), (0, 0), (1, 0)])
+        hit = self.on_impact(index, self.start(index, draw, chosen)[0], chosen)
+        pulses = np.pad(self.pulse_effects(index, hit.sizes[0, 0]), [(0, 0), (0, 0), (1, 0)])
         ar, controls = self.control_ar, np.zeros((d * model.lags, variants * 2 * blocks * lanes))
         for step in range(self.horizon + 1):
             if self.pulses is not None:
@@ -125,11 +129,8 @@ class _Job(Experiment):
                 weights = np.tile(weights[:, : 2 * blocks], (1, variants, 1))
             realized = model.mixing.realize(weights, model.mixing.dice(rng, (blocks, lanes)))
             if step == 0:
-                sizes, rotations = (
-                    chosen.sizes[every[: 2 * blocks]],
-                    paths.rotations(realized[:, :blocks]),
-                )
-                shocks = self.hit(draw, shocks, sizes, rotations)
+                sizes = hit.on_paths(every[: 2 * blocks], realized[:, : 2 * blocks])
+                shocks = self.hit(draw, shocks, sizes, paths.rotations(realized[:, :blocks]))
             if self.channels is not None:
                 shocks = self.channels.step(step, draw, paths, realized, shocks, variants)
             noise = paths.noise(rng, (blocks, lanes))
@@ -179,6 +180,8 @@ def simulate_responses(
         "Use a shorter horizon, or fewer shocks, histories or draws.",
     )
     chosen = _choose(structure, histories, shocks, experiment.seed)
+    if experiment.impulse is not None:
+        _warn_if_flipped(experiment, chosen)
     counts = [len(one.places) for one in chosen if len(one.places)]
     if repetitions is None:
         repetitions = int(np.clip(effort.shared / np.mean(counts), 4, effort.most))
@@ -202,6 +205,33 @@ def simulate_responses(
     return _run(job, chosen, workers), repetitions
 
 
+def _drop_rounding(model: Specification, mean: np.ndarray, variance: np.ndarray) -> None:
+    """Set to zero, in place, what is left of a response that is held or cut off."""
+    sample, d = model.observations, len(model.names)
+    is_rounding = np.abs(mean[..., :d]) < _ROUNDING * (sample.scale + np.abs(sample.center))
+    mean[..., :d][is_rounding] = variance[..., :d][is_rounding] = 0.0
+
+
+def _warn_if_flipped(experiment: Experiment, chosen: list[Chosen]) -> None:
+    """An impulse is no one shock, if it takes a positive shock here and a negative one there."""
+    assert experiment.impulse is not None
+    structure, signs = experiment.structure, []
+    used = [index for index, one in enumerate(chosen) if len(one.places)]
+    anchors = experiment.impulse.variables
+    names = [None if at is None else structure.draws.model.names[at] for at in anchors]
+    for index in used[:: -(-len(used) // _SIGN_DRAWS)]:
+        paths = experiment.start(index, structure.draws[index], chosen[index])[0]
+        sizes = experiment.on_impact(index, paths, chosen[index]).sizes
+        signs.append((sizes > 0).mean(axis=(0, 1)))
+    for shock, name, share in zip(experiment.shocks, names, np.mean(signs, axis=0), strict=True):
+        if name is not None and 0.05 < share < 0.95:
+            warn(
+                f"The {structure.impulses[shock]} shock raises {name} on impact in some draws or "
+                "histories and lowers it in others, so this impulse mixes shocks of both signs, "
+                "and some are huge. Size it by a variable whose impact has a clear sign."
+            )
+
+
 def _run(job: _Job, chosen: list[Chosen], workers: Workers) -> Iterator[Responses]:
     pairs = job.pairs
     plan = [in_groups(one, job.at_once // pairs) for one in chosen]
@@ -221,6 +251,8 @@ def _run(job: _Job, chosen: list[Chosen], workers: Workers) -> Iterator[Response
             else:
                 sums = np.ascontiguousarray(sums)  # changed in place: a draw has megabytes
                 to_mean_and_variance(sums.reshape(2, -1), [pairs])
+                if job.channels is not None:
+                    _drop_rounding(job.structure.draws.model, *sums)
                 yield Responses(index, one, *sums)
     next(results, None)  # lets the workers shut down
     warn_if_exploded(float(np.mean(exploded)))

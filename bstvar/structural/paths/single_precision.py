@@ -175,15 +175,17 @@ def response_moments(
         return None
 
     # The response on impact has no Monte Carlo error, so it is worked out in double precision.
-    exact = experiment.on_impact(index, paths, chosen).sum(axis=0) * sample.scale
+    hit = experiment.on_impact(index, paths, chosen)
+    exact = hit.response.sum(axis=0) * sample.scale
     tiles, d = Tiles.of(len(exact), pairs), len(model.names)
     numbers, owner = RandomNumbers.of(draw, tiles, horizon, rng), tiles.owner.ravel()
     weights = paths.weights()
     realized = model.mixing.realize(weights[..., owner].repeat(tiles.shape[0], 1), numbers.regime)
     rotations = _rotations(paths, weights, realized, owner)
     shocks = np.concatenate([numbers.first, -numbers.first], axis=1)
-    shocks = experiment.hit(draw, shocks, chosen.sizes[owner], rotations)
-    pulses = np.pad(experiment.pulse_effects(index, chosen), [(0, 0), (0, 0), (1, 0)])
+    sizes = hit.on_paths(owner, np.tile(realized, (1, 2, 1)))
+    shocks = experiment.hit(draw, shocks, sizes, rotations)
+    pulses = np.pad(experiment.pulse_effects(index, hit.sizes[0, 0]), [(0, 0), (0, 0), (1, 0)])
     control_ar = np.zeros((max(d, 2), firsts[0]))
     control_ar[:d, 1:] = experiment.control_ar
 

@@ -1,12 +1,12 @@
 """Samples like ``us_macro()`` in which the effects of a RATE shock are known.
 
-Each comes from the VAR(2) that least squares fits to those data. In the three linear truths a
-shock of a given size has the same effects in every state, however the volatility moves. In
-``"real"`` the rate also lowers GDP by more while inflation is high.
+Each comes from the VAR(2) that least squares fits to those data, so a shock of a given size has
+the same effects in every state, however the volatility moves. With ``real``, the rate also lowers
+GDP by more while inflation is high.
 """
 
+from collections.abc import Iterator
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,16 +14,9 @@ from scipy.special import expit
 
 import bstvar
 
-LINEAR = ("constant", "stochastic", "garch")
-_BURN_IN = 47
-_PERSISTENCE, _STEP = 0.95, 0.35  # of the log variance that all errors share
-_ARCH, _GARCH, _DF = 0.15, 0.8, 5
-
-
-class Sample(NamedTuple):
-    data: pd.DataFrame
-    log_variance: np.ndarray
-    """At each date, where the volatility is stochastic."""
+VOLATILITIES = ("constant", "common", "each", "garch", "state", "pandemic")
+_ROWS = 250  # the first 48 are dropped
+_PANDEMIC = {235: 100, 236: 100, 237: 9, 238: 9, 239: 9}  # factors on the variance
 
 
 @cache
@@ -35,44 +28,63 @@ def _var() -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
     return us, coef, np.linalg.cholesky(np.cov((us.values[2:] - design @ coef).T))
 
 
+def _inflation_is_high(rows: np.ndarray) -> np.ndarray:
+    return expit(5 * (rows[..., 1] - 1))
+
+
 def _mean(last: np.ndarray, before: np.ndarray, real: bool) -> np.ndarray:
     coef = _var()[1]
     mean = coef[0] + last @ coef[1:4] + before @ coef[4:]
     if real:
-        mean[..., 0] -= 0.3 * expit(5 * (last[..., 1] - 1)) * (last[..., 2] - 5)
+        mean[..., 0] -= 0.3 * _inflation_is_high(last) * (last[..., 2] - 5)
     return mean
 
 
-def simulate(truth: str, seed: int) -> Sample:
-    """A sample from one of `LINEAR`, or from ``"real"``, whose volatility is stochastic."""
-    (us, _, impact), rng = _var(), np.random.default_rng(seed)
-    step = {"constant": 0.0, "garch": 0.0, "stochastic": _STEP, "real": _STEP}[truth]
-    rows, logs, variances = list(us.values[:2]), [0.0], np.ones(3)
-    for _ in range(len(us) + _BURN_IN):
-        logs.append(_PERSISTENCE * logs[-1] + step * rng.normal())
-        if truth == "garch":
-            shocks = np.sqrt(variances * (_DF - 2) / _DF) * rng.standard_t(_DF, size=3)
-            variances = 1 - _ARCH - _GARCH + _ARCH * shocks**2 + _GARCH * variances
+def _shocks(kind: str, rows: list[np.ndarray], rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """The structural shocks of each date in turn. ``rows`` grows between them."""
+    variances = np.ones(3)
+    for date in range(_ROWS):
+        if kind in ("common", "each"):
+            step = 0.35 * rng.normal() if kind == "common" else 0.3 * rng.normal(size=3)
+            variances = variances**0.95 * np.exp(step)
+        elif kind == "state":
+            variances = 0.4 + np.array([1, 1, 3]) * _inflation_is_high(rows[-1])
+        elif kind == "pandemic":
+            variances = np.full(3, _PANDEMIC.get(date, 1))
+        if kind == "garch":
+            yield (shocks := np.sqrt(0.75 * variances) * rng.standard_t(8, 3))
+            variances = 0.05 + 0.2 * shocks**2 + 0.75 * variances
         else:
-            shocks = np.exp(logs[-1] / 2) * rng.normal(size=3)
-        rows.append(_mean(rows[-1], rows[-2], truth == "real") + impact @ shocks)
-    return Sample(pd.DataFrame(rows[-len(us) :], us.index, us.columns), np.array(logs[-len(us) :]))
+            yield np.sqrt(variances) * rng.normal(size=3)
 
 
-def real_responses(sample: Sample, horizon: int, size: float, paths: int = 400) -> np.ndarray:
-    """The true responses in ``"real"`` to a shock that moves RATE by ``size`` on impact.
+def sample(seed: int, volatility: str = "common", real: bool = False) -> pd.DataFrame:
+    """202 quarters of GDP, CPI and RATE, with one of `VOLATILITIES`."""
+    us, _, impact = _var()
+    rows = list(us.values[:2])
+    for shocks in _shocks(volatility, rows, np.random.default_rng(seed)):
+        rows.append(_mean(rows[-1], rows[-2], real) + impact @ shocks)
+    return pd.DataFrame(rows[-len(us) :], us.index, us.columns)
 
-    They are (dates, horizons, variables), for each date from the third as the one that is hit.
+
+def real_effect(data: pd.DataFrame, positions: np.ndarray, by: float, horizon: int) -> np.ndarray:
+    """The true summed responses (3,) to a rise of RATE by ``by`` at these rows, with ``real``.
+
+    The later errors have their usual size.
     """
-    impact, rng, values = _var()[2], np.random.default_rng(0), sample.data.values
-    shape = (2, paths, len(values) - 2, 3)  # without the shock, and with it
-    last, before = np.broadcast_to(values[1:-1], shape), np.broadcast_to(values[:-2], shape)
-    logs, responses = sample.log_variance[1:-1, None], []
-    for h in range(horizon + 1):
-        logs = _PERSISTENCE * logs + _STEP * rng.normal(size=(*shape[1:3], 1))
-        shocks = np.exp(logs / 2) * rng.normal(size=shape)[0] + np.zeros(shape)
-        if h == 0:
-            shocks[1, ..., 2] = size / impact[2, 2]
-        last, before = _mean(last, before, True) + shocks @ impact.T, last
-        responses.append((last[1] - last[0]).mean(axis=0))
-    return np.stack(responses, axis=1)
+    starts, rng, total = np.resize(positions, 20_000), np.random.default_rng(0), np.zeros(3)
+    last, before = (np.stack([data.values[starts - lag]] * 2) for lag in (1, 2))
+    for step in range(horizon + 1):
+        errors = rng.normal(size=last.shape[1:]) @ _var()[2].T
+        last, before = _mean(last, before, True) + errors, last
+        last[1, :, 2] += by * (step == 0)
+        total += (last[1] - last[0]).mean(axis=0)
+    return total
+
+
+def kinked(seed: int) -> pd.DataFrame:
+    """200 dates in which a rise of ``e`` lowers the next ``y`` by half of it, and a cut does not."""
+    (e, noise), y = np.random.default_rng(seed).normal(size=(2, 200)), np.zeros(200)
+    for t in range(1, 200):
+        y[t] = 0.5 * y[t - 1] - 0.5 * max(e[t - 1], 0) + 0.5 * noise[t]
+    return pd.DataFrame({"e": e, "y": y})

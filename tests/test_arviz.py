@@ -139,7 +139,7 @@ def test_a_trace_and_a_forest_plot_draw_the_coefficient_that_they_name(linear):
         place = next(
             label.get_position()[1]
             for label in forest.get_yticklabels()
-            if "[1,1,RATE,RATE]" in label.get_text().replace(" ", "")
+            if label.get_text() == "[1, RATE, RATE]"  # a lone regime is left out
         )
         point = min(forest.lines, key=lambda line: abs(line.get_ydata()[0] - place)).get_xdata()[0]
     else:

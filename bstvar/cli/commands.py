@@ -136,7 +136,9 @@ def _identification(args: argparse.Namespace) -> Any:
     if args.proxy:
         path, column, variable = args.proxy
         table = bstvar.read_data(path, [column], frequency=args.frequency, aggregate=args.aggregate)
-        return bstvar.Proxy(table[column], variable)
+        return bstvar.Proxy(table[column], variable, common=args.common)
+    if args.common:
+        raise InputError("--common is about the instrument of --proxy. Give both, or neither.")
     if args.frequency or args.aggregate:
         raise InputError("--frequency and --aggregate say how to read the file of --proxy.")
     if args.signs:
@@ -177,6 +179,12 @@ def _report(args: argparse.Namespace) -> int:
         multiplier=args.multiplier and (*args.multiplier[:2], _number(args.multiplier[2])),
         given=_conditions(args, fit),
         challenge=not args.no_challenge,
+        responses=args.responses,
+        measure=args.measure,
+        between=args.between,
+        size=args.size,
+        scale=args.scale and dict(args.scale),
+        cumulative=args.cumulative == [] or args.cumulative,
         **_running(args),
     )
     for verdict in _verdicts(out.read_text("utf-8")):
@@ -205,7 +213,7 @@ def _demo(args: argparse.Namespace) -> int:
     fit.save(args.out / "posterior.nc")
     if fit.interrupted:
         return 130
-    girf = fit.girf("RATE", 20, regime=[1, 2], scale={"RATE": 1.0}, **options)
+    girf = fit.girf("RATE", 20, regime=[1, 2], impulse={"RATE": 1.0}, **options)
     answer = fit.answer("RATE", 12, **options)
     figures = {
         "weights": fit.plot(recessions=True),

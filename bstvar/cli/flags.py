@@ -213,7 +213,27 @@ def parser() -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="FILE", help="the page (default: the fit's name with .html)")
     add("--shocks", nargs="+", metavar="NAME", help="the shocks to show (default: all)")
     add("--horizon", type=int, default=24, metavar="H", help="the last horizon (default: 24)")
-    add("--no-challenge", action="store_true", help="fit no second model to test a difference")
+    add("--responses", nargs="+", metavar="NAME", help="the variables asked about (default: all)")
+    add(
+        "--measure",
+        choices=["sum", "mean", "last"],
+        default="sum",
+        help="compare the responses' sum (default), their mean, or their value at the horizon",
+    )
+    add(
+        "--between",
+        choices=["regimes", "signs", "sizes"],
+        default="regimes",
+        help="compare the regimes (default), a rise with a cut, or a shock with a quarter of it",
+    )
+    add("--scale", **_PAIRS, help="how far the shock moves a variable on impact, as RATE=-0.25")
+    add("--size", type=float, default=1.0, metavar="X", help="or: X times its typical impact")
+    add("--cumulative", nargs="*", metavar="NAME", help="accumulate these responses, or all")
+    add(
+        "--no-challenge",
+        action="store_true",
+        help="fit no second model, for the verdict or the size",
+    )
     add("--recessions", action="store_true", help="shade the NBER's recessions")
     add("--multiplier", nargs=3, metavar=("NAME", "PER", "RATIO"), help="add a multiplier")
     add(
@@ -224,6 +244,7 @@ def parser() -> argparse.ArgumentParser:
         help="add a forecast under this condition; repeat it for more",
     )
     add("--future", **_PAIRS, help="values of regressors after the data end")
+    add("--common", action="store_true", help="give --proxy's shock one impact in all regimes")
     add("--frequency", choices=list("YQMD"), help="the frequency at which to read --proxy's file")
     add("--aggregate", metavar="HOW", help="bring it to that by its sum, mean or last value")
     add = (

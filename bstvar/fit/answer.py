@@ -6,8 +6,7 @@ from typing import Any
 
 from bstvar.answers.answer import Answer
 from bstvar.answers.ask import ask
-from bstvar.answers.question import MultiplierOf, Question
-from bstvar.answers.states import ComparedDates
+from bstvar.answers.question import ComparedDates, MultiplierOf, Question
 from bstvar.exceptions import InputError
 from bstvar.fit.structural import Structural
 from bstvar.model.specification import Specification
@@ -21,7 +20,12 @@ class Answers(Structural):
     """The one question that most studies ask."""
 
     model: Specification
+    method: str
     random_seed: int | None
+
+    @property
+    def _has_prior(self) -> bool:
+        return self.method in ("MAP", "NUTS")
 
     @cached_property
     def _second_fits(self) -> dict[Any, Any]:
@@ -33,6 +37,9 @@ class Answers(Structural):
         shock: Name,
         horizon: int = 24,
         *,
+        responses: Names | None = None,
+        measure: str = "sum",
+        between: str = "regimes",
         challenge: bool = True,
         prob: float = 0.9,
         regime: Names | None = None,
@@ -55,37 +62,48 @@ class Answers(Structural):
         cores: int | None = None,
         progressbar: bool = True,
     ) -> Answer:
-        """Whether a shock of one size has other effects in one regime than in another.
+        """Whether a shock has other effects in one regime than in another, or by sign or size.
 
-        Each variable's responses are summed over the horizons, and one joint band holds all the
-        differences between regimes. If it leaves out zero, a second model is sampled, the
-        challenge, and the finding must hold there too. Other arguments are those of `girf`.
+        The shock is an ``impulse`` of `girf`, and the arguments not listed here are those of
+        `girf`. One joint band holds all the differences. If it leaves out zero, a second model is
+        sampled, the challenge, and the finding must hold there too.
 
         Parameters
         ----------
         shock : str or int
             One shock.
+        responses : str or list, optional
+            The variables that the question is about. Naming them beforehand narrows the band.
+        measure : {"sum", "mean", "last"}
+            Compare the responses' sum or mean from impact to ``horizon``, or their value there.
+        between : {"regimes", "signs", "sizes"}
+            "signs" compares a rise with a cut, and "sizes" the shock with a quarter of it. Both
+            are per unit of the shock, at all dates or at those of one ``regime`` or of ``dates``.
         challenge : bool
             False fits no second model. "differs" is then often wrong where the volatility moves.
+            Under `TunedMinnesota` the band may then be too narrow, since sizes otherwise come from
+            the same model with a wide prior on the regimes' differences.
         prob : float
             The mass of the joint band.
         regime : list, optional
             The regimes to compare. Default: every pair.
         threshold : float
-            A regime's dates are those at which most draws give it this weight. If they are under
-            5% of the sample, those of its largest weights are taken.
+            A regime's dates are those at which most draws give it this weight. With under eight
+            such dates, it takes up to 5% of the sample from those at which its weight leads.
         dates : sequence or mapping, optional
-            Compare these dates in place of regimes. An entry may be a year or a list of dates, and
-            a mapping names them. For a `TVPVAR`, the default is its first and its last date.
+            Compare these dates in place of regimes. An entry may be a year, a list of dates or a
+            stretch ``(first, last)``, and a mapping names them. For a `TVPVAR`, the default is its
+            first and its last date.
         multiplier : tuple, optional
             Compare this multiplier at ``horizon``, as in ``("GDP", "Gov", 5.0)``.
         size, scale
-            By default the shock is scaled to ``size`` times its typical impact, in every regime.
+            ``scale={"RATE": 1}`` is a shock that moves RATE by 1 on impact, at every date. By
+            default it has ``size`` times its typical impact.
         repetitions : int, optional
             By default, as many as keep Monte Carlo error from widening the band by over 5%.
         random_seed : int or Generator, optional
-            By default the fit's own, so that asking again gives the same verdict. One challenge is
-            sampled for each seed, and serves all shocks.
+            By default the fit's own, so that asking again gives the same verdict. A second model
+            is sampled once for each seed, and serves all questions.
 
         Returns
         -------
@@ -98,6 +116,9 @@ class Answers(Structural):
         question = Question(
             shock=shock,
             horizon=horizon,
+            responses=responses,
+            measure=measure,
+            between=between,
             challenge=challenge,
             prob=prob,
             regime=regime,

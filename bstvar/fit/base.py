@@ -250,13 +250,19 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
         cores: int | None = None,
         progressbar: bool = True,
         challenge: bool = True,
+        responses: Names | None = None,
+        measure: str = "sum",
+        between: str = "regimes",
+        size: float = 1.0,
+        scale: Mapping[Name, float] | None = None,
+        cumulative: bool | Names | None = False,
     ) -> Path:
-        """Write one self-contained HTML page. The arguments are those of `girf` and `plot`.
+        """Write one self-contained HTML page. The arguments are those of `answer` and `plot`.
 
-        The page opens with each shock's `answer`, to which ``challenge`` is passed, and then says
-        what might make it wrong. With ``multiplier=("GDP", "Gov", 5.0)`` that multiplier is the
-        answer. ``given`` adds a forecast under those conditions. Under each table are links that
-        save it as CSV or LaTeX. The seed is by default the fit's own.
+        The page opens with each shock's `answer`, and then says what might make it wrong. With
+        ``multiplier=("GDP", "Gov", 5.0)`` that multiplier is the answer. ``given`` adds a forecast
+        under those conditions. Under each table are links that save it as CSV or LaTeX. The seed
+        is by default the fit's own.
         """
         cores = None if cores is None else check.integer("cores", cores)
         question = Question(
@@ -264,6 +270,12 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
             horizon=horizon,
             multiplier=multiplier,
             challenge=challenge,
+            responses=responses,
+            measure=measure,
+            between=between,
+            size=size,
+            scale=scale,
+            cumulative=cumulative,
             identification=identification,
             future=future,
             cores=cores,
@@ -274,10 +286,6 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
 
     def _describe_regimes(self) -> list[str]:
         return describe(self._draws)[0]
-
-    @property
-    def _has_prior(self) -> bool:
-        return self.method in ("MAP", "NUTS")
 
     @property
     def _title(self) -> str:

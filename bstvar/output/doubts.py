@@ -67,7 +67,7 @@ def about_stationarity(found: Stationarity) -> Iterator[str]:
 
 
 def about_verdicts(answers: Sequence[Answer]) -> Iterator[str]:
-    if any(one.verdict == "differs" and one._challenge is None for one in answers):
+    if any(one.verdict == "differs" and one._evidence.challenge is None for one in answers):
         yield "No finding was challenged. Without that, moving volatility often passes for one."
     if any(one.verdict == "no evidence" for one in answers):
         yield "“No evidence” is no proof of equality: the data may be too few to show a gap."

@@ -63,9 +63,16 @@ def write(fit: Reported, path: str | os.PathLike[str], contents: Contents) -> Pa
 
     destination(path)
     with holding_warnings([]):  # Bad arguments fail here, at once. The sections repeat any warning.
-        question = contents.question.checked()
+        question = contents.question.checked(fit.model)
         horizon, scheme = check.integer("horizon", question.horizon), question.identification
-        responses = fit.linear_irf(question.shock, horizon, identification=scheme, draws=200)
+        responses = fit.linear_irf(
+            question.shock,
+            horizon,
+            scale=question.scale,
+            cumulative=question.cumulative,
+            identification=scheme,
+            draws=200,
+        )
         if question.multiplier is not None:
             responses.multiplier(*question.multiplier)
         if contents.given is not None:

@@ -8,8 +8,10 @@ from typing import Protocol, TypeVar
 import xarray as xr
 from markupsafe import Markup
 
+from bstvar.answers import words
 from bstvar.answers.answer import Answer
 from bstvar.answers.ask import ask
+from bstvar.answers.evidence import VERDICTS
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.residuals import ResidualChecks
 from bstvar.checking.stationarity import Stationarity
@@ -19,13 +21,13 @@ from bstvar.output.pieces import facts, folded, image, summary, table, text
 from bstvar.output.request import Contents, Reported
 from bstvar.results import ROTATION, Result
 from bstvar.structural.coefficients import coefficient_paths
+from bstvar.structural.linear import titled
 from bstvar.structural.multiplier import ImpulseResponses
 
 _T = TypeVar("_T")
 _DRAWS, _HISTORIES = 500, 128  # behind the answers and the responses
 _BANDS = {"NUTS": " The bands are the posterior's.", "bootstrap": " The bands are the bootstrap's."}
 _SHARED = ("identification", "future", "cores", "random_seed", "progressbar")
-_ORDER = ["differs", "fragile", "no evidence", "cannot tell"]
 
 
 class _Starter(Protocol):
@@ -36,7 +38,7 @@ class _Starter(Protocol):
 
 def _verdict(answer: Answer) -> Markup:
     page = Markup('<p class="verdict"><strong>Verdict: {}.</strong> {}</p>')
-    return page.format(answer.verdict, answer._headline)
+    return page.format(answer.verdict, words.headline(answer._evidence))
 
 
 class Sections:
@@ -48,7 +50,8 @@ class Sections:
         self.horizon, self.multiplier = question.horizon, question.multiplier
         self._options = {name: getattr(question, name) for name in _SHARED}
         self._horizons = sorted({0, self.horizon // 4, self.horizon // 2, self.horizon})
-        self._has_states = fit.model.regimes > 1 or coefficients_move(fit.model)
+        has_regimes = fit.model.regimes > 1 or coefficients_move(fit.model)
+        self._has_states = has_regimes or question.between != "regimes"
         most = _HISTORIES if fit._draws.is_posterior else None
         self._answers = start(
             partial(ask, fit, replace(question, draws=_DRAWS, history_count=most))
@@ -75,7 +78,7 @@ class Sections:
             )
             yield from self.responses()
             return
-        answers = sorted(self._answers(), key=lambda answer: _ORDER.index(answer.verdict))
+        answers = sorted(self._answers(), key=lambda answer: VERDICTS.index(answer.verdict))
         yield from map(_verdict, answers)
         if len(answers) > 1:
             yield text(
@@ -84,14 +87,15 @@ class Sections:
             )
         said: set[str] = set()  # an obstacle or a note is the same for every shock
         for answer in answers:
-            shock = answer._question.shock
+            evidence = answer._evidence
+            shock, notes = words.shock_name(evidence), words.notes(evidence)
             if len(answers) > 1:
                 yield Markup("<h3>The {}</h3>").format(shock)
-            yield from (text(one) for one in answer._reasons if one not in said)
+            yield from (text(one) for one in words.reasons(evidence) if one not in said)
             yield image(answer.plot())
             yield table(answer.table, f"answer {shock}")
-            yield from (text(one) for one in [*answer._setting, *answer._notes] if one not in said)
-            said |= {*answer._obstacles, *answer._notes}
+            yield from (text(one) for one in [*words.setting(evidence), *notes] if one not in said)
+            said |= {*evidence.obstacles, *notes}
 
     def doubts(self) -> Iterator[Markup]:
         fit, page = self.fit, Markup("<ul>{}</ul>")
@@ -141,15 +145,21 @@ class Sections:
         return folded(values.set_index(list(result.draws.dims[1:])), name)
 
     def responses(self) -> Iterator[Markup]:
-        answers = self._answers()
-        each = [one._own.responses for one in answers if one._own.responses is not None]
+        answers = [answer._evidence for answer in self._answers()]
+        each = [one.own.responses for one in answers if one.own.responses is not None]
         draws = xr.concat(each, "shock").transpose("draw", "shock", "response", ...)
         band = _BANDS.get(self.fit.method, "")
         if ROTATION in draws.coords:
             band = " The bands show the identified set at this estimate, not its uncertainty."
-        sizes = " ".join(f"The {one._question.shock} {one._question.size}." for one in answers)
-        yield text(f"{sizes}{band}")
-        found = ImpulseResponses(draws if self._has_states else draws.isel(state=0), "Responses")
+        sizes = [f"The {words.shock_name(one)} {words.shock_size(one)}." for one in answers]
+        if self.question.between != "regimes":
+            sizes.append("Each response is divided by that move.")
+        if any("pooled" in one.comparisons for one in answers):
+            sizes.append("These are this fit's own, whose regimes lie closer than in the answer.")
+        yield text(" ".join(sizes) + band)
+        summed = tuple(self.question.summed(self.fit.model))
+        draws = draws if self._has_states else draws.isel(state=0)
+        found = ImpulseResponses(draws, titled("Responses", summed), _cumulative=summed)
         overlay = "state" if self._has_states else None
         yield image(found._grid(found._curves(0.9, overlay=overlay), {}))
         variables = found.draws.sel(response=list(self.fit.model.names))
@@ -161,7 +171,7 @@ class Sections:
             values = Result(multiplier.draws.drop_vars("response"), "")
             yield self._by_horizon(values, multiplier.title)
         if not self._has_states:
-            yield from map(text, answers[0]._notes)
+            yield from map(text, words.notes(answers[0]))
 
     def forecast(self) -> Iterator[Markup]:
         options = dict(self._options, identification=None)
@@ -172,7 +182,8 @@ class Sections:
     def variance_shares(self) -> Iterator[Markup]:
         gfevd = self._gfevd()
         yield image(gfevd.plot())
-        yield from (text(one) for one in gfevd.notes if one not in self._answers()[0]._notes)
+        said = words.notes(self._answers()[0]._evidence)
+        yield from (text(one) for one in gfevd.notes if one not in said)
         horizons = sorted({0, self.horizon // 4, self.horizon})
         shares = gfevd.estimate.sel(horizon=horizons, response=list(self.fit.model.names))
         values = shares.transpose("response", "horizon", "shock").to_series()

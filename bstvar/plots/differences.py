@@ -14,7 +14,13 @@ from bstvar.support.words import percent
 _MODELS: tuple[dict[str, Any], ...] = (
     {"color": "black", "linestyle": "-"},
     {"color": "#AA3377", "linestyle": "-."},
+    {"color": "#228833", "linestyle": ":"},
 )
+_KEYS = {
+    "": "difference",
+    "pooled": "pooled difference",
+    "challenge": "difference in the challenge",
+}
 
 
 class Banded(NamedTuple):
@@ -38,6 +44,8 @@ class Words(NamedTuple):
     """The label of each response that is drawn."""
     measure: str
     prob: float
+    total: str = ""
+    """The heading of the narrow panels."""
 
 
 def _curve(axes: Axes, curve: Banded, style: dict[str, Any], fill: float, edges: bool) -> Artist:
@@ -55,7 +63,7 @@ def _curve(axes: Axes, curve: Banded, style: dict[str, Any], fill: float, edges:
 def _total(axes: Axes, total: Banded, place: int) -> None:
     if total.band is not None:
         axes.plot([place, place], total.band, marker="_", **_MODELS[place])
-    axes.plot(place, total.centre, marker="oD"[place], markersize=4, **_MODELS[place])
+    axes.plot(place, total.centre, marker="oDs"[place], markersize=4, **_MODELS[place])
 
 
 @styled
@@ -89,7 +97,7 @@ def answer_grid(
             for pair, column in enumerate(wide[1:]):
                 curve, fill = by_horizon.at(response=response, pair=pair), 0.0 if place else 0.13
                 line = _curve(row[column], curve, _MODELS[place], fill, place > 0)
-                entries[f"difference in the {name}" if place else "difference"] = line
+                entries[_KEYS[name]] = line
                 if total is not None:
                     _total(row[column + 1], total.at(response=response, pair=pair), place)
                     row[column + 1].set(xticks=[], xlim=(-0.7, len(differences) - 0.3))
@@ -102,7 +110,7 @@ def answer_grid(
         heading = "{} less {}".format(*names)
         grid[0, column].set_title(heading[0].upper() + heading[1:])
         if has_totals:
-            grid[0, column + 1].set_title(f"At {horizon.values[-1]}" if is_ratio else "Summed")
+            grid[0, column + 1].set_title(words.total)
     for axes in grid[-1, wide]:
         axes.set_xlabel(horizon_label(horizon))
     if curves.band is not None:

@@ -24,11 +24,11 @@ class Comparison:
     """``curves`` run over ``draw``, ``state``, ``horizon`` and ``response``."""
 
     curves: xr.DataArray
-    is_summed: bool
-    """Whether the horizons are added up. A multiplier is a sum already, and gives its last."""
+    measure: str
+    """What is compared: the "sum" or the "mean" over the horizons, or the "last" value."""
     has_band: bool
     """False at a point estimate, whose draws are at most an identified set."""
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
     responses: xr.DataArray | None = None
     """Those of all variables and weights, from which the curves were taken."""
 
@@ -38,9 +38,10 @@ class Comparison:
 
     @property
     def totals(self) -> xr.DataArray:
-        if self.is_summed:
-            return self.curves.sum("horizon", skipna=False)
-        return self.curves.isel(horizon=-1, drop=True)
+        if self.measure == "last":
+            return self.curves.isel(horizon=-1, drop=True)
+        total = self.curves.sum("horizon", skipna=False)
+        return total / self.curves.sizes["horizon"] if self.measure == "mean" else total
 
     @property
     def count(self) -> int:
@@ -106,7 +107,7 @@ def difference_figure(
     states = [state_name(regime) for regime in values["regime"].values.tolist()]
     curves = xr.concat(each, "response").rename(regime="state")
     curves = curves.assign_coords(state=states, response=labels)
-    own = Comparison(curves, True, result._has_band, ())
+    own = Comparison(curves, "sum", result._has_band)
     differences = {"": Difference(own.banded(own.differences_by_horizon, prob, True))}
     words = Words(title, dict(zip(labels, labels, strict=True)), result._measure, prob)
     by_state = own.banded(curves, prob, options.get("joint", False))

@@ -1,15 +1,14 @@
 """The verdict on whether a response differs between regimes."""
 
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.stats import norm
 
 import bstvar
-from bstvar.answers import challenge
-from bstvar.answers.answer import Answer, Challenge, Phrases
+from bstvar.answers.answer import Answer
 from bstvar.answers.states import State
 from bstvar.fit.posterior import PosteriorFit
 from bstvar.structural.comparison import Comparison
@@ -47,18 +46,18 @@ def drawn(means, states="ab"):
     """Draws of each state's effect on two variables, with a standard deviation of 1."""
     values = noise(4000, 2 * len(states)).reshape(-1, len(states), 1, 2) + np.array(means)[:, None]
     coords = {"state": list(states), "horizon": [0], "response": ["x", "y"]}
-    return Comparison(xr.DataArray(values, coords, ("draw", *coords)), True, True, ())
+    return Comparison(xr.DataArray(values, coords, ("draw", *coords)), "sum", True)
 
 
-def answer_of(own, other=None):
-    states = [State(name, np.zeros(1), name) for name in own.curves["state"].values]
-    return Answer(
-        Phrases("A shock", "moves x by 1", states, "the response"),
-        own,
-        0.9,
-        (),
-        other and Challenge(["fat tails"], None, other),
-    )
+def answer_of(own, other=None, prob=0.9, **more):
+    states = [State(name, name, np.zeros(1), name) for name in own.curves["state"].values]
+    question = Question(shock="x", horizon=0, random_seed=0, prob=prob)
+    more.setdefault("challenge", other and Second(["fat tails"], None, other))
+    return Answer(Evidence(halves().model, question, Shock("x", "x", 1.0), states, own, **more))
+
+
+def said(answer):
+    return " ".join(str(answer).split())
 
 
 @pytest.mark.parametrize(
@@ -95,9 +94,99 @@ def test_three_regimes_share_one_band():
 
 
 def test_a_challenge_that_failed_settles_nothing():
-    answer = answer_of(own := drawn([[5, 0], [0, 0]]), own)
-    failed = replace(answer, _challenge=answer._challenge._replace(fault="R-hat is 2."))
+    own = drawn([[5, 0], [0, 0]])
+    failed = answer_of(own, challenge=Second(["fat tails"], None, own, "R-hat is 2."))
     assert failed.verdict == "cannot tell" and "R-hat is 2." in " ".join(str(failed).split())
+
+
+def test_sizes_come_from_the_unpooled_model_and_the_verdict_from_the_pooled_one():
+    pooled, wide = drawn([[0.5, 0], [0, 0]]), drawn([[6, 0], [0, 0]])
+    answer = answer_of(pooled, is_pooled=True, unpooled=Second(["wide"], None, wide))
+    assert answer.verdict == "no evidence" and "for x leaves out zero, but" in said(answer)
+    assert answer.table.loc["x", ["difference", "pooled"]].tolist() == pytest.approx(
+        [6, 0.5], abs=0.1
+    )
+    assert f"as large as {answer.table.loc['x', 'upper']:.3g} for x" in said(answer)
+    assert "too narrow" not in said(answer)
+    swapped = answer_of(wide, is_pooled=True, unpooled=Second(["wide"], None, pooled))
+    assert swapped.verdict == "differs" and "for x holds zero" in said(swapped)
+
+
+@pytest.mark.parametrize("fault", [None, "R-hat is 2."])
+def test_without_an_unpooled_model_the_band_may_be_too_narrow(fault):
+    own = drawn([[0.5, 0], [0, 0]])
+    answer = answer_of(own, is_pooled=True, unpooled=fault and Second(["wide"], None, own, fault))
+    assert answer.verdict == "no evidence" and "pooled" not in answer.table
+    assert "may be too narrow" in said(answer) and (fault or "challenge=True") in said(answer)
+
+
+def test_a_probability_keeps_its_digits():
+    assert "a joint 99.5% band" in said(answer_of(drawn([[0, 0], [0, 0]]), prob=0.995))
+
+
+@pytest.mark.parametrize(
+    ("options", "expected", "words"),
+    [
+        ({}, lambda m: summed(m, 3), "summed from impact to 3 periods later"),
+        ({"measure": "mean"}, lambda m: summed(m, 3) / 4, "averaged from impact"),
+        ({"measure": "last"}, lambda m: summed(m, 3) - summed(m, 2), "as it stands 3 periods"),
+        (
+            {"measure": "last", "cumulative": "y"},
+            lambda m: summed(m, 3),
+            "cumulative response of y",
+        ),
+    ],
+)
+def test_a_question_names_its_variable_and_its_measure(options, expected, words):
+    asked = {"dates": [20, 200], "scale": {"x": 1.0}, "responses": "y", **options, **QUIET}
+    answer = halves().answer("x", 3, **asked)
+    assert answer.table.index.tolist() == ["y"] and words in said(answer)
+    assert answer.table.values[0, :2] == pytest.approx([expected(0)[1], expected(1)[1]])
+
+
+@pytest.mark.parametrize(("between", "other"), [("signs", -2.0), ("sizes", 0.5)])
+def test_signs_and_sizes_are_compared_per_unit(between, other):
+    """y follows the last x only where that is positive, and x is standard normal noise."""
+    model = bstvar.STVAR(halves().model.data, 1, weights=bstvar.Threshold("x"))
+    ar = [[[[0, 0], [0, 0]]], [[[0, 0], [1, 0]]]]
+    fit = model.fix(intercept=np.zeros((2, 2)), ar=ar, covariance=[np.eye(2)] * 2, threshold=0.0)
+    answer = fit.answer("x", 1, between=between, scale={"x": 2}, repetitions=2000, **QUIET)
+
+    def effect(by):  # E max(e + by, 0) - E max(e, 0)
+        return (by * norm.cdf(by) + norm.pdf(by) - norm.pdf(0)) / by
+
+    assert answer.table.loc["y"].values[:2] == pytest.approx([effect(2), effect(other)], abs=0.005)
+    assert f"moves x by 2 or {other:g} on impact" in said(answer)
+    assert "impact is proportional to the shock by construction" in said(answer)
+    assert "For x the effects are the same by construction" in said(answer)
+
+
+def test_signs_are_the_same_by_construction_where_no_shock_moves_the_weights():
+    answer = halves().answer("x", 3, between="signs", regime=2, **QUIET)
+    assert "the same by construction for a rise and a cut" in said(answer)
+    assert "hits in regime 2 (150 dates" in said(answer) and not answer.table["difference"].any()
+
+
+def test_a_rare_regime_is_not_padded_with_the_others_dates():
+    rare = 1.0 * (np.arange(900) // 20 == 20)
+    model = bstvar.STVAR(noise(900, 1), 1, weights=bstvar.Exogenous(np.c_[1 - rare, rare]))
+    fit = model.fix(intercept=[0, 0], ar=[0.1, 0.9], covariance=[1, 1])
+    assert "regime 2 (20 dates, with a mean weight of 1.00)" in said(fit.answer(1, 0, **QUIET))
+
+
+def test_a_pair_is_a_stretch_and_a_list_is_named_with_its_gaps():
+    table = halves().answer("x", 1, dates=[(20, 29), [200, 209], [40, 41, 60]], **QUIET).table
+    pairs = ["20 to 29 less 200 & 209", "20 to 29 less 3 dates from 40 to 60"]
+    assert table.index.get_level_values("pair").unique().tolist()[:2] == pairs
+    assert "early (10 dates" in said(
+        halves().answer("x", 1, dates={"early": (20, 29), "late": 200})
+    )
+
+
+def test_a_held_variable_has_no_effect_and_no_noise():
+    fit = simulated("logistic", 300).model.find_MAP(starts=2, **QUIET).bootstrap(40, **QUIET)
+    answer = fit.answer(1, 3, hold=2, repetitions=200, challenge=False, **QUIET)
+    assert not answer.table.iloc[1].any() and "Monte Carlo" not in said(answer)
 
 
 def test_a_point_fit_has_the_closed_form_and_no_verdict():
@@ -147,6 +236,12 @@ def test_one_regime_has_nothing_to_compare(us):
         ({"regime": 1}, "two or more regimes"),
         ({"multiplier": "x"}, "two variables and a ratio"),
         ({"size": 0}, "must not be 0"),
+        ({"responses": "z"}, "z"),
+        ({"measure": "peak"}, "measure"),
+        ({"between": "dates"}, "between"),
+        ({"between": "signs", "regime": [1, 2]}, "Give one regime"),
+        ({"multiplier": ("y", "x"), "responses": "x"}, "names its own response"),
+        ({"dates": {"lower": 20, "upper": 200}}, "names a column"),
     ],
 )
 def test_a_question_that_cannot_be_asked_is_refused(options, message):
@@ -201,19 +296,42 @@ def test_shocks_that_variances_identify_are_matched_by_their_impact():
         for ratios in ([4.0, 2.0], [2.0, 4.0])
     )
     scheme = bstvar.Heteroskedastic()
-    assert challenge.counterpart("shock_1", own, other, scheme) == "shock_2"
+    assert second_models.counterpart("shock_1", own, other, scheme) == "shock_2"
+
+
+def test_a_shock_that_a_scheme_names_keeps_its_name_in_the_challenge():
+    model = halves().model
+    rules = bstvar.Restrictions(common="impact")
+    draws = (
+        bstvar.STVAR(model.data, weights=model.weights, restrictions=rules)
+        .find_MAP(starts=2, **QUIET)
+        ._draws
+    )
+    proxy = bstvar.Proxy(noise(300, 2)[:, 0], "x")
+    assert second_models.counterpart("proxy", draws, draws, proxy) == "proxy"
+
+
+@pytest.mark.slow
+def test_under_the_tuned_prior_the_stated_band_holds_a_difference_that_pooling_hides():
+    model, prior = halves().model, bstvar.TunedMinnesota(regime_spread=0.02)
+    fit = bstvar.STVAR(model.data, weights=model.weights, prior=prior).sample(starts=4, **QUIET)
+    table, truth = fit.answer("x", 3, scale={"x": 1.0}, **FEW).table, summed(0, 3) - summed(1, 3)
+    assert ((table["lower"] < truth) & (truth < table["upper"])).all()
+    assert not ((table["pooled lower"] < truth) & (truth < table["pooled upper"])).all()
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bstvar.BstvarWarning")  # these are draws from the prior
 @over_the_table((True, True))
 def test_every_model_answers_with_the_girf_at_its_dates(case):
-    fit, options = fit_of(case), {"repetitions": 4, "scale": {"GDP": 1.0}, "cores": 1, **QUIET}
-    answer = fit.answer(1, 2, **options)
+    fit, options = fit_of(case), {"repetitions": 4, "cores": 1, **QUIET}
+    answer = fit.answer(1, 2, scale={"GDP": 1.0}, **options)
     assert answer.verdict == "cannot tell" and "Verdict" in str(answer)
-    first, sample = answer._question.states[0], fit.model.observations
+    first, sample = answer._evidence.states[0], fit.model.observations
     assert sample.kept[first.positions].all()
-    girf = fit.girf(1, 2, dates=sample.timeline.labels(first.positions), **options)
+    girf = fit.girf(
+        1, 2, dates=sample.timeline.labels(first.positions), impulse={"GDP": 1.0}, **options
+    )
     expected = girf.draws.sum("horizon").median("draw")[0, :3]
     np.testing.assert_allclose(answer.table.iloc[:3, 0], expected)
 

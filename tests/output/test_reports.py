@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bstvar
+from bstvar.answers import words
 from tests.helpers import QUIET, peer_fit, short_run
 
 NAMES = ["<b>GDP</b>", "R&D_%|$x", "=1+1"]
@@ -62,8 +63,8 @@ def test_a_report_opens_with_the_answer_and_repeats_exactly(fit, tmp_path):
         pages = [boot.report(tmp_path / name, shock=[1, 3], **options) for name in "ab"]
         answer = boot.answer(3, **options)
         opening = Page(pages[0].read_text("utf-8").split("<section")[1])
-        assert f"Verdict: {answer.verdict}. {answer._headline}" in opening.text
-        assert answer._setting[0] in opening.text
+        assert f"Verdict: {answer.verdict}. {words.headline(answer._evidence)}" in opening.text
+        assert words.setting(answer._evidence)[0] in opening.text
     assert pages[0].read_bytes() == pages[1].read_bytes()
     assert "Each band holds for one shock" in opening.text and "<i>wild regime" in opening.text
     assert "i" not in opening.tags

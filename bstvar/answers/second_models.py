@@ -1,7 +1,11 @@
-"""The second model that a finding must survive: its regimes are pooled, and its tails are fat.
+"""The other models that an answer samples: the challenge, and the unpooled model.
 
-A few turbulent dates pass for a regime with other dynamics, unless the model can discount them.
-GARCH would do that too, but it moves the ratios of a shock's impacts, which is itself a difference.
+A finding must survive the challenge, whose regimes are pooled and whose tails are fat. A few
+turbulent dates pass for a regime with other dynamics, unless the model can discount them. GARCH
+would do that too, but it moves the ratios of a shock's impacts, which is itself a difference.
+
+Pooling makes few false findings, but its bands miss a real difference about half of the time. So
+where the user's own model is pooled, sizes come from the same model with a wide prior.
 """
 
 from collections.abc import Iterator
@@ -12,16 +16,16 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from bstvar.answers.sizes import typical_impacts
+from bstvar.answers.question import Asked, Diagnosed
+from bstvar.answers.shocks import typical_impacts
 from bstvar.exceptions import InputError, holding_warnings
 from bstvar.inference.posterior.diagnosis import Diagnosis
 from bstvar.model import naming
 from bstvar.model.draws import Draws
 from bstvar.model.latent import has_latent_states, without_paths
+from bstvar.model.priors.minnesota import Minnesota
 from bstvar.model.priors.tuned import TunedMinnesota
-from bstvar.model.specification import Specification
 from bstvar.model.variants import rebuilt
-from bstvar.structural.girf import Girf
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.identification.heteroskedastic import Heteroskedastic
 from bstvar.support.compat import convergence
@@ -32,17 +36,13 @@ _RUNS = (
     {"draws": 500, "tune": 400, "chains": 4, "starts": 48, "target_accept": 0.98},
 )
 _MOST_R_HAT, _MOST_DIVERGENT = 1.05, 0.02
+UNPOOLED_SPREAD = 0.5
 
 
-class Sampled(Protocol):
+class Sampled(Asked, Diagnosed, Protocol):
     """A posterior, as an answer sees it."""
 
-    model: Specification
     interrupted: bool
-    _draws: Draws
-
-    def diagnose(self) -> Diagnosis: ...
-    def girf(self, *args: object, **options: object) -> Girf: ...
 
 
 class _Samplable(Protocol):
@@ -57,25 +57,41 @@ class Change(NamedTuple):
     words: str
 
 
-def _wanted(model: Specification) -> Iterator[Change]:
+def _wanted(fit: Asked) -> Iterator[Change]:
+    model = fit.model
     if model.errors == "gaussian" and not has_latent_states(model):  # those fatten the tails too
         yield Change("errors", "student", "fat tails")
     tuned = model.prior if isinstance(model.prior, TunedMinnesota) else None
-    if model.regimes > 1 and (tuned is None or tuned.regime_spread is not None):
+    if model.regimes > 1 and (
+        tuned is None or tuned.regime_spread is not None or not fit._has_prior
+    ):
         pooled = replace(tuned or TunedMinnesota(), regime_spread=None)
         yield Change("prior", pooled, "a prior that draws the regimes toward each other")
 
 
-def changes(model: Specification) -> list[Change]:
+def challenge(fit: Asked) -> list[Change]:
     """What the challenge has and the model lacks, as far as the rest of the model allows it."""
     found: list[Change] = []
-    for change in _wanted(model):
+    for change in _wanted(fit):
         try:
-            holding_warnings([])(rebuilt)(model, **{c.name: c.value for c in (*found, change)})
+            holding_warnings([])(rebuilt)(fit.model, **{c.name: c.value for c in (*found, change)})
         except InputError:
             continue
         found.append(change)
     return found
+
+
+def unpooling(fit: Asked) -> list[Change]:
+    """What would free the regimes from each other, if the fit's prior draws them together."""
+    pinned = fit.model.bound_prior.pinned
+    if not fit._has_prior or fit.model.regimes == 1:
+        return []
+    words = "a wide prior on the regimes' differences"
+    if isinstance(pinned, TunedMinnesota) and (pinned.regime_spread or 0) < UNPOOLED_SPREAD:
+        return [Change("prior", replace(pinned, regime_spread=UNPOOLED_SPREAD), words)]
+    if isinstance(pinned, Minnesota) and pinned.pooling:
+        return [Change("prior", replace(pinned, pooling=False), words)]
+    return []
 
 
 def _has_mixed(diagnosis: Diagnosis) -> bool:
@@ -86,10 +102,9 @@ def _has_mixed(diagnosis: Diagnosis) -> bool:
     return bool(agrees and table["value"]["divergent share"] <= _MOST_DIVERGENT)
 
 
-def sample(
-    model: Specification, like: Draws, changed: list[Change], seed: int, workers: Workers
-) -> Sampled:
-    """The challenge's posterior, with any shocks of the likelihood in the order of ``like``."""
+def sample(own: Asked, changed: list[Change], seed: int, workers: Workers) -> Sampled:
+    """The changed model's posterior, with any shocks of the likelihood in the order of ``own``."""
+    model, like = own.model, own._draws
     first = without_paths(like.thin(1) if like.starts_with_estimate else like).params
     with holding_warnings([]):  # `fault` judges the run, by what the answer needs of it
         model = rebuilt(model, **{change.name: change.value for change in changed})
@@ -104,12 +119,12 @@ def sample(
     return fit
 
 
-def counterpart(shock: str, own: Draws, challenge: Draws, scheme: Scheme | None) -> str:
-    """The challenge's name for a shock. Those that the data identify are matched by impact."""
-    if own.model.impacts is None and not isinstance(scheme, Heteroskedastic):
+def counterpart(shock: str, own: Draws, second: Draws, scheme: Scheme | None) -> str:
+    """The second model's name for a shock. Those that the data identify are matched by impact."""
+    is_statistical = scheme is None and own.model.impacts is not None
+    if not (is_statistical or isinstance(scheme, Heteroskedastic)):
         return shock
-    with holding_warnings([]):
-        ours, theirs = (typical_impacts(draws, scheme) for draws in (own, challenge))
+    ours, theirs = (typical_impacts(draws, scheme) for draws in (own, second))
     overlap = np.linalg.solve(np.array([*ours.values()]).T, np.array([*theirs.values()]).T)
     order = scipy.optimize.linear_sum_assignment(
         np.abs(overlap) / np.linalg.norm(overlap, axis=0), True
@@ -118,7 +133,7 @@ def counterpart(shock: str, own: Draws, challenge: Draws, scheme: Scheme | None)
 
 
 def fault(fit: Sampled, differences: xr.DataArray) -> str:
-    """Why the challenge's draws of the differences cannot be believed, if so.
+    """Why a second model's draws of the differences cannot be believed, if so.
 
     Where nothing differs, pooled regimes are hard to tell apart and fail those checks of the
     diagnosis. The differences are between dates, so they do not depend on the regimes' labels.

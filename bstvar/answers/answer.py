@@ -75,9 +75,9 @@ class Answer:
         names = sized.curves["response"].values.tolist()
         rows = [names[i] for i in check.positions(responses, names, "response")]
         labels = dict(zip(rows, with_units(rows, units, evidence.model.names), strict=True))
-        differences = {}
+        differences, totals = {}, evidence.differences
         with holding_warnings([]):  # rough edges do no harm here: the verdict rests on the totals
-            for name, total in evidence.differences.items():
+            for name, total in totals.items():
                 one = evidence.comparisons[name]
                 by_horizon = one.banded(one.differences_by_horizon, question.prob, True)
                 differences[name] = Difference(by_horizon, total)
@@ -88,8 +88,8 @@ class Answer:
             y_label = f"Per unit of {evidence.shock.variable}"
         summed = [name for name in question.summed(evidence.model) if name in rows and not per]
         labels |= {name: f"{labels[name]}, cumulative" for name in summed}
-        totals = {"sum": "Summed", "mean": "Mean", "last": f"At {question.horizon}"}
-        text = Words(title, labels, y_label, question.prob, totals[question.measure])
+        headings = {"sum": "Summed", "mean": "Mean", "last": f"At {question.horizon}"}
+        text = Words(title, labels, y_label, question.prob, headings[question.measure])
         curves = sized.banded(sized.curves, question.prob, False)
         return answer_grid(curves, differences, sized.pairs, text, bool(per), ax)
 

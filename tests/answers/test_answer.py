@@ -1,6 +1,5 @@
 """The verdict on whether a response differs between regimes."""
 
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +7,11 @@ import xarray as xr
 from scipy.stats import norm
 
 import bstvar
+from bstvar.answers import second_models
 from bstvar.answers.answer import Answer
+from bstvar.answers.evidence import Evidence, Second
+from bstvar.answers.question import Question
+from bstvar.answers.shocks import Shock
 from bstvar.answers.states import State
 from bstvar.fit.posterior import PosteriorFit
 from bstvar.structural.comparison import Comparison
@@ -149,7 +152,7 @@ def test_signs_and_sizes_are_compared_per_unit(between, other):
     """y follows the last x only where that is positive, and x is standard normal noise."""
     model = bstvar.STVAR(halves().model.data, 1, weights=bstvar.Threshold("x"))
     ar = [[[[0, 0], [0, 0]]], [[[0, 0], [1, 0]]]]
-    fit = model.fix(intercept=np.zeros((2, 2)), ar=ar, covariance=[np.eye(2)] * 2, threshold=0.0)
+    fit = model.fix(intercept=np.zeros((2, 2)), ar=ar, covariance=[np.eye(2)] * 2, thresholds=[0.0])
     answer = fit.answer("x", 1, between=between, scale={"x": 2}, repetitions=2000, **QUIET)
 
     def effect(by):  # E max(e + by, 0) - E max(e, 0)
@@ -185,7 +188,8 @@ def test_a_pair_is_a_stretch_and_a_list_is_named_with_its_gaps():
 
 def test_a_held_variable_has_no_effect_and_no_noise():
     fit = simulated("logistic", 300).model.find_MAP(starts=2, **QUIET).bootstrap(40, **QUIET)
-    answer = fit.answer(1, 3, hold=2, repetitions=200, challenge=False, **QUIET)
+    first, second = fit.model.names
+    answer = fit.answer(first, 3, hold=second, repetitions=200, challenge=False, **QUIET)
     assert not answer.table.iloc[1].any() and "Monte Carlo" not in said(answer)
 
 

@@ -214,6 +214,7 @@ class Structural(IdentificationChecks):
                 + (pulses.notes if pulses else ())
                 + noise.notes,
                 _cumulative=sums,
+                _order=structure.order,
                 _pulses=pulses.names if pulses else (),
                 _noise_notes=noise.notes,
             )

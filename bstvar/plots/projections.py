@@ -1,6 +1,7 @@
 """Local projections: both regimes in one panel, and a model's responses over them."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,17 @@ _HATCHES, _MARKERS = ("///", "\\\\\\"), "os^vDP*X"
 _WIDEST = 6.0  # standard errors in view: a set that is barely bounded would flatten the rest
 
 
+class Legend(NamedTuple):
+    names: Sequence[str]
+    """Of the curves."""
+    is_paired: bool
+    """Whether a model's regimes are those curves'."""
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
 def _view(curves: xr.Dataset, model: xr.DataArray | None) -> tuple[float, float]:
     reach = _WIDEST * curves["error"]
     ends = curves["ends"].where(abs(curves["ends"]).max(["regime", "bound"]) < np.inf)
@@ -27,7 +39,11 @@ def _view(curves: xr.Dataset, model: xr.DataArray | None) -> tuple[float, float]
 
 
 def _panel(
-    axes: Axes, curves: xr.Dataset, model: xr.DataArray | None, is_difference: bool = False
+    axes: Axes,
+    curves: xr.Dataset,
+    model: xr.DataArray | None,
+    legend: Legend | None,
+    is_difference: bool = False,
 ) -> dict[str, Artist]:
     """Draw one response, and return its entries for the legend."""
     if "regime" not in curves.dims:
@@ -49,20 +65,23 @@ def _panel(
         for h in x[~bounded]:
             hatched: dict[str, Any] = {
                 "fill": False,
-                "hatch": _HATCHES[at],
+                "hatch": _HATCHES[at % 2],
                 "linewidth": 0,
                 "alpha": 0.35,
             }
             axes.axvspan(
                 max(h - 0.5, 0), min(h + 0.5, max(x[-1], 0.5)), edgecolor=colour, **hatched
             )
-        name = f"Regime {at + 1}" if regimes > 1 else "difference" if is_difference else "estimate"
+        name = "difference" if is_difference else "estimate"
+        if legend and regimes > 1:
+            name = _capital(legend.names[at])
         marker = "o" if len(x) == 1 else None
         entries[name] = axes.plot(x, own["estimate"], linewidth=1.8, marker=marker, **style)[0]
     for number in [] if model is None else model["regime"].values.tolist():
         assert model is not None
-        matched = regimes > 1 and number > 0
-        entries[f"model, regime {number}" if number else "model"] = axes.plot(
+        matched = legend and legend.is_paired and 0 < number <= regimes
+        regime = legend.names[number - 1] if legend and matched else f"regime {number}"
+        entries[f"model, {regime}" if number else "model"] = axes.plot(
             model["horizon"],
             model.sel(regime=number),
             color=line_style(number - 1)["color"] if matched else "black",
@@ -86,6 +105,7 @@ def projection_panels(
     ax: OwnAxes,
     model: xr.DataArray | None = None,
     difference: xr.Dataset | None = None,
+    legend: Legend | None = None,
 ) -> Figure:
     """A panel for each response of ``estimate``, its ``error`` and the ``ends`` of its set.
 
@@ -97,15 +117,16 @@ def projection_panels(
     else:
         sheet = Sheet.of(words.title, count, 2, ax, 1.7)
         sheet.grid[0, 0].set_title("Multiplier" if is_ratio else "Response")
-        sheet.grid[0, 1].set_title("Regime 1 less regime 2")
+        assert legend is not None
+        sheet.grid[0, 1].set_title(_capital(" less ".join(legend.names[:2])))
     for row, (name, label) in zip(sheet.by_row(count), words.rows.items(), strict=True):
         lines = None
         if model is not None and name in model["response"]:
             lines = model.sel(response=name, horizon=slice(0, len(horizon) - 1))
-        entries |= _panel(row[0], curves.sel(response=name), lines)
+        entries |= _panel(row[0], curves.sel(response=name), lines, legend)
         row[0].set_ylabel(label)
         if difference is not None:
-            entries |= _panel(row[1], difference.sel(response=name), None, is_difference=True)
+            entries |= _panel(row[1], difference.sel(response=name), None, None, is_difference=True)
         for axes in row if is_ratio else []:
             calm_view([axes], horizon.values[-1])
     for axes in sheet.lowest:

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from bstvar.data.alignment import with_numbers
-from bstvar.exceptions import InputError
+from bstvar.exceptions import InputError, warn
 from bstvar.projections.sample import Sample
 from bstvar.results import centre_of
 from bstvar.structural.girf import SizedResponses
@@ -26,7 +26,7 @@ def _rise(girf: SizedResponses, draws: xr.DataArray, name: str) -> xr.DataArray 
     """By how much the fit's shock raises this series on impact."""
     if name in girf._pulses and draws["shock"] == name:
         if isinstance(girf.unit, str | xr.DataArray):
-            raise InputError(f"Leave out scale=, so that the responses are per unit of {name!r}.")
+            raise InputError(f"Give size= alone, so that the responses are per unit of {name!r}.")
         return girf.unit
     if name not in draws["response"]:
         raise InputError(
@@ -41,6 +41,34 @@ def _rise(girf: SizedResponses, draws: xr.DataArray, name: str) -> xr.DataArray 
             f"{name!r}. Ask the fit for the shock that the projection measures."
         )
     return impact
+
+
+def _mismatch(girf: SizedResponses, shock: str, sample: Sample) -> str:
+    """Why the fit's shock is not the projection's, with the argument that would match them."""
+    source, order = sample.source, girf._order
+    if shock == source.name and shock in order:
+        before = list(order[: order.index(shock)])
+        if set(before) == set(sample.same_date):
+            return ""
+        rest = [name for name in order if name not in (*sample.same_date, shock)]
+        return (
+            f"The fit orders {before or 'nothing'} before it, and the projection "
+            f"{list(sample.same_date) or 'nothing'}. Give the projection same_date={before}, or "
+            f"the fit identification=bstvar.Recursive({[*sample.same_date, shock, *rest]})."
+        )
+    is_proxy = sample.instrument is not None and not order
+    is_unnamed = source.name == "instrument"  # an array, which may be the Proxy's
+    if (shock == source.name and (shock in girf._pulses or is_proxy)) or (is_proxy and is_unnamed):
+        return ""
+    if sample.instrument is not None and source.name not in order:
+        proxy = f"bstvar.Proxy(series, {sample.shock.name!r})"
+        return f"The projection's has an instrument. Give the fit identification={proxy}."
+    if order:
+        return f"The fit's is the {shock} shock. Ask the fit for shock={source.name!r}."
+    return (
+        "The projection's is recursive, and the fit's is not. Give the projection the fit's "
+        "instrument=, or the fit identification=bstvar.Recursive()."
+    )
 
 
 def per_unit(girf: SizedResponses, sample: Sample, summed: tuple[str, ...]) -> xr.DataArray:
@@ -63,6 +91,8 @@ def per_unit(girf: SizedResponses, sample: Sample, summed: tuple[str, ...]) -> x
             "fit's responses. Give both the same cumulative=."
         )
     lines = centre_of(draws.sel(response=shared) / _rise(girf, draws, name))
+    if mismatch := _mismatch(girf, draws["shock"].item(), sample):
+        warn(f"The projection and the fit have different shocks, and need not agree. {mismatch}")
     numbers = with_numbers(draws["regime"]) if "regime" in draws.coords else [0]
     if "regime" not in lines.dims:
         lines = lines.drop_vars("regime", errors="ignore").expand_dims("regime")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bstvar.exceptions import InputError
-from bstvar.projections.sample import Sample
+from bstvar.projections.sample import Sample, span
 
 _ROUNDING = 1e-9
 
@@ -23,10 +23,12 @@ class Effects(NamedTuple):
     """(N, M, d)."""
     first_stage: np.ndarray
     """(N, M): the influence on each regime's first-stage slope, relative to that slope."""
-    determinant: np.ndarray
-    """(N,): the same for the determinant of all the slopes, which divides a difference."""
-    leverage: float
-    """The largest share that one date has in what the controls leave of the instrument."""
+    whole_stage: np.ndarray
+    """(N, M): the same with the whole regressor in place of the first stage's residual."""
+    loading: np.ndarray
+    """(N, M): each date's weight in the estimate."""
+    free: np.ndarray
+    """(N, 2): one less each date's leverage, in the whole regression and on the controls alone."""
 
 
 def bartlett_sums(influence: np.ndarray, lags: int) -> np.ndarray:
@@ -39,13 +41,6 @@ def bartlett_sums(influence: np.ndarray, lags: int) -> np.ndarray:
     return (totals[lags + 1 :] - totals[: -lags - 1]) / np.sqrt(lags + 1)
 
 
-def _basis(columns: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of their span. A control that repeats others does no harm."""
-    lengths = np.linalg.norm(columns, axis=0)
-    left, values, _ = np.linalg.svd(columns / np.where(lengths > 0, lengths, 1), False)
-    return left[:, values > 1e-11 * values[0]]
-
-
 def _is_rounding(rest: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return np.linalg.norm(rest, axis=0) <= _ROUNDING * np.linalg.norm(whole, axis=0)
 
@@ -55,14 +50,11 @@ def effects(
 ) -> Effects:
     """Regress ``targets`` (n, d) on the ``regressor`` (n,) and the controls, all by regime."""
     rows = sample.rows(horizon)
-    weights = sample.weights[rows]
-    regimes = weights.shape[1]
-    basis = _basis((weights[:, :, None] * sample.controls[rows, None]).reshape(len(rows), -1))
-    raw = weights * regressor[:, None], weights * sample.source.lagged[0, rows, None]
+    basis, raw = span(sample.design(rows)), sample.terms(rows, regressor)
     y, x, z = (one - basis @ (basis.T @ one) for one in (targets, *raw))
     for words, rest, whole in ((sample.source_in_words, z, raw[1]), (name, x, raw[0])):
         for regime in np.flatnonzero(_is_rounding(rest, whole)):
-            where = f" in regime {regime + 1}" if regimes > 1 else ""
+            where = sample.where(int(regime))
             raise InputError(
                 f"The {words} does not vary{where} at horizon {horizon}, once the controls are "
                 "taken out, so its effect cannot be measured. Use a series that varies there, "
@@ -74,29 +66,50 @@ def effects(
             "cannot tell the regimes apart. Use a state that varies, or leave it out."
         )
 
-    moments = z.T @ x
-    loading = np.linalg.solve(moments, z.T).T
+    y[:, _is_rounding(y, targets)] = 0.0  # as for the impact on a control of the same date
+    inverse = np.linalg.inv(z.T @ x)
+    loading = z @ inverse.T
     estimate = loading.T @ y
     errors = y - x @ estimate
     errors[:, _is_rounding(errors, targets)] = 0.0  # as for the shock's own impact
-    unexplained = x - z @ np.linalg.lstsq(z, x)[0]
+    own_basis = np.linalg.qr(z / np.linalg.norm(z, axis=0))[0]
+    unexplained = x - own_basis @ (own_basis.T @ x)
     unexplained[:, _is_rounding(unexplained, x)] = 0.0
-    own = unexplained
-    if regimes == 2:  # given the other regime's regressor, as in Sanderson and Windmeijer (2016)
-        own = unexplained - unexplained[:, ::-1] * (
-            moments[::-1].diagonal() / moments.diagonal()[::-1]
-        )
+    # Each regime's regressor given the others', as in Sanderson and Windmeijer (2016).
+    given_others = inverse / inverse.diagonal()
 
-    def dated(values: np.ndarray) -> np.ndarray:
-        whole = np.zeros((len(sample.weights), *values.shape[1:]))
+    def dated(values: np.ndarray, elsewhere: float = 0.0) -> np.ndarray:
+        whole = np.full((len(sample.weights), *values.shape[1:]), elsewhere)
         whole[rows] = values
         return whole
 
-    free = np.maximum(1 - (basis**2).sum(axis=1, keepdims=True), _ROUNDING)
+    free = 1 - (basis**2).sum(axis=1)
+    free = np.column_stack([free - (own_basis**2).sum(axis=1), free])
     return Effects(
         estimate,
         dated(loading[:, :, None] * errors[:, None]),
-        dated(loading * own),
-        dated((loading * unexplained).sum(axis=1)),
-        float((z**2 / (z**2).sum(axis=0) / free).max()),
+        dated(loading * (unexplained @ given_others)),
+        dated(loading * (x @ given_others)),
+        dated(loading),
+        dated(np.maximum(free, _ROUNDING), 1.0),
     )
+
+
+def bias(sample: Sample, estimate: np.ndarray) -> np.ndarray:
+    """The first-order bias of responses (M, horizons, d), after Herbst and Johannsen (2024).
+
+    The error at t + h holds the effects of the shocks since t. Persistent controls take a part of
+    those shocks into the regressor of date t, which draws a lasting response toward zero.
+    """
+    rows, found = sample.rows(0), np.zeros_like(estimate)
+    basis = np.zeros((len(sample.weights), (own := span(sample.design(rows))).shape[1]))
+    basis[rows] = own
+    shocks = np.nan_to_num(sample.weights) * sample.surprise[:, None]
+    inverse = np.linalg.pinv(shocks.T @ shocks)
+    shares = np.zeros((estimate.shape[1], *inverse.shape))
+    for h in range(1, estimate.shape[1]):
+        overlap = (basis[:-h] * basis[h:]).sum(axis=1)
+        shares[h] = inverse @ (shocks[h:].T * overlap) @ shocks[h:]
+        earlier = (estimate - found)[:, h - 1 :: -1]  # corrected, from horizon h - 1 down
+        found[:, h] = -np.einsum("jmn,njd->md", shares[1 : h + 1], earlier)
+    return found

@@ -10,7 +10,7 @@ from bstvar.data.timeline import PERIODS
 from bstvar.exceptions import InputError, warn
 from bstvar.plots.axis import Units, measure, with_units
 from bstvar.plots.differences import Words
-from bstvar.plots.projections import projection_panels
+from bstvar.plots.projections import Legend, projection_panels
 from bstvar.plots.types import Figure, OwnAxes
 from bstvar.projections.inference import STRONG, Ratios
 from bstvar.projections.overlay import per_unit
@@ -23,12 +23,12 @@ from bstvar.support.types import Name, Names
 
 _DIMS = ("regime", "horizon", "response")
 _BIASED = 10.0  # Staiger and Stock's (1997) rule of thumb
-_MOST_LEVERAGE = 0.95
+_FEWEST_EVENTS = 4.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimates:
-    """Regression coefficients over the horizons, with Newey–West errors of h + 1 lags.
+    """Regression coefficients over the horizons, with bands that allow for a short sample.
 
     Attributes
     ----------
@@ -41,13 +41,14 @@ class Estimates:
     _ratios: Ratios
     _responses: tuple[str, ...]
     _periods: str = field(kw_only=True)
+    _labels: tuple[int | str, ...] = field(default=(1,), kw_only=True)
     _per: tuple[str, float] | None = field(default=None, kw_only=True)
     """For a multiplier, the variable below the line and the ratio."""
 
     def _labelled(self, values: np.ndarray) -> xr.DataArray:
-        regimes, horizons, _ = shape = self._ratios.estimate.shape
+        _, horizons, _ = shape = self._ratios.estimate.shape
         horizon = xr.Variable("horizon", np.arange(horizons), {PERIODS: self._periods})
-        labels = np.arange(1, regimes + 1), horizon, list(self._responses)
+        labels = list(self._labels), horizon, list(self._responses)
         return xr.DataArray(
             np.broadcast_to(values, shape).copy(), dict(zip(_DIMS, labels, strict=True)), _DIMS
         )
@@ -62,8 +63,8 @@ class Estimates:
 
     @property
     def standard_error(self) -> xr.DataArray:
-        """It misleads where the instrument is weak. `interval` does not."""
-        return self._labelled(np.sqrt(self._ratios.variance))
+        """Newey and West's, with h + 1 lags. It is often too small: `interval` does not use it."""
+        return self._labelled(np.sqrt(self._ratios.newey_west))
 
     @property
     def p_value(self) -> xr.DataArray:
@@ -73,6 +74,8 @@ class Estimates:
     def interval(self, prob: float = 0.9, *, joint: bool = False) -> xr.DataArray:
         """The confidence interval, along a last dimension ``bound``.
 
+        It has HC3 errors, Student's quantile for the dates that carry the estimate, and room for
+        its bias on one side.
         Where the first stage's F is below 23.1 it is the Anderson–Rubin set, and runs from -inf to
         inf if that is unbounded. With ``joint``, it is widened to hold everywhere at once.
         """
@@ -99,8 +102,8 @@ class Estimates:
         return Table(table.reset_index())
 
     def _dataset(self, prob: float, joint: bool) -> xr.Dataset:
-        ends = self.interval(prob, joint=joint)
-        return xr.Dataset({"estimate": self.estimate, "error": self.standard_error, "ends": ends})
+        ends, error = self.interval(prob, joint=joint), self._labelled(self._ratios.variance**0.5)
+        return xr.Dataset({"estimate": self.estimate, "error": error, "ends": ends})
 
     def _figure(
         self,
@@ -111,12 +114,13 @@ class Estimates:
         units: Units,
         model: xr.DataArray | None = None,
         difference: xr.Dataset | None = None,
+        legend: Legend | None = None,
     ) -> Figure:
         known, per = self._responses, self._per[0] if self._per else ""
         names = [known[at] for at in check.positions(responses, known, "response")]
         rows = dict(zip(names, with_units(names, units, known), strict=True))
         words, curves = Words(self.title, rows, measure(per), prob), self._dataset(prob, joint)
-        return projection_panels(curves, words, joint, bool(per), ax, model, difference)
+        return projection_panels(curves, words, joint, bool(per), ax, model, difference, legend)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.estimate.sizes.items())
@@ -126,7 +130,7 @@ class Estimates:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Difference(Estimates):
-    """Regime 1 less regime 2, over ``horizon`` and ``response``. `p_value` tests their equality."""
+    """One regime less another, over ``horizon`` and ``response``. `p_value` tests equality."""
 
     def _labelled(self, values: np.ndarray) -> xr.DataArray:
         return super()._labelled(values).isel(regime=0, drop=True)
@@ -149,7 +153,6 @@ class Projections(Estimates):
     """Responses or multipliers, over ``regime``, ``horizon`` and ``response``."""
 
     _sample: Sample
-    _determinant: np.ndarray
     _cumulative: tuple[str, ...] = field(default=(), kw_only=True)
 
     @classmethod
@@ -163,13 +166,8 @@ class Projections(Estimates):
         cumulative: tuple[str, ...] = (),
         per: tuple[str, float] | None = None,
     ) -> "Projections":
-        ratio = per[1] if per else 1.0
-        ratios = Ratios(
-            ratio * np.stack([one.estimate for one in each], axis=1),
-            ratio * np.stack([one.influence for one in each], axis=2),
-            np.stack([one.first_stage for one in each], axis=2)[..., None],
-        )
-        cautions = _cautions(sample, each, ratios, per[0] if per else sample.shock.name)
+        ratios = Ratios.of(sample, each, per[1] if per else None)
+        cautions = _cautions(sample, ratios, per[0] if per else sample.shock.name)
         for caution in cautions:
             warn(caution)
         if ratios.weak.any():
@@ -177,14 +175,15 @@ class Projections(Estimates):
                 f"Where the first stage's F is below {STRONG}, intervals and p-values are Anderson "
                 "and Rubin's. See .first_stage."
             )
-        determinant = np.stack([one.determinant for one in each], axis=1)[:, None, :, None]
+        if sample.is_split:
+            cautions.append(_about_the_split(sample))
         return cls(
             title,
             tuple(cautions),
             ratios,
             responses,
             sample,
-            determinant,
+            _labels=sample.labels,
             _cumulative=cumulative,
             _periods=sample.data.timeline.periods,
             _per=per,
@@ -198,7 +197,8 @@ class Projections(Estimates):
     @property
     def observations(self) -> xr.DataArray:
         """The dates used, over ``regime`` and ``horizon``. A date counts by the regime's weight."""
-        dates = [self._sample.dates(h) for h in range(self._ratios.estimate.shape[1])]
+        sample, horizons = self._sample, range(self._ratios.estimate.shape[1])
+        dates = [sample.weights[sample.rows(h)].sum(axis=0) for h in horizons]
         return self._labelled(np.transpose(dates)[..., None]).isel(response=0, drop=True)
 
     def _more_columns(self) -> dict[str, xr.DataArray]:
@@ -206,18 +206,21 @@ class Projections(Estimates):
         columns = {"first_stage_F": self.first_stage} if instrumented else {}
         return columns | {"observations": self.observations}
 
-    def compare(self) -> Difference:
-        """Regime 1 less regime 2, with the test that they are equal at each horizon."""
-        own = self._ratios
-        if len(own.estimate) != 2:
-            raise InputError("A linear projection has no regimes to compare. Give it a state=.")
-        ratios = Ratios(
-            own.estimate[:1] - own.estimate[1:],
-            own.influence[:, :1] - own.influence[:, 1:],
-            self._determinant,
-            own.weak.any(axis=0, keepdims=True),
-        )
-        title = f"{self.title}: regime 1 less regime 2"
+    def compare(self, regimes: Sequence[Name] = (1, 2)) -> Difference:
+        """The first of two regimes less the second, with the test that they are equal.
+
+        With ``between=``, it is a rise less a cut, or a large shock less a small one, per unit.
+        """
+        labels = list(self._labels)
+        if len(labels) < 2:
+            raise InputError(
+                "A linear projection has nothing to compare. Give it state= or between=."
+            )
+        places = check.positions(regimes, [str(label) for label in labels], "regime")
+        if len(places) != 2:
+            raise InputError(f"Name two regimes to compare, as in {labels[:2]}; got {regimes!r}.")
+        ratios = self._ratios.difference(*places)
+        title = f"{self.title}: {' less '.join(map(self._sample.called, places))}"
         return Difference(
             title, self.notes, ratios, self._responses, _periods=self._periods, _per=self._per
         )
@@ -237,6 +240,11 @@ class Projections(Estimates):
         """
         if self._per is not None:
             raise InputError("This is a multiplier already. Take another from the projections.")
+        if self._sample.is_split:
+            raise InputError(
+                "A multiplier by sign or size is not estimated here. Compare the responses with "
+                "cumulative=True, or leave out between=."
+            )
         sample, names, ratio = self._sample, self._responses, check.number("ratio", ratio)
         above, below = (check.position(name, names) for name in (response, per))
         if summed := [names[at] for at in (above, below) if names[at] in self._cumulative]:
@@ -266,8 +274,9 @@ class Projections(Estimates):
         """Draw both regimes in one panel for each response. An unbounded set is hatched.
 
         ``girf`` is a result of a fit's ``girf`` or ``linear_irf``. It is rescaled to raise the
-        shock's series by one unit on impact, as the projection does, and drawn on top. With
-        ``difference``, the regimes' difference and its joint band stand beside each panel.
+        shock's series by one unit on impact, as the projection does, and drawn on top. If it is the
+        response to another shock, a warning says how to match them. With ``difference``, the
+        regimes' difference and its joint band stand beside each panel.
         """
         model = None if girf is None else per_unit(girf, self._sample, self._cumulative)
         if model is not None and self._per is not None:
@@ -276,12 +285,22 @@ class Projections(Estimates):
                 check.position(name, model["response"].values.tolist(), "variable of the fit:")
             model = ratio * sums / sums.sel(response=per, drop=True)
         beside = self.compare()._dataset(prob, True) if difference else None
-        return self._figure(prob, joint, responses, ax, units, model, beside)
+        names = [self._sample.called(at).removeprefix("the ") for at in range(len(self._labels))]
+        legend = Legend(names, len(names) > 1 and not self._sample.is_split)
+        return self._figure(prob, joint, responses, ax, units, model, beside, legend)
 
 
-def _cautions(sample: Sample, each: Sequence[Effects], ratios: Ratios, moved: str) -> list[str]:
-    cautions, last = [], len(each) - 1
-    places = [f" in regime {m}" for m in (1, 2)] if len(ratios.estimate) > 1 else [""]
+def _about_the_split(sample: Sample) -> str:
+    surprise = f"The surprise in {sample.shock.name} is what the controls leave of it."
+    if sample.between == "signs":
+        return f"{surprise} Both slopes are per unit, so they are equal if a cut mirrors a rise."
+    limit = f"{sample.typical_surprise:.3g}, its standard deviation"
+    return f"{surprise} It is large beyond {limit}. Both slopes are per unit."
+
+
+def _cautions(sample: Sample, ratios: Ratios, moved: str) -> list[str]:
+    cautions, last = [], ratios.estimate.shape[1] - 1
+    places = [sample.where(at) for at in range(len(ratios.estimate))]
     weak = [
         f"at {(own < _BIASED).sum()} of {own.size} horizons{place} (down to {own.min():.1f})"
         for own, place in zip(ratios.strength, places, strict=True)
@@ -294,15 +313,16 @@ def _cautions(sample: Sample, each: Sequence[Effects], ratios: Ratios, moved: st
             "Read interval(), which allows for that."
         )
     if (dates := sample.dates(last)).min() < 2 * sample.coefficients:
+        where = places[dates.argmin()] if len(dates) > 1 else ""
         cautions.append(
-            f"Horizon {last} has {dates.min():.0f} dates{places[dates.argmin()]} for "
-            f"{sample.coefficients} coefficients, so the bands are too narrow. Use fewer lags or "
-            "columns."
+            f"Horizon {last} has {dates.min():.0f} dates{where} for {sample.coefficients} "
+            "coefficients, so the estimates are erratic and the bands unreliable. Use fewer lags "
+            "or columns."
         )
-    if max(one.leverage for one in each) > _MOST_LEVERAGE:
+    elif (events := ratios.events.min(axis=(1, 2))).min() < _FEWEST_EVENTS:
         cautions.append(
-            f"One date has nearly all the variation of the {sample.source_in_words}"
-            f"{' in a regime' * (len(places) > 1)}. It is fitted almost exactly, so the bands are "
-            "far too narrow. Use a series with more events, or see the result without that date."
+            f"Too few events carry the estimate{places[events.argmin()]}: the variation of the "
+            f"{sample.source_in_words} is worth {events.min():.1f} equal ones, so the bands are "
+            "unreliable. Use a series with more events, or see the result without the largest."
         )
     return cautions

@@ -2,21 +2,33 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from bstvar.data.alignment import as_table, numbers
 from bstvar.data.observations import Observations
-from bstvar.exceptions import InputError
+from bstvar.exceptions import InputError, warn
+from bstvar.model.draws import Draw, Draws
 from bstvar.support import checks as check
 from bstvar.support.types import Name, Values
 
 _SPARE = 3  # dates beyond the number of coefficients, for the errors to be measured at all
+_SPLITS = {"signs": ("rise", "cut"), "sizes": ("large", "small")}
+_SERIAL_LAGS, _SERIAL_LEVEL = 4, 0.01
 
 
 def _before(values: np.ndarray, lag: int) -> np.ndarray:
     return np.r_[np.full(lag, np.nan), values][: len(values)]
+
+
+def span(columns: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of their span. A control that repeats others does no harm."""
+    lengths = np.linalg.norm(columns, axis=0)
+    left, values, _ = np.linalg.svd(columns / np.where(lengths > 0, lengths, 1), False)
+    return left[:, values > 1e-11 * values[0]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +76,38 @@ class Series:
         return cls(what if name is None else check.label(name), lagged, False)
 
 
-def state_weights(state: Name | Values | None, data: Observations, lag: int) -> np.ndarray:
-    """Each regime's weight at each date, (N, M), and NaN where the state is not known."""
+@runtime_checkable
+class Fitted(Protocol):
+    """A fit, whose weights may serve as the state."""
+
+    _draws: Draws
+
+
+class State(NamedTuple):
+    weights: np.ndarray
+    """(N, M): each regime's weight at each date, and NaN where it is not known."""
+    labels: tuple[int | str, ...]
+
+
+def _state_of_fit(draws: Draws, data: Observations) -> State:
+    """A model's weight of date t is known before t, so it needs no lag."""
+    model, some = draws.model, draws.thin(1 if draws.starts_with_estimate else 1000)
+    dates = model.observations.timeline.index_at(model.observations.explained)
+    weights = [
+        Series.of("state", pd.Series(own, dates), data, 0).lagged[0]
+        for own in some.map(Draw.weights).mean(axis=0)
+    ]
+    return State(np.transpose(weights), tuple(model.coords["regime"]))
+
+
+def read_state(state: Name | Values | Fitted | None, data: Observations, lag: int) -> State:
+    """The weights that ``state=`` and ``state_lag=`` ask for."""
+    if lag != 1 and (state is None or isinstance(state, Fitted)):
+        warn("state_lag has no effect unless state= is a series. Leave it out.")
     if state is None:
-        return np.ones((len(data.values), 1))
+        return State(np.ones((len(data.values), 1)), (1,))
+    if isinstance(state, Fitted):
+        return _state_of_fit(state._draws, data)
     lagged = Series.of("state", state, data, lag).lagged
     if (outside := lagged[(lagged < 0) | (lagged > 1)]).size:
         raise InputError(
@@ -75,7 +115,7 @@ def state_weights(state: Name | Values | None, data: Observations, lag: int) -> 
             f"{outside[0]:g}. Give booleans, as in state=series > 6.5, or a logistic function of "
             "the series."
         )
-    return np.column_stack([1 - lagged[lag], lagged[lag]])
+    return State(np.column_stack([1 - lagged[lag], lagged[lag]]), (1, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +125,32 @@ class Sample:
     data: Observations
     shock: Series
     instrument: Series | None
-    weights: np.ndarray
+    state: State
+    same_date: tuple[str, ...]
+    common: np.ndarray
+    """(N, q): the trend, seasons and outside regressors, whose effects the regimes share."""
+    between: str
+
+    @property
+    def is_split(self) -> bool:
+        """Whether the shock's signs or sizes take the regimes' place."""
+        return self.between in _SPLITS
+
+    @property
+    def labels(self) -> tuple[int | str, ...]:
+        return _SPLITS.get(self.between, self.state.labels)
+
+    def called(self, place: int) -> str:
+        """A regime, or a part of the shock, inside a sentence."""
+        label = self.labels[place]
+        if self.is_split:
+            return f"{label} shocks" if self.between == "sizes" else f"{label}s"
+        return f"the {label} regime" if isinstance(label, str) else f"regime {label}"
+
+    def where(self, place: int) -> str:
+        """As in " in regime 2", or nothing if there is only one."""
+        word = "among" if self.is_split else "in"
+        return f" {word} {self.called(place)}" if len(self.labels) > 1 else ""
 
     @property
     def source(self) -> Series:
@@ -98,22 +163,75 @@ class Sample:
 
     @cached_property
     def controls(self) -> np.ndarray:
-        """A constant, and the lags of the data and of an outside shock: (N, k)."""
+        """Those that each regime has for itself, (N, k): a constant, lags, and `same_date`."""
         data = self.data
         standard = ((data.values - data.center) / data.scale).T
         lags = [_before(column, k) for k in range(1, data.lags + 1) for column in standard]
         own = [] if self.shock.is_column else list(self.shock.lagged[1:])
-        return np.column_stack([np.ones(len(data.values)), *lags, *own])
+        now = [standard[data.names.index(name)] for name in self.same_date]
+        return np.column_stack([np.ones(len(data.values)), *lags, *own, *now])
+
+    def design(self, rows: np.ndarray) -> np.ndarray:
+        """All controls at these dates: (n, M k + q)."""
+        by_regime = self.state.weights[rows, :, None] * self.controls[rows, None]
+        return np.hstack([by_regime.reshape(len(rows), -1), self.common[rows]])
 
     @property
     def coefficients(self) -> int:
-        """Their number in each regime."""
-        return self.controls.shape[1] + 1
+        """Their number in each regime, with its share of the common ones."""
+        regimes = self.state.weights.shape[1]
+        return self.controls.shape[1] + 1 + self.is_split + -(-self.common.shape[1] // regimes)
 
     @cached_property
     def _complete(self) -> np.ndarray:
-        needed = [self.controls, self.weights, self.shock.lagged[0], self.source.lagged[0]]
+        series = [self.shock.lagged[0], self.source.lagged[0]]
+        needed = [self.controls, self.common, self.state.weights, *series]
         return ~np.isnan(np.column_stack(needed)).any(axis=1)
+
+    @cached_property
+    def surprise(self) -> np.ndarray:
+        """What the controls leave of the source, (N,), and zero at the dates that are not used."""
+        rows, surprise = self.rows(0), np.zeros(len(self._complete))
+        basis, values = span(self.design(rows)), self.source.lagged[0, rows]
+        surprise[rows] = values - basis @ (basis.T @ values)
+        return surprise
+
+    @cached_property
+    def typical_surprise(self) -> float:
+        """Its standard deviation. A series of events counts only the dates that have one."""
+        rows = self.rows(0)
+        events = rows[self.source.lagged[0, rows] != 0]
+        return float(np.sqrt(np.mean(self.surprise[events if len(events) else rows] ** 2)))
+
+    @cached_property
+    def is_serial(self) -> bool:
+        """Whether a regression's scores may be correlated over time.
+
+        They are not if lags are controls and the surprise is unforeseeable (Montiel Olea and
+        Plagborg-Møller 2021). An instrument's own lags are no controls, so that is tested.
+        """
+        if not self.data.lags or self.instrument is None or self.instrument.is_column:
+            return not self.data.lags
+        products = [self.surprise[k:] * self.surprise[:-k] for k in range(1, _SERIAL_LAGS + 1)]
+        statistic = sum(one.sum() ** 2 / (one @ one) for one in products if one.any())
+        return bool(scipy.special.chdtrc(_SERIAL_LAGS, statistic) < _SERIAL_LEVEL)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """(N, M): how far each date belongs to each regime, or to each part of the shock."""
+        if not self.is_split:
+            return self.state.weights
+        first = self.surprise > 0
+        if self.between == "sizes":
+            first = np.abs(self.surprise) > self.typical_surprise
+        return 1.0 * np.column_stack([first, ~first])
+
+    def terms(self, rows: np.ndarray, regressor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A regressor (n,) at these dates and its instrument, each by regime: (n, M)."""
+        source = self.source.lagged[0, rows]
+        if self.is_split:
+            regressor = source = self.surprise[rows]
+        return self.weights[rows] * regressor[:, None], self.weights[rows] * source[:, None]
 
     def rows(self, horizon: int) -> np.ndarray:
         """The dates t with all their regressors, and with no date left out from t to t + h."""
@@ -122,8 +240,8 @@ class Sample:
         return rows[left_out[rows + horizon + 1] == left_out[rows]]
 
     def dates(self, horizon: int) -> np.ndarray:
-        """The observations of each regime, (M,)."""
-        return self.weights[self.rows(horizon)].sum(axis=0)
+        """The observations of each of the state's regimes, (M,)."""
+        return self.state.weights[self.rows(horizon)].sum(axis=0)
 
     def require_dates(self, horizon: int) -> None:
         needed = self.coefficients + _SPARE
@@ -133,7 +251,7 @@ class Sample:
         dates = self.dates(reached)
         need = f"{self.coefficients} coefficients need at least {needed}"
         if reached:
-            where = f" in regime {dates.argmin() + 1}" if len(dates) > 1 else ""
+            where = self.where(int(dates.argmin())) if len(dates) > 1 else ""
             raise InputError(
                 f"A horizon of {horizon} leaves too few rows{where}: "
                 f"{self.dates(horizon).min():.0f}, where {need}. Use horizon={reached - 1} at "
@@ -141,7 +259,7 @@ class Sample:
             )
         if dates.sum() >= needed * len(dates):
             raise InputError(
-                f"The state has too few dates in regime {dates.argmin() + 1}: {dates.min():.0f}, "
+                f"The state has too few dates{self.where(int(dates.argmin()))}: {dates.min():.0f}, "
                 f"where {need}. Use a state that divides the sample more evenly, or fewer lags."
             )
         raise InputError(

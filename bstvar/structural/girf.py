@@ -125,6 +125,8 @@ class SizedResponses(ImpulseResponses):
     """The draws that it was computed from, by which two results are known to pair up."""
     _pulses: tuple[str, ...] = field(default=(), kw_only=True)
     """The shocks that are pulses in a regressor."""
+    _order: tuple[str, ...] = field(default=(), kw_only=True)
+    """The variables in their causal order, if the shocks are recursive."""
 
     def sel(self, **indexers: object) -> Self:
         """The part at some labels, such as ``regime=1`` or ``shock=["GDP"]``."""

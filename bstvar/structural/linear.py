@@ -80,5 +80,6 @@ def regime_responses(
         unit=size if scaling is None else scaling.unit(size),
         source=draws if source is None else source,
         _cumulative=sums,
+        _order=structure.order,
         _pulses=pulses.names if pulses else (),
     )

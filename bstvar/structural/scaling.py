@@ -128,7 +128,8 @@ class Scaling:
                 warn(
                     f"scale= multiplies the response to the {self.shock_names[s]} shock that was "
                     "simulated, and this model responds otherwise to a shock of the size and sign "
-                    f"that you name. To simulate that one, use impulse={target} in place of scale=."
+                    f"that you name. To simulate that one, give impulse={target}, and no size= or "
+                    "scale=."
                 )
 
     def of_all(self, parts: Iterable[Responses], size_matters: bool) -> Iterator[Averaged]:

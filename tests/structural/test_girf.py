@@ -94,7 +94,8 @@ def test_scaling_sets_the_impact_for_every_history(paper):
 
 
 def test_scaling_to_the_peak(point):
-    girf = point.girf("GDP", 12, scale={"RATE": 1.0}, scale_to="peak", repetitions=20, **QUIET)
+    with pytest.warns(bstvar.BstvarWarning, match="scale= multiplies"):
+        girf = point.girf("GDP", 12, scale={"RATE": 1.0}, scale_to="peak", repetitions=20, **QUIET)
     assert float(abs(girf.estimate.sel(response="RATE")).max()) == pytest.approx(1.0)
 
 
@@ -176,7 +177,7 @@ def test_a_posterior_compares_regimes_and_signs(posterior):
 
 def test_a_selected_part_of_a_scaled_response_compares_as_that_part(point):
     girf = point.girf(
-        horizon=2, regime=[1, 2], scale=dict.fromkeys(NAMES, 1.0), repetitions=2, **QUIET
+        horizon=2, regime=[1, 2], impulse=dict.fromkeys(NAMES, 1.0), repetitions=2, **QUIET
     )
     assert (
         girf.sel(shock="CPI")

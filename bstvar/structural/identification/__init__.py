@@ -24,7 +24,10 @@ def identify(draws: Draws, scheme: Scheme | None = None, count: int | None = Non
             "The likelihood identifies this model's independent shocks, and a rotation of them is "
             "not independent. Leave out identification=, or fit with errors='student'."
         )
-    structure = (Recursive() if scheme is None else scheme)._identify(draws, count)
+    scheme = Recursive() if scheme is None else scheme
+    structure = scheme._identify(draws, count)
+    if isinstance(scheme, Recursive):
+        structure = replace(structure, order=tuple(structure.shock_names))
     looks_ahead = structure.impacts[0].follows_conditions
     if not (looks_ahead and any(part.moves_coefficients for part in draws.model.parts)):
         return structure

@@ -22,6 +22,8 @@ class Structure:
     impacts: list[Impact]
     notes: tuple[str, ...] = ()
     """What the reader of a result should know about the identification."""
+    order: tuple[str, ...] = ()
+    """The variables in their causal order, if the shocks are recursive."""
 
     @property
     def unidentified(self) -> int:

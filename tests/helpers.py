@@ -108,3 +108,10 @@ def simulated(name, periods):
     params = TRUTH | OWN.get(name, {})
     path = family(name, noise(periods + 1, 2)).fix(**params).simulate(periods, **QUIET).frame()
     return family(name, np.vstack([noise(1, 2), path])).fix(**params)
+
+
+def retry_short_runs(monkeypatch):
+    """Treat a run of any length as a full one, which may be extended or repeated."""
+    from bstvar.inference.posterior.policy import Policy
+
+    monkeypatch.setattr("bstvar.estimators.stvar.Policy", lambda n: Policy(n, quick_look=0))

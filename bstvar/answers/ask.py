@@ -25,14 +25,28 @@ def ask(fit: Asked, question: Question) -> list[Answer]:
     states, obstacles = compared_states(fit._draws, question)
     shocks = sized_shocks(fit._draws, question)
     comparisons = Simulation(fit, question, states).compare(shocks)
-    obstacles = [*_obstacles(fit, comparisons[0], question.identification), *obstacles]
+    obstacles, linear, loose = (
+        [*_obstacles(fit, comparisons[0], question.identification), *obstacles],
+        "",
+        "",
+    )
+    if isinstance(fit, Diagnosed) and not (diagnosis := fit.diagnose()).ok:
+        # With one regime, moving volatility may still make the effects differ between dates.
+        linear = diagnosis._no_second_regime if question.dates is None else ""
+        if diagnosis._holds_without_labels:
+            loose = diagnosis.notes[0]
+        else:
+            obstacles.insert(0, f"The posterior failed its diagnosis. {diagnosis.notes[0]}")
     unpooling, answers = second_models.unpooling(fit), []
     for shock, own in zip(shocks, comparisons, strict=True):
-        evidence = Evidence(fit.model, question, shock, states, own, (*obstacles,), bool(unpooling))
+        evidence = Evidence(
+            fit.model, question, shock, states, own, (*obstacles,), bool(unpooling), linear, loose
+        )
         if question.challenge and evidence.verdict == "differs":
             changes = second_models.challenge(fit)
             evidence = replace(evidence, challenge=_second(fit, evidence, changes))
-        if question.challenge and unpooling and not (obstacles or evidence.is_equal.all()):
+        has_sizes = not (obstacles or linear or loose or evidence.is_equal.all())
+        if question.challenge and unpooling and has_sizes:
             evidence = replace(evidence, unpooled=_second(fit, evidence, unpooling))
         answers.append(Answer(evidence))
     return answers
@@ -49,8 +63,6 @@ def _obstacles(fit: Asked, own: Comparison, scheme: Scheme | None) -> list[str]:
     elif (count := own.count) < _FEWEST_DRAWS:
         what = "refits" if REFIT in own.curves.coords else "draws"
         found.append(f"A band cannot be drawn from {count} {what}. Use several hundred.")
-    if isinstance(fit, Diagnosed) and not (diagnosis := fit.diagnose()).ok:
-        found.append(f"The posterior failed its diagnosis. {diagnosis.notes[0]}")
     if isinstance(scheme, Proxy):
         found += holding_warnings([])(scheme._strength)(fit._draws)[1]
     return found

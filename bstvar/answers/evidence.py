@@ -39,6 +39,10 @@ class Evidence:
     """Why the user's fit cannot give a verdict, each with its cure."""
     is_pooled: bool = False
     """Whether its prior draws the regimes toward each other."""
+    no_second_regime: str = ""
+    """The diagnosis's sentence, if one regime describes the data as well."""
+    loose_regimes: str = ""
+    """Its first note, if the regimes fail their checks while the responses at given dates hold."""
     challenge: Second | None = None
     unpooled: Second | None = None
 
@@ -94,7 +98,11 @@ class Evidence:
 
     @property
     def verdict(self) -> str:
+        if self.no_second_regime:
+            return "no evidence"
         if self.obstacles or (self.challenge and self.challenge.fault):
+            return "cannot tell"
+        if self.loose_regimes and self.found.any():
             return "cannot tell"
         return (
             "differs" if self.survives.any() else "fragile" if self.found.any() else "no evidence"

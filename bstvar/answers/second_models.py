@@ -8,7 +8,7 @@ Pooling makes few false findings, but its bands miss a real difference about hal
 where the user's own model is pooled, sizes come from the same model with a wide prior.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple, Protocol, cast
 
@@ -19,7 +19,8 @@ import xarray as xr
 from bstvar.answers.question import Asked, Diagnosed
 from bstvar.answers.shocks import typical_impacts
 from bstvar.exceptions import InputError, holding_warnings
-from bstvar.inference.posterior.diagnosis import Diagnosis
+from bstvar.inference.posterior import nuts
+from bstvar.inference.posterior.policy import Policy
 from bstvar.model import naming
 from bstvar.model.draws import Draws
 from bstvar.model.latent import has_latent_states, without_paths
@@ -31,22 +32,21 @@ from bstvar.structural.identification.heteroskedastic import Heteroskedastic
 from bstvar.support.compat import convergence
 from bstvar.support.parallel import Workers
 
-_RUNS = (
-    {"draws": 500, "tune": 400, "chains": 2, "starts": 16, "target_accept": 0.9},
-    {"draws": 500, "tune": 400, "chains": 4, "starts": 48, "target_accept": 0.98},
+_SETTINGS, _STARTS = nuts.Settings(draws=500, tune=400, chains=2), 16
+# Only the differences between dates are used, and `fault` judges those.
+_POLICY = Policy(
+    2, most_r_hat=1.05, least_ess=100, most_divergent=0.02, needs_labels=False, quick_look=0
 )
-_MOST_R_HAT, _MOST_DIVERGENT = 1.05, 0.02
 UNPOOLED_SPREAD = 0.5
 
 
 class Sampled(Asked, Diagnosed, Protocol):
     """A posterior, as an answer sees it."""
 
-    interrupted: bool
-
 
 class _Samplable(Protocol):
-    def sample(self, **options: object) -> Sampled: ...
+    @property
+    def _sample(self) -> Callable[..., Sampled]: ...
 
 
 class Change(NamedTuple):
@@ -94,14 +94,6 @@ def unpooling(fit: Asked) -> list[Change]:
     return []
 
 
-def _has_mixed(diagnosis: Diagnosis) -> bool:
-    """Whether a run needs no repeat. None would help the R-hat of labels that swap."""
-    table = diagnosis.table
-    swaps = table["verdict"]["draws with swapped labels"] != "ok"
-    agrees = swaps or table["value"]["R-hat"] <= _MOST_R_HAT
-    return bool(agrees and table["value"]["divergent share"] <= _MOST_DIVERGENT)
-
-
 def sample(own: Asked, changed: list[Change], seed: int, workers: Workers) -> Sampled:
     """The changed model's posterior, with any shocks of the likelihood in the order of ``own``."""
     model, like = own.model, own._draws
@@ -109,14 +101,7 @@ def sample(own: Asked, changed: list[Change], seed: int, workers: Workers) -> Sa
     with holding_warnings([]):  # `fault` judges the run, by what the answer needs of it
         model = rebuilt(model, **{change.name: change.value for change in changed})
         model = naming.labelled_like(model, {k: v.mean(axis=0) for k, v in first.items()})
-        shared = {"random_seed": seed, "cores": workers.cores, "progressbar": workers.progressbar}
-        for run in _RUNS:
-            fit = cast(_Samplable, model).sample(**run, **shared, retries=0)
-            if fit.interrupted:
-                raise KeyboardInterrupt
-            if _has_mixed(fit.diagnose()):
-                break
-    return fit
+        return cast(_Samplable, model)._sample(_SETTINGS, _STARTS, _POLICY, seed, workers)
 
 
 def counterpart(shock: str, own: Draws, second: Draws, scheme: Scheme | None) -> str:
@@ -145,7 +130,7 @@ def fault(fit: Sampled, differences: xr.DataArray) -> str:
     values = values.reshape(len(values), -1)[: len(values) // 4 * 4]
     values = values[:, np.ptp(values, axis=0) > 0]
     agree = not values.size or (
-        convergence(values.reshape(4, -1, values.shape[1]))["r_hat"].max() <= _MOST_R_HAT
+        convergence(values.reshape(4, -1, values.shape[1]))["r_hat"].max() <= _POLICY.most_r_hat
     )
-    smooth = diagnosis.table["value"]["divergent share"] <= _MOST_DIVERGENT
+    smooth = diagnosis.table["value"]["divergent share"] <= _POLICY.most_divergent
     return "" if agree and smooth else diagnosis.notes[0]

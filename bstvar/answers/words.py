@@ -178,10 +178,22 @@ def reasons(evidence: Evidence) -> list[str]:
                 "proportional to the shock. That says nothing about the economy."
             )
         return [cause, *evidence.obstacles]
-    if evidence.obstacles:
-        return list(evidence.obstacles)
+    if evidence.no_second_regime:
+        return [
+            evidence.no_second_regime,
+            "So the table is no estimate. Nor is this proof that the effects are equal: other "
+            "weights, such as bstvar.Logistic(variable), may still find a difference.",
+        ]
+    loose = [f"The posterior failed its diagnosis. {evidence.loose_regimes}"] * bool(
+        evidence.loose_regimes
+    )
+    if evidence.obstacles or (loose and evidence.found.any()):
+        return [*loose, *evidence.obstacles]
     if not evidence.found.any():
-        return [_about_no_evidence(evidence), *_about_sizes(evidence)]
+        caveat = [
+            f"{one} The responses at these dates have converged all the same." for one in loose
+        ]
+        return [_about_no_evidence(evidence), *caveat, *_about_sizes(evidence)]
     findings = " ".join(_about_findings(evidence))
     return [findings, _about_challenge(evidence), *_about_sizes(evidence)]
 

@@ -18,7 +18,7 @@ from bstvar.inference.target import Target
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws
 from bstvar.model.specification import Specification
-from bstvar.model.variants import rebuilt
+from bstvar.model.variants import rebuilt, with_one_regime
 from bstvar.structural.resampling import flipped, resampled_data, shuffled
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, one_blas_thread
@@ -87,40 +87,9 @@ def lm_test(model: Specification, order: int, robust: bool, seed: int) -> FTest:
     return replace(test, notes=(_question(model, True, robust),))
 
 
-def _linear_in_one_regime(model: Specification) -> list[tuple[dict[str, float], float]]:
-    """The linear restrictions where all regimes are equal. Those that then say 0 = 0 are gone."""
-    names, equations = model.names, []
-    for by_regime, value in model.linear:
-        factors = by_regime.sum(axis=0)
-        terms = {
-            f"ar[1, {lag + 1}, {names[row]}, {names[column]}]": factors[lag, row, column]
-            for lag, row, column in np.argwhere(np.abs(factors) > 1e-12)
-        }
-        if terms or value:
-            equations.append((terms or {f"ar[1, 1, {names[0]}, {names[0]}]": 0.0}, value))
-    return equations
-
-
 def _one_regime(model: Specification) -> Specification:
-    """The linear model that this one nests: a restriction on any regime holds in it."""
-    names, of_weights = model.names, {p.name for p in model.transition.parameters}
-    rules = replace(
-        model.restrictions,
-        common=(),
-        zero_ar=[
-            {"lag": int(lag) + 1, "equation": names[row], "variable": names[column]}
-            for lag, row, column in np.argwhere(model.zeros["ar"].any(axis=0))
-        ],
-        zero_intercept=[
-            {"equation": names[row]} for row in np.flatnonzero(model.zeros["intercept"].any(axis=0))
-        ],
-        fixed={name: value for name, value in model.fixed.items() if name not in of_weights},
-        linear=_linear_in_one_regime(model),
-        # With one regime, only independent shocks have an impact matrix.
-        impact={} if model.distribution.is_spherical else model.restrictions.impact,
-    )
-    prior = model.prior._for_one_regime()
-    linear = rebuilt(model, regimes=1, restrictions=rules, prior=prior)
+    """The linear model that this one nests, if its restrictions allow one."""
+    linear = with_one_regime(model)
     try:
         Coordinates(linear, flat=True)
     except InputError as error:

@@ -13,9 +13,10 @@ from bstvar.estimators.arguments import refusing
 from bstvar.exceptions import InputError, warn
 from bstvar.fit.model_checks import ModelChecks
 from bstvar.fit.point import PointFit
-from bstvar.fit.posterior import RETRIES, PosteriorFit, prior_groups
+from bstvar.fit.posterior import PosteriorFit, prior_groups
 from bstvar.inference.posterior import nuts
 from bstvar.inference.posterior.external import adopt, own_log_prior
+from bstvar.inference.posterior.policy import Policy
 from bstvar.inference.search import pymc_start, soundness
 from bstvar.inference.search.multistart import search
 from bstvar.inference.target import Target
@@ -200,10 +201,10 @@ class STVAR(ModelChecks):
         *,
         tune: int = 500,
         chains: int = 4,
-        target_accept: float = nuts.TARGET_ACCEPT,
+        target_accept: float | None = None,
         nuts_sampler: str = "nutpie",
         starts: int | None = None,
-        retries: int = RETRIES,
+        retries: int = 2,
         random_seed: Seed = None,
         cores: int | None = None,
         progressbar: bool = True,
@@ -211,7 +212,8 @@ class STVAR(ModelChecks):
         """Sample the posterior by NUTS, and warn if `PosteriorFit.diagnose` finds a fault.
 
         A search finds the modes first. Where several carry mass and the chains do not move between
-        them, each is sampled, and they are combined with shares from bridge sampling.
+        them, each is sampled, and they are combined with shares from bridge sampling. Logistic,
+        exponential and threshold weights move by Metropolis jumps between the Hamiltonian moves.
 
         Ctrl-C gives the draws so far, with a warning and ``fit.interrupted``. Before there are any,
         it raises KeyboardInterrupt.
@@ -222,12 +224,12 @@ class STVAR(ModelChecks):
             The draws that each chain keeps, and those that it first spends on tuning.
         chains : int
             The number of chains.
-        target_accept : float
-            Higher values give smaller steps and fewer divergences. If it is not given, a pilot run
-            with next to no divergences lowers it to 0.9 or 0.85.
+        target_accept : float, optional
+            Higher values give smaller steps and fewer divergences. By default it is 0.95, or 0.9
+            or 0.85 after a pilot run with next to no divergences.
         nuts_sampler : {"nutpie", "pymc"}
-            The implementation of NUTS. PyMC's runs its chains one after another, unless Python
-            forks its processes.
+            The implementation of NUTS. PyMC's makes no jumps, and runs its chains one after another
+            unless Python forks its processes.
         starts : int, optional
             For the search, as in `fit_ml`.
         retries : int
@@ -238,11 +240,17 @@ class STVAR(ModelChecks):
             As in `fit_ml`.
         """
         settings = nuts.Settings(draws, tune, chains, target_accept, nuts_sampler)
-        retries, seed = check.integer("retries", retries, 0), check.entropy(random_seed)
+        policy, seed = Policy(check.integer("retries", retries, 0)), check.entropy(random_seed)
         workers = Workers(cores, progressbar)
         return PosteriorFit._sample(
-            self, settings, starts, retries, seed, workers, keep_unfinished=True
+            self, settings, starts, policy, seed, workers, keep_unfinished=True
         )._warned()
+
+    def _sample(
+        self, settings: nuts.Settings, starts: int, policy: Policy, seed: int, workers: Workers
+    ) -> PosteriorFit:
+        """A posterior under another policy, whose caller judges it."""
+        return PosteriorFit._sample(self, settings, starts, policy, seed, workers)
 
     def fix(self, **params: Values) -> PointFit:
         """The fit at given parameters, with no estimation.

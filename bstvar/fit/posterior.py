@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any, Self
@@ -17,6 +18,8 @@ from bstvar.inference.drift.chain import JUMPED
 from bstvar.inference.latent import posterior_target
 from bstvar.inference.particles import one_step_terms, why_not_scored
 from bstvar.inference.posterior import diagnosis, nuts, wall
+from bstvar.inference.posterior.jumping import WEIGHTS_JUMPED
+from bstvar.inference.posterior.policy import Policy
 from bstvar.inference.posterior.sampling import Posterior, sample_posterior
 from bstvar.inference.prior import log_prior, sample_prior
 from bstvar.inference.search.multistart import search
@@ -46,7 +49,6 @@ from bstvar.support.types import Names, Seed
 from bstvar.support.words import percent
 
 _STATES = "states"  # the group of a saved file that holds the paths of latent states
-RETRIES = 2
 
 
 def prior_groups(
@@ -140,7 +142,7 @@ class PosteriorFit(Fit):
         model: Specification,
         settings: nuts.Settings,
         starts: int | None,
-        retries: int,
+        policy: Policy,
         seed: int,
         workers: Workers,
         reference: np.ndarray | None = None,
@@ -163,7 +165,7 @@ class PosteriorFit(Fit):
                 found, target=posterior_target(naming.labelled_like(model, found.params(0)))
             )
         posterior = sample_posterior(
-            found, settings, retries, seed, workers, reference, keep_unfinished
+            found, settings, policy, seed, workers, reference, keep_unfinished
         )
         return cls(posterior, seed, workers=workers)
 
@@ -172,7 +174,10 @@ class PosteriorFit(Fit):
         found = list(doubts(self._draws))
         if not (result := self.diagnose()).ok:
             failures = " ".join(result.notes[:-1])
-            found.insert(0, f"Do not rely on this posterior yet. {failures} {advice}")
+            if result._no_second_regime:
+                found.insert(0, f"{result.notes[0]} Do not rely on this posterior. {advice}")
+            else:
+                found.insert(0, f"Do not rely on this posterior yet. {failures} {advice}")
         return found
 
     def _warned(self) -> "PosteriorFit":
@@ -186,6 +191,10 @@ class PosteriorFit(Fit):
         Each check has a verdict and advice in words; ``.ok`` says whether all passed. Where the
         model is at fault, ``.cure`` has the one argument to change.
         """
+        return deepcopy(self._diagnosis)
+
+    @cached_property
+    def _diagnosis(self) -> diagnosis.Diagnosis:
         posterior = self._posterior
         return diagnosis.diagnose(self._draws, posterior.convergence, posterior.stats, self.modes)
 
@@ -262,7 +271,7 @@ class PosteriorFit(Fit):
         for level in sorted(set(levels) - set(girfs)):
             model = rebuilt(self.model, prior=prior.pinned._with_tightness(level))
             model = naming.labelled_like(model, means)
-            fit = self._sample(model, settings, None, RETRIES, seed, workers, reference)
+            fit = self._sample(model, settings, None, Policy(), seed, workers, reference)
             for objection in fit._objections("Make such changes in sample(), then ask again."):
                 notes.append(f"{objection} This is about the run at tightness={level:.3g}.")
                 warn(notes[-1])
@@ -303,10 +312,12 @@ class PosteriorFit(Fit):
             sampler = run.nuts_sampler
             if JUMPED in self._posterior.stats:
                 sampler = "bstvar's own NUTS, with Metropolis jumps of drift_sd"
+            elif WEIGHTS_JUMPED in self._posterior.stats:
+                sampler = "Hamiltonian Monte Carlo, with Metropolis jumps of the weights"
             source = f"{chains} chains of {draws:,} draws by {sampler}"
             if run.thin > 1:
-                source += f", keeping 1 in {run.thin}"
-            source += f" (target_accept={run.target_accept:g}, random_seed={self.random_seed})"
+                source += f", keeping 1 in {run.thin:g}"
+            source += f" (target_accept={run.accept:g}, random_seed={self.random_seed})"
         return [
             f"{source}. Estimates are medians, with {percent(prob)} intervals.",
             *notes_on_states(self.model),

@@ -64,3 +64,39 @@ def also_trying(model: Model, values: Mapping[str, np.ndarray]) -> Model:
     """The model whose point estimates may have these thresholds, though they are off its grid."""
     transition = model.transition.also_trying(values)
     return model if transition is model.transition else changed(model, transition=transition)
+
+
+def _linear_in_one_regime(model: Specification) -> list[tuple[dict[str, float], float]]:
+    """The linear restrictions where all regimes are equal. Those that then say 0 = 0 are gone."""
+    names, equations = model.names, []
+    for by_regime, value in model.linear:
+        factors = by_regime.sum(axis=0)
+        terms = {
+            f"ar[1, {lag + 1}, {names[row]}, {names[column]}]": factors[lag, row, column]
+            for lag, row, column in np.argwhere(np.abs(factors) > 1e-12)
+        }
+        if terms or value:
+            equations.append((terms or {f"ar[1, 1, {names[0]}, {names[0]}]": 0.0}, value))
+    return equations
+
+
+def with_one_regime(model: Specification) -> Specification:
+    """The linear model that this one nests: a restriction on any regime holds in it."""
+    names, of_weights = model.names, {p.name for p in model.transition.parameters}
+    rules = replace(
+        model.restrictions,
+        common=(),
+        zero_ar=[
+            {"lag": int(lag) + 1, "equation": names[row], "variable": names[column]}
+            for lag, row, column in np.argwhere(model.zeros["ar"].any(axis=0))
+        ],
+        zero_intercept=[
+            {"equation": names[row]} for row in np.flatnonzero(model.zeros["intercept"].any(axis=0))
+        ],
+        fixed={name: value for name, value in model.fixed.items() if name not in of_weights},
+        linear=_linear_in_one_regime(model),
+        # With one regime, only independent shocks have an impact matrix.
+        impact={} if model.distribution.is_spherical else model.restrictions.impact,
+    )
+    prior = model.prior._for_one_regime()
+    return rebuilt(model, regimes=1, restrictions=rules, prior=prior)

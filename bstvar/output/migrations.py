@@ -72,7 +72,14 @@ def _from_version_2(description: dict[str, Json], data: pd.DataFrame) -> None:
         )
 
 
-_MIGRATIONS = {1: _from_version_1, 2: _from_version_2}
+def _from_version_3(description: dict[str, Json], data: pd.DataFrame) -> None:
+    """In version 3, a min_share of 0.15 stood for none that was given."""
+    weights = dict(description["settings"]["items"]).get("weights") or {}
+    if weights.get("fields", {}).get("min_share") == 0.15 and "user." not in weights["class"]:
+        weights["fields"]["min_share"] = None
+
+
+_MIGRATIONS = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}
 
 
 def migrate(description: dict[str, Json], data: pd.DataFrame, version: int) -> dict[str, Json]:

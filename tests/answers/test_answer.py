@@ -13,7 +13,6 @@ from bstvar.answers.evidence import Evidence, Second
 from bstvar.answers.question import Question
 from bstvar.answers.shocks import Shock
 from bstvar.answers.states import State
-from bstvar.fit.posterior import PosteriorFit
 from bstvar.structural.comparison import Comparison
 from tests.helpers import QUIET, TRUTH, noise, short_run, simulated
 from tests.properties.table import fit_of, over_the_table
@@ -285,8 +284,10 @@ def test_a_real_difference_survives_one_challenge_for_all_shocks(fit):
 
 @pytest.mark.slow
 def test_ctrl_c_stops_the_challenge_and_keeps_nothing(fit, monkeypatch):
-    cut = PosteriorFit(fit._posterior.marked("interrupted"), 1)
-    monkeypatch.setattr(bstvar.STVAR, "sample", lambda *_, **__: cut)
+    def pressed(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("bstvar.inference.posterior.nuts.run", pressed)
     kept = len(fit._second_fits)
     with pytest.raises(KeyboardInterrupt):
         fit.answer("x", 1, draws=300, random_seed=2, progressbar=False)

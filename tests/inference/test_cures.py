@@ -62,7 +62,7 @@ def test_the_code_for_new_weights_can_be_pasted(weights):
     model = bstvar.STVAR(noise(60, 2), 3, weights=weights)
     cure = cures.for_thin_regime(model)
     assert str(pasted(cure.advice, model)["weights"]) == str(cure.changes["weights"])
-    assert cure.changes["weights"].min_share > weights.min_share
+    assert cure.changes["weights"].min_share > 0.15
 
 
 @pytest.mark.parametrize("kind", [bstvar.GSTVAR, bstvar.MSVAR])

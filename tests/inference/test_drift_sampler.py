@@ -112,7 +112,7 @@ def test_the_posterior_is_the_one_that_nutpie_finds():
     settings = nuts.Settings(1000, tune=200, chains=2, target_accept=0.9)
     sampler = Sampler(target, np.ones((1, 39)), settings, np.random.default_rng(0), Workers(1))
     runs = (
-        sampler.run(Mode(theta, axes, 0.0, 0.0), target),
+        sampler.run(Mode(theta, axes, 0.0, 0.0), target)[1],
         nuts.run(target, theta, axes, settings, 0, Workers(1)),
     )
     ours, theirs = (np.concatenate([run.theta, run.states], axis=2) for run in runs)

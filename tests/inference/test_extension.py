@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 import bstvar
 from bstvar.inference.posterior import nuts, sampler
 from bstvar.inference.posterior.modes import Strata
-from tests.helpers import QUIET, noise
+from tests.helpers import QUIET, noise, retry_short_runs
 
 
 @pytest.fixture
@@ -27,12 +27,12 @@ def runs(monkeypatch):
 
 
 def test_a_short_run_is_extended_and_thinned_to_the_draws_asked_for(runs, monkeypatch):
-    monkeypatch.setattr("bstvar.inference.posterior.retries._LEAST_FOR_RETRY", 0)
+    retry_short_runs(monkeypatch)
     with pytest.warns(bstvar.BstvarWarning, match="Raise draws"):
         fit = bstvar.GSTVAR(noise(200, 2), 1, 1).sample(30, tune=150, chains=2, retries=1, **QUIET)
     (_, _, first), (settings, after, later) = runs
-    assert after is first and (settings.draws, settings.thin) == (60, 1)
-    kept = np.concatenate([first.stats["lp"], later.stats["lp"]], axis=1)[:, 2::3]
+    assert after is first and (settings.draws, settings.thin) == (90, 1)
+    kept = np.concatenate([first.stats["lp"], later.stats["lp"]], axis=1)[:, 3::4]
     assert_allclose(fit.idata["sample_stats"]["lp"], kept)
 
 

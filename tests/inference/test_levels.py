@@ -7,7 +7,7 @@ from statsmodels.datasets import macrodata
 
 import bstvar
 from bstvar.inference.posterior import cures, model_faults, nuts
-from tests.helpers import QUIET, short_run
+from tests.helpers import QUIET, retry_short_runs, short_run
 from tests.model.test_min_share import rare_regime
 
 OPTIONS = {"chains": 2, "starts": 6, **QUIET}
@@ -61,10 +61,9 @@ def test_a_thin_regime_is_not_sampled_again_and_the_share_that_is_advised_cures_
 ):
     for module in (model_faults, cures):
         monkeypatch.setattr(module, "least_observations", lambda model: 74.0)
-    monkeypatch.setattr("bstvar.inference.posterior.retries._LEAST_FOR_RETRY", 0)
+    retry_short_runs(monkeypatch)
     with pytest.warns(bstvar.BstvarWarning, match="under 74 observations.*min_share=0.25"):
         rare_regime().sample(100, tune=150, **OPTIONS)
     assert [settings.thin for settings in runs if settings.draws == 100] == [1]
-    monkeypatch.setattr("bstvar.inference.posterior.retries._LEAST_FOR_RETRY", 2000)
     checks = short_run(rare_regime(min_share=0.25)).diagnose().table
     assert checks.loc["draws with a thin regime", "value"] == 0

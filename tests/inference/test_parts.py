@@ -52,9 +52,9 @@ def test_a_part_that_disagrees_is_extended_and_else_fails_even_when_saved(monkey
     path = bstvar.STVAR(noise(30, 1), weights=TwoRoots()).fix(**params).simulate(600, **QUIET)
     extended, extend = [], sampler.Sampler.extend
 
-    def recorded(self, *arguments):
-        extended.append(arguments[-1])
-        return extend(self, *arguments)
+    def recorded(self, *arguments, thin):
+        extended.append(self.settings.thin / thin)
+        return extend(self, *arguments, thin)
 
     monkeypatch.setattr(sampler.Sampler, "extend", recorded)
     monkeypatch.setattr(

@@ -11,7 +11,7 @@ import bstvar
 from bstvar.graph.chain import Chain
 from bstvar.inference.posterior import nuts, progress
 from bstvar.support import console
-from tests.helpers import QUIET, noise, short_run
+from tests.helpers import QUIET, noise, retry_short_runs, short_run
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +71,7 @@ def test_ctrl_c_before_any_draw_is_raised(model, monkeypatch):
 
 @pytest.mark.parametrize("tune", [400, 100], ids=["the pilot", "the attempt before"])
 def test_ctrl_c_keeps_the_last_finished_run(model, tune, monkeypatch):
-    monkeypatch.setattr("bstvar.inference.posterior.retries._LEAST_FOR_RETRY", 0)
+    retry_short_runs(monkeypatch)
     made = stop_at_run(monkeypatch, 2)
     with pytest.warns(bstvar.BstvarWarning, match="interrupted"):
         fit = model.sample(30, tune=tune, chains=2, cores=1, **QUIET)
@@ -91,12 +91,12 @@ def test_an_analysis_that_samples_again_stops_at_ctrl_c(model, monkeypatch):
     ("shown", "least", "lines"), [(True, 0, 2), (False, 0, 0), (True, np.inf, 0)]
 )
 def test_a_long_wait_is_announced_with_its_reason(model, shown, least, lines, monkeypatch, capsys):
-    monkeypatch.setattr("bstvar.inference.posterior.retries._LEAST_FOR_RETRY", 0)
+    retry_short_runs(monkeypatch)
     monkeypatch.setattr(progress, "_WORTH_SAYING", least)
     short_run(model, draws=30, tune=400, retries=1, cores=1, progressbar=shown)
     out, err = capsys.readouterr()
     assert not out and err.count("should take about") == lines
-    assert ("pilot run is done" in err) == ("3 times their length" in err) == bool(lines)
+    assert ("pilot run is done" in err) == ("4 times their length" in err) == bool(lines)
 
 
 def test_durations_are_rounded():

@@ -43,8 +43,8 @@ def test_the_density_without_the_wall_is_no_lower_and_has_the_right_gradient(siz
 @pytest.mark.slow
 def test_the_posterior_of_a_root_near_one_is_that_of_numerical_integration(monkeypatch):
     # Past the wall, whatever the trial run says of the cost.
-    monkeypatch.setattr("bstvar.inference.posterior.retries._LEAST_EFFICIENCY", 0.0)
-    monkeypatch.setattr("bstvar.inference.posterior.retries._WIDE", 10.0)
+    monkeypatch.setattr("bstvar.inference.posterior.policy._LEAST_EFFICIENCY", 0.0)
+    monkeypatch.setattr("bstvar.inference.posterior.sampling._WIDE", 10.0)
     series = np.cumsum(noise(80, 1), axis=0)
     model = bstvar.STVAR(series, 1, 1)
     fit = model.sample(chains=2, cores=1, **QUIET)
@@ -88,8 +88,13 @@ def test_draws_that_are_all_unstable_are_refused():
 
 
 @pytest.mark.parametrize(("divergences", "chosen"), [(0, 0.85), (2, 0.9), (9, 0.95)])
-def test_a_pilot_lowers_only_a_target_acceptance_that_the_user_left_open(divergences, chosen):
+def test_a_smooth_pilot_lowers_the_target_acceptance(divergences, chosen):
     stats = {"diverging": np.arange(1000) < divergences}
     pilot = nuts.Run(np.zeros((1, 1000, 1)), stats, target_accept=0.85)
-    assert _accept_after(pilot, nuts.TARGET_ACCEPT) == pytest.approx(chosen)
-    assert _accept_after(pilot, 0.95) == 0.95
+    assert _accept_after(pilot, 0.95) == pytest.approx(chosen)
+
+
+@pytest.mark.slow
+def test_a_target_acceptance_that_is_given_is_kept():
+    fit = bstvar.STVAR(noise(200, 1), 1, 1).sample(target_accept=0.95, **QUIET)
+    assert "target_accept=0.95," in " ".join(str(fit.summary()).split())

@@ -106,3 +106,15 @@ def test_a_fit_of_format_1_had_no_bound(kind):
     assert decode(settings)["weights"].min_share == 0.15
     del dict(settings["items"])["weights"]["fields"]["min_share"]
     assert decode(migrate({"settings": settings}, None, 1)["settings"])["weights"].min_share == 0
+
+
+@pytest.mark.parametrize("kind", [bstvar.Logistic, bstvar.Threshold])
+def test_a_given_share_is_honoured_also_if_it_is_the_usual_one(us, kind):
+    def smallest(**given):
+        model = bstvar.STVAR(
+            us[-90:], 4, weights=kind("GDP", **given), prior=bstvar.TunedMinnesota()
+        )
+        return model.find_MAP(starts=8, **QUIET).transition_weights().mean("time").min().item()
+
+    assert smallest(min_share=0.15) == pytest.approx(smallest(min_share=0.1499), abs=0.005)
+    assert smallest() > 0.27

@@ -43,7 +43,7 @@ class Chain:
 
     def __iter__(self) -> Iterator[dict[str, float]]:
         """Move on without end, and yield the statistics. After the tuning draws nothing adapts."""
-        step, ends = StepSize(self._settings.target_accept), window_ends(self._settings.tune)
+        step, ends = StepSize(self._settings.accept), window_ends(self._settings.tune)
         window = []
         for count in range(1, self._settings.tune + 1):
             stats = self._advance(step.current)

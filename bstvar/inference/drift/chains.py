@@ -36,7 +36,7 @@ def drifting_chains(
         whole[:size] = origin + axes @ whole[:size]
         rng = np.random.default_rng([seed, number, 1])
         chains.append(Chain(space, jumps, whole, settings, rng))
-    moves, total = list(map(iter, chains)), settings.tune + settings.draws * settings.thin
+    moves, total = list(map(iter, chains)), settings.tune + settings.length
     draws = np.empty((len(chains), total - settings.tune, size + target.density.state_count))
     stats: list[list[dict[str, float]]] = [[] for _ in chains]
 

@@ -29,20 +29,23 @@ def _at_each(density: Objective, points: np.ndarray, workers: Workers) -> list[n
     return [np.array(column) for column in zip(*found, strict=True)]
 
 
-def normal_fit(
-    density: Objective, z: np.ndarray, workers: Workers
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and a square root of the covariance of a normal law near roughly whitened draws.
+def matched_root(z: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+    """A square root of the covariance of a normal law near roughly whitened draws.
 
     The covariance is the geometric mean of that of the draws and the inverse of that of their
     gradients. Their sampling errors cancel, so it needs far fewer draws than either alone.
     """
-    z = z[:: -(-len(z) // _MOST_DRAWS)]
-    gradients = _at_each(density, z, workers)[1]
     ridge = 5 / len(z) * np.eye(z.shape[1])
     root = _power(np.cov(z, rowvar=False) + ridge, 0.5)
-    inner = root @ (np.cov(gradients, rowvar=False) + ridge) @ root
-    return z.mean(axis=0), root @ _power(inner, -0.25)
+    return root @ _power(root @ (np.cov(gradients, rowvar=False) + ridge) @ root, -0.25)
+
+
+def normal_fit(
+    density: Objective, z: np.ndarray, workers: Workers
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of draws of a density, and their `matched_root`."""
+    z = z[:: -(-len(z) // _MOST_DRAWS)]
+    return z.mean(axis=0), matched_root(z, _at_each(density, z, workers)[1])
 
 
 def log_mass(

@@ -86,6 +86,10 @@ def _fewer_regimes(model: Specification) -> Iterator[Cure]:
         yield cure
 
 
+def one_regime() -> Cure:
+    return _change("regimes", 1, "1", "which is all that the data support")
+
+
 def for_wall(model: Specification) -> Cure:
     if model.signal.needs_densities:
         return Cure(

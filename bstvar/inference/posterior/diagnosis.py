@@ -8,6 +8,7 @@ import pandas as pd
 
 from bstvar.inference.posterior import cures, wall
 from bstvar.inference.posterior.model_faults import Obstacles
+from bstvar.inference.posterior.one_regime import Gain, convergence_without_labels
 from bstvar.inference.posterior.parts import LEAST_SHARE, worst_part
 from bstvar.model.draws import Draws
 from bstvar.model.latent import without_paths
@@ -89,6 +90,10 @@ class Diagnosis(Summary):
 
     table: Table
     cure: dict[str, object] = field(default_factory=dict)
+    _no_second_regime: str = ""
+    """The sentence that says so, if that is the result."""
+    _holds_without_labels: bool = False
+    """Whether only the regimes fail, and what does not depend on their labels has converged."""
 
     @property
     def ok(self) -> bool:
@@ -166,10 +171,7 @@ def _chain_checks(table: pd.DataFrame, diverging: np.ndarray, modes: pd.DataFram
 
 
 def _regime_checks(obstacles: Obstacles, swapped: float, share_error: float) -> list[_Check]:
-    mixed_up = (
-        "The data do not keep the regimes apart. Forecasts and overall responses hold, but "
-        "results by regime do not."
-    )
+    mixed_up = "The data do not keep the regimes apart, so results by regime do not hold."
     unweighed = f"Competing modes could not be weighed well. {_LONGER}"
     return [
         _Check(_THIN, obstacles.thin.max(), "<=", MOST_THIN_DRAWS, obstacles.about_thin_regime()),
@@ -217,6 +219,29 @@ def _regime_fault(
     return None
 
 
+def _one_regime_fault(checks: list[_Check], gain: Gain | None) -> _Fault | None:
+    failed = [check.name for check in checks if not check.passed]
+    if not (failed and gain and gain.is_none):
+        return None
+    cause = (
+        "There is no sign of a second regime: one regime describes the data as well. In "
+        f"cross-validation this model gains {gain.value:.1f} points of log score over it, with a "
+        f"standard error of {gain.error:.1f}. So its results by regime mean nothing."
+    )
+    return _Fault(failed[0], cause, cures.one_regime())
+
+
+def _without_labels(draws: Draws, diverging: np.ndarray) -> tuple[bool, str]:
+    """Whether what does not depend on the regimes' labels has converged, and that in words."""
+    mixing = Mixing.worst(convergence_without_labels(draws), diverging)
+    holds = mixing.agrees and mixing.is_long_enough and mixing.is_smooth
+    return holds, (
+        "What does not depend on the regimes' labels, such as forecasts and responses at given "
+        f"dates, has {'converged' if holds else 'not converged either'} (R-hat {mixing.r_hat:.3f}, "
+        f"ESS {min(mixing.ess_bulk, mixing.ess_tail):.0f})."
+    )
+
+
 def _with_fault(checks: list[_Check], fault: _Fault, is_full: bool) -> list[_Check]:
     """After a full run, advice to sample with more care would only distract from the cure."""
 
@@ -245,17 +270,22 @@ def diagnose(
     chains = _chain_checks(table, wall.divergences(stats), modes)
     checks = chains + _regime_checks(obstacles, stats["relabelled"].mean(), share_error)
     is_full = len(draws) >= FULL_RUN and INTERRUPTED not in stats
+    linear = _one_regime_fault(checks, Gain.kept_in(stats))
     fault: _Fault | None
     if STOPPED in stats:
         fault = _Fault("stopped early", obstacles.about_wall(), cures.for_wall(draws.model))
-    else:
+    elif not (fault := linear):
         fault = _wall_fault(chains, obstacles)
         # With no trend to difference and no edge to remove, the regimes' cure is the better hope.
         if fault is None or not (fault.cure.changes or np.any(draws.model.observations.trending)):
             fault = _regime_fault(checks, draws.model, is_full, len(modes)) or fault
     if fault is not None:
         checks = _with_fault(checks, fault, is_full)
-    notes = _notes(checks, fault)
+    notes, holds = _notes(checks, fault), False
+    failed = {check.name for check in checks if not check.passed}
+    if is_full and failed & {_THIN, _SWAPPED} and _SHARES not in failed:
+        holds, note = _without_labels(draws, wall.divergences(stats))
+        notes.append(note)
     if STOPPED in stats:
         stopped = (
             f"Sampling was stopped early, and the fit holds only the {len(draws)} draws of a trial "
@@ -283,4 +313,5 @@ def diagnose(
         notes += prior_notes(draws.model)
     notes.append(about_modes)
     cure = fault.cure.changes if fault else {}
-    return Diagnosis("Diagnosis", notes, {"checks": result.drop(columns="advice")}, result, cure)
+    tables, cause = {"checks": result.drop(columns="advice")}, linear.cause if linear else ""
+    return Diagnosis("Diagnosis", notes, tables, result, cure, cause, holds)

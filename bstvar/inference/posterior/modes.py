@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from bstvar.inference import labels
 from bstvar.inference.latent import LatentTarget
+from bstvar.inference.posterior.chart import Chart
 from bstvar.inference.search.multistart import Search, polish
 from bstvar.inference.target import Target
 
@@ -22,6 +23,8 @@ class Mode(NamedTuple):
     """A square root of the covariance around it."""
     height: float
     log_mass: float
+    chart: Chart | None = None
+    """If chains from here move the weights by jumps."""
 
 
 def _is_near(mode: Mode, theta: np.ndarray) -> bool:

@@ -18,6 +18,7 @@ from bstvar.support.compat import groups
 from bstvar.support.parallel import Workers, one_blas_thread
 
 FEWEST_DRAWS = 10
+_CAREFUL = 0.95  # the target acceptance, until a pilot has shown that less will do
 _TRIANGULAR_FROM = 250  # coordinates
 
 # ArviZ's name for each statistic that is kept, and nutpie's.
@@ -32,21 +33,16 @@ _STATISTICS = {
 }
 
 
-class Flexible(float):
-    """A target acceptance that the user did not choose, so that a pilot run may lower it."""
-
-
-TARGET_ACCEPT = Flexible(0.95)
-
-
 @dataclass(frozen=True)
 class Settings:
     draws: int = 1000
     tune: int = 500
     chains: int = 4
-    target_accept: float = 0.95
+    target_accept: float | None = None
+    """If the user gave none, a pilot run chooses."""
     nuts_sampler: str = "nutpie"
-    thin: int = 1
+    thin: float = 1
+    """The iterations for each draw that is kept."""
     max_depth: int = 10
     """Of nutpie's trees. PyMC keeps its own, which is this default."""
 
@@ -54,8 +50,22 @@ class Settings:
         check.integer("draws", self.draws, FEWEST_DRAWS)
         check.integer("tune", self.tune, 10)
         check.integer("chains", self.chains, 1, 1000)
-        check.number("target_accept", self.target_accept, 0, 1)
+        check.number("target_accept", self.accept, 0, 1)
         check.choice("nuts_sampler", self.nuts_sampler, _SAMPLERS)
+
+    @property
+    def accept(self) -> float:
+        return _CAREFUL if self.target_accept is None else self.target_accept
+
+    @property
+    def length(self) -> int:
+        """The iterations of a chain after its tuning."""
+        return round(self.draws * self.thin)
+
+
+def evenly(length: int, count: int) -> np.ndarray:
+    """The places of so many draws among those of a chain, evenly spaced up to its last."""
+    return np.arange(1, count + 1) * length // count - 1
 
 
 class Run(NamedTuple):
@@ -69,11 +79,12 @@ class Run(NamedTuple):
     """The coordinates of any latent states, (chains, draws, ·)."""
     target_accept: float = np.nan
 
-    def followed_by(self, later: "Run", thin: int = 1) -> "Run":
-        """Every ``thin``-th draw of this run and of its continuation."""
+    def followed_by(self, later: "Run", count: int | None = None) -> "Run":
+        """This run and its continuation: all their draws, or so many of them."""
+        length = self.theta.shape[1] + later.theta.shape[1]
 
         def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-            return np.concatenate([first, second], axis=1)[:, thin - 1 :: thin].copy()
+            return np.concatenate([first, second], axis=1)[:, evenly(length, count or length)]
 
         stats = {name: joined(values, later.stats[name]) for name, values in self.stats.items()}
         states = None
@@ -120,7 +131,7 @@ def _nutpie(
     seed: int,
     workers: Workers,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    density, draws = target.density.around(origin, axes), settings.draws * settings.thin
+    density, draws = target.density.around(origin, axes), settings.length
 
     # A sampler for each chain, since nutpie does not say which chain asks for a start.
     chains = [Chain(density, partial(start, chain)) for chain in range(settings.chains)]
@@ -131,7 +142,7 @@ def _nutpie(
             draws=draws,
             tune=settings.tune,
             seed=seed + chain,
-            target_accept=settings.target_accept,
+            target_accept=settings.accept,
             maxdepth=settings.max_depth,
         )
 
@@ -139,7 +150,7 @@ def _nutpie(
         with workers.bar(settings.chains * (settings.tune + draws), "Sampling") as bar:
             traces = list(workers.evenly(len(chains)).on_threads(sample, range(len(chains))))
     except KeyboardInterrupt:
-        if not (traces := of_equal_length(chains, FEWEST_DRAWS * settings.thin)):
+        if not (traces := of_equal_length(chains, round(FEWEST_DRAWS * settings.thin))):
             raise
         raise Stopped(*_joined(traces)) from None
     return _joined(traces)
@@ -178,19 +189,17 @@ def _pymc(
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.WARNING)
-    bar = workers.bar(
-        settings.chains * (settings.tune + settings.draws * settings.thin), "Sampling"
-    )
+    bar = workers.bar(settings.chains * (settings.tune + settings.length), "Sampling")
     try:
         trace = pm.sample(
             model=model,
-            draws=settings.draws * settings.thin,
+            draws=settings.length,
             tune=settings.tune,
             chains=settings.chains,
             cores=min(workers.threads, settings.chains) if method == "fork" else 1,
             mp_ctx=method,
             random_seed=seed,
-            target_accept=settings.target_accept,
+            target_accept=settings.accept,
             nuts_sampler="pymc",
             init="adapt_diag",
             initvals=[{FREE: start(chain, seed + chain)} for chain in range(settings.chains)],
@@ -210,7 +219,7 @@ def _pymc(
     if z.shape[1] < FEWEST_DRAWS * settings.thin:
         raise KeyboardInterrupt  # PyMC swallows it and returns what it has
     stats = {name: trace["sample_stats"][name].values for name in _STATISTICS}
-    if z.shape[:2] != (settings.chains, settings.draws * settings.thin):
+    if z.shape[:2] != (settings.chains, settings.length):
         raise Stopped(z, stats)
     return z, stats
 
@@ -252,11 +261,12 @@ def run(
         return np.r_[z, rng.normal(0, 0.7, states)]
 
     def as_run(z: np.ndarray, stats: dict[str, np.ndarray]) -> Run:
-        kept = {name: np.asarray(values)[:, :: settings.thin] for name, values in stats.items()}
-        z, bfmi = z[:, :: settings.thin], energy_fraction(stats["energy"])
+        at = evenly(z.shape[1], round(z.shape[1] / settings.thin))
+        kept = {name: np.asarray(values)[:, at] for name, values in stats.items()}
+        z, bfmi = z[:, at], energy_fraction(stats["energy"])
         theta = origin + z[..., :size] @ axes.T
         paths = z[..., size:].copy() if states else None
-        return Run(theta, kept, bfmi, paths, float(settings.target_accept))
+        return Run(theta, kept, bfmi, paths, settings.accept)
 
     sampler = sampler or _SAMPLERS[settings.nuts_sampler]
     with one_blas_thread():

@@ -35,7 +35,17 @@ class Progress:
                 "Ctrl-C keeps the draws so far."
             )
 
-    def after_pilot(self, target: Target, pilot: nuts.Run, iterations: int, walled: bool) -> None:
+    def before_retry(self, now: nuts.Settings, before: nuts.Settings, extends: bool) -> None:
+        """Say why there is another run, and how long it should take."""
+        if extends:
+            times = f"{now.thin / before.thin:.2g} times their length"
+            what = f"The chains have not converged yet. Going on to {times}"
+            self.announce(what, now.length - before.length + now.tune / 3)
+        else:
+            what = f"The chains diverged. A new run with target_accept={now.accept:.3g}"
+            self.announce(what, 2 * (now.length + now.tune / 3))  # smaller steps take twice as long
+
+    def after_pilot(self, target: Target, pilot: nuts.Run, iterations: float, walled: bool) -> None:
         """Announce the main run, and name a cure now if the wait may well be in vain."""
         self.announce("The pilot run is done. Sampling", iterations)
         if walled and self._is_long(iterations) and pilot.stats["diverging"].any():

@@ -1,7 +1,7 @@
 """Two ways to sample several modes: with chains that cross between them, or part by part."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,14 +12,15 @@ from scipy.special import softmax
 from bstvar.inference import labels
 from bstvar.inference.drift.chains import drifting_chains
 from bstvar.inference.latent import LatentTarget
-from bstvar.inference.posterior import bridge, nuts, wall
+from bstvar.inference.posterior import bridge, jumping, nuts, wall
+from bstvar.inference.posterior.chart import Chart
 from bstvar.inference.posterior.modes import Mode, Strata
+from bstvar.inference.posterior.policy import BEYOND_HELP
 from bstvar.inference.posterior.progress import Progress
 from bstvar.inference.target import Target
 from bstvar.model.draws import Draws
 from bstvar.support.parallel import Workers, checkpoint
 
-BEYOND_HELP = 0.05  # a divergent share that no further run brings within the limit
 _FEW_DIVERGENT = 0.004
 _CROSSINGS = 8  # entries into a mode, in each chain, from which its share can be trusted
 _LEAST_PART, _FEWEST_DRAWS = 0.25, 10
@@ -51,48 +52,58 @@ class Sampler:
         began = time.perf_counter()
         own = partial(drifting_chains, self.progress) if part.model.drifting else None
         try:
-            run = nuts.run(part, mode.theta, mode.axes, settings, seed, self.workers, after, own)
+            if mode.chart is not None:
+                run = jumping.run(mode.chart, settings, seed, self.workers, after)
+            else:
+                run = nuts.run(part, *mode[:2], settings, seed, self.workers, after, own)
         except nuts.Interrupted as stopped:
             if part is self.target:
                 self.progress.keep(stopped.run)
             raise
         if part is self.target:
             self.progress.keep(run)
-        iterations = settings.tune + settings.draws * settings.thin
+        iterations = settings.tune + settings.length
         self.progress.pace = (time.perf_counter() - began) / iterations
         return run
 
-    def _fine_tuning(self, part: Target) -> int:
-        """The tuning that chains need once they are in place. Latent states need all of it."""
+    def _fine_tuning(self, mode: Mode, part: Target) -> int:
+        """The tuning that chains need once they are in place. NUTS needs all of it for states."""
         settings = self.settings
-        if settings.tune < _TUNE_IN_STAGES or part.density.state_count:
+        if settings.tune < _TUNE_IN_STAGES or (part.density.state_count and mode.chart is None):
             return settings.tune
         if settings.nuts_sampler != "nutpie":  # PyMC would compile its model again for each stage
             return settings.tune
         return round(_FINE_TUNING * settings.tune)
 
+    def charted(self, mode: Mode) -> Mode:
+        """The mode with a chart, if jumps can move the weights and there is a pilot to fit it."""
+        if self.settings.nuts_sampler != "nutpie" or self.settings.tune < _TUNE_IN_STAGES:
+            return mode
+        return mode._replace(chart=Chart.of(self.target, mode.theta, mode.axes))
+
     def _draws(self, share: float) -> int:
         return max(int(np.ceil(share * self.settings.draws)), _FEWEST_DRAWS)
 
-    def run(self, mode: Mode, part: Target, share: float = 1.0) -> nuts.Run:
-        """New chains, with this share of the draws."""
-        settings, tune, pilot = self.settings, self._fine_tuning(part), None
-        accept = settings.target_accept
+    def run(self, mode: Mode, part: Target, share: float = 1.0) -> tuple[Mode, nuts.Run]:
+        """New chains, with this share of the draws, and the mode as their pilot has shaped it."""
+        settings, tune, pilot = self.settings, self._fine_tuning(mode, part), None
+        accept = settings.accept
         if spare := settings.tune - tune:
             bolder = min(accept, max(1 - 3 * (1 - accept), 0.8))
             lengths = {"tune": spare // 3, "draws": spare - spare // 3, "thin": 1}
             lengths["max_depth"] = _PILOT_DEPTH
             pilot = self._run(mode, part, None, target_accept=bolder, **lengths)
-            mode, accept = self.reshaped(mode, part, pilot.theta), _accept_after(pilot, accept)
+            mode = self.reshaped(mode, part, pilot)
+            accept = settings.target_accept or _accept_after(pilot, accept)
             if part is self.target:
                 iterations = tune + self._draws(share) * settings.thin
                 self.progress.after_pilot(part, pilot, iterations, self.exact is None)
         lengths = {"draws": self._draws(share), "tune": tune}
-        return self._run(mode, part, pilot, target_accept=accept, **lengths)
+        return mode, self._run(mode, part, pilot, target_accept=accept, **lengths)
 
-    def _go_on(self, mode: Mode, part: Target, run: nuts.Run, **lengths: int) -> nuts.Run:
-        tune = self._fine_tuning(part)
-        return self._run(mode, part, run, tune=tune, target_accept=run.target_accept, **lengths)
+    def _go_on(self, mode: Mode, part: Target, run: nuts.Run, **changes: float) -> nuts.Run:
+        usual = {"tune": self._fine_tuning(mode, part), "target_accept": run.target_accept}
+        return self._run(mode, part, run, **usual | changes)
 
     def complete(self, mode: Mode, part: Target, share: float, run: nuts.Run | None) -> nuts.Run:
         """Chains with at least this share of the draws, which build on those of ``run``."""
@@ -100,15 +111,21 @@ class Sampler:
         if run is not None and at_hand >= self._draws(share):
             return run
         if run is None or at_hand < _ENOUGH_TO_GO_ON:
-            return self.run(mode, part, share)
+            return self.run(mode, part, share)[1]
         draws = max(self._draws(share) - at_hand, _FEWEST_DRAWS)
-        mode = self.reshaped(mode, part, run.theta)
+        mode = self.reshaped(mode, part, run)
         return run.followed_by(self._go_on(mode, part, run, draws=draws))
 
-    def extend(self, mode: Mode, part: Target, run: nuts.Run, times: int) -> nuts.Run:
-        """Chains that go on to so many times their length, thinned to as many draws as before."""
-        lengths = {"draws": (times - 1) * run.theta.shape[1], "thin": self.settings.thin // times}
-        return run.followed_by(self._go_on(mode, part, run, **lengths), times)
+    def extend(self, mode: Mode, part: Target, run: nuts.Run, thin: float) -> nuts.Run:
+        """Chains that were thinned by ``thin`` go on to this sampler's length."""
+        count = run.theta.shape[1]
+        more = max(round(count * (self.settings.thin / thin - 1)), _FEWEST_DRAWS)
+        return run.followed_by(self._go_on(mode, part, run, draws=more, thin=thin), count)
+
+    def repeat(self, mode: Mode, part: Target, run: nuts.Run) -> nuts.Run:
+        """As many new draws from where the chains stand, at this sampler's target acceptance."""
+        changes = {"draws": run.theta.shape[1], "target_accept": self.settings.accept}
+        return self._go_on(mode, part, run, **changes)
 
     def weigh(self, modes: list[Mode], parts: list[Target], runs: list[nuts.Run]) -> np.ndarray:
         """Each part's log-mass and its standard error, (2, parts)."""
@@ -119,9 +136,14 @@ class Sampler:
             found.append((mass + np.linalg.slogdet(mode.axes)[1], error))
         return np.transpose(found)
 
-    def reshaped(self, mode: Mode, part: Target, theta: np.ndarray) -> Mode:
-        """The mode with axes that fit its draws, which the Hessian at one point may not."""
-        z = _whitened(mode, theta).reshape(-1, len(mode.theta))
+    def reshaped(self, mode: Mode, part: Target, run: nuts.Run) -> Mode:
+        """The mode with axes or a chart that fit its draws, which the Hessian may not."""
+        if mode.chart is not None:
+            every = nuts.evenly(run.theta.shape[1], min(run.theta.shape[1], 250))
+            w = np.column_stack([run.stats[name].ravel() for name in jumping.WEIGHTS])
+            chart = mode.chart.around(w)
+            return mode._replace(chart=chart.fitted(jumping.whitened(chart, run, every)))
+        z = _whitened(mode, run.theta).reshape(-1, len(mode.theta))
         axes = bridge.normal_fit(part.density.around(mode.theta, mode.axes), z, self.workers)[1]
         return mode._replace(axes=mode.axes @ axes)
 
@@ -146,7 +168,7 @@ class Sampler:
 def _accept_after(pilot: nuts.Run, accept: float) -> float:
     """Small steps guard against divergences. They would double the work where the pilot met few."""
     divergent = pilot.stats["diverging"].mean()
-    if not isinstance(accept, nuts.Flexible) or divergent > _FEW_DIVERGENT:
+    if divergent > _FEW_DIVERGENT:
         return accept
     return (accept + pilot.target_accept) / 2 if divergent else pilot.target_accept
 
@@ -185,7 +207,7 @@ class Attempt(NamedTuple):
     def reshaped_modes(self, sampler: Sampler) -> list[Mode]:
         """The modes, with axes that fit the draws wherever a run started."""
         started = zip(self.modes, self.targets, self.runs, strict=False)
-        fitted = [sampler.reshaped(mode, target, run.theta) for mode, target, run in started]
+        fitted = [sampler.reshaped(mode, target, run) for mode, target, run in started]
         return fitted + self.modes[len(fitted) :]
 
     def exact(self, sampler: Sampler) -> "Attempt":
@@ -215,7 +237,9 @@ def sample_whole(
     sampler: Sampler, modes: list[Mode], strata: Strata, run: nuts.Run | None = None
 ) -> Attempt:
     """One run from the heaviest mode. It is right only if its chains visit all the modes."""
-    run = run or sampler.run(modes[0], sampler.target)
+    if run is None:
+        heaviest, run = sampler.run(modes[0], sampler.target)
+        modes = [heaviest, *modes[1:]]
     memberships = strata.memberships(run.theta)
     return Attempt(
         combined=run,
@@ -257,7 +281,9 @@ def sample_whole_or_parts(
 ) -> Attempt:
     """The whole posterior at once if the chains cross between its modes, and else its parts."""
     whole = sample_whole(sampler, modes, strata, run)
-    if len(modes) == 1 or _fewest_entries(whole.member, len(modes)) >= _CROSSINGS:
+    chart = whole.modes[0].chart
+    apart = [k for k in range(1, len(modes)) if not (chart and chart.covers(modes[k].theta))]
+    if not apart or _fewest_entries(whole.member, [0, *apart]) >= _CROSSINGS:
         return whole
     is_lost = whole.combined.stats["diverging"].mean() > BEYOND_HELP
     if is_lost or isinstance(sampler.target, LatentTarget):
@@ -268,9 +294,10 @@ def sample_whole_or_parts(
     settings = sampler.settings
     sampler.progress.announce(
         f"The chains seldom move between the {len(modes)} modes. Sampling each on its own",
-        (len(modes) - 1) * (settings.tune + settings.draws * settings.thin / 2),
+        (len(modes) - 1) * (settings.tune + settings.length / 2),
     )
-    return sample_parts(sampler, modes, strata, _split(whole.combined, strata, sampler.rng))
+    at_hand = [] if chart else _split(whole.combined, strata, sampler.rng)
+    return sample_parts(sampler, [mode._replace(chart=None) for mode in modes], strata, at_hand)
 
 
 def _split(run: nuts.Run, strata: Strata, rng: np.random.Generator) -> list[nuts.Run]:
@@ -284,23 +311,20 @@ def _split(run: nuts.Run, strata: Strata, rng: np.random.Generator) -> list[nuts
 
 
 def sample_again(
-    sampler: Sampler, attempt: Attempt, before: nuts.Settings, strata: Strata
+    sampler: Sampler, attempt: Attempt, strata: Strata, again: Callable[..., nuts.Run]
 ) -> Attempt:
-    """Another attempt. If the sampler only wants longer chains than before, they are extended."""
-    modes, runs = attempt.reshaped_modes(sampler), []
-    if sampler.settings.target_accept == before.target_accept:
-        times = sampler.settings.thin // before.thin
-        started = zip(modes, attempt.targets, attempt.runs, strict=False)
-        runs = [sampler.extend(mode, part, run, times) for mode, part, run in started]
+    """The attempt with each of its runs extended or repeated: ``again(mode, part, run)``."""
+    modes = attempt.reshaped_modes(sampler)
+    runs = list(map(again, modes, attempt.targets, attempt.runs))
     if attempt.is_in_parts:
         return sample_parts(sampler, modes, strata, runs)
     return sample_whole_or_parts(sampler, modes, strata, *runs)
 
 
-def _fewest_entries(member: np.ndarray, count: int) -> int:
+def _fewest_entries(member: np.ndarray, modes: list[int]) -> int:
     """How often a chain entered a mode, for the chain and the mode where that was rarest."""
     before, after = member[:, :-1], member[:, 1:]
-    return min(((before != k) & (after == k)).sum(axis=1).min() for k in range(count))
+    return min(((before != k) & (after == k)).sum(axis=1).min() for k in modes)
 
 
 def _allot(shares: np.ndarray, settings: nuts.Settings, rng: np.random.Generator) -> np.ndarray:

@@ -1,27 +1,32 @@
-"""From modes to a posterior sample: run, check, and run again with more care if need be."""
+"""The sampling loop: plan, run, weigh the evidence, and decide on the next plan or on a stop."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from bstvar.exceptions import EstimationError, InputError, holding_warnings
 from bstvar.inference.latent import LatentTarget, posterior_target
-from bstvar.inference.posterior import nuts, wall
-from bstvar.inference.posterior.diagnosis import INTERRUPTED, STOPPED, Mixing, convergence_table
+from bstvar.inference.posterior import diagnosis, nuts, wall
+from bstvar.inference.posterior.jumping import WEIGHTS
 from bstvar.inference.posterior.model_faults import Obstacles
 from bstvar.inference.posterior.modes import MOST_MODES, Mode, Strata, find_modes
+from bstvar.inference.posterior.one_regime import Gain, convergence_without_labels
 from bstvar.inference.posterior.parts import own_figures
-from bstvar.inference.posterior.progress import Progress
-from bstvar.inference.posterior.retries import (
-    announce_retry,
-    is_hopeless,
-    is_model_at_fault,
-    more_care,
-    past_the_wall,
-    trial_settings,
+from bstvar.inference.posterior.policy import (
+    Evidence,
+    Plan,
+    Policy,
+    Situation,
+    Step,
+    Stop,
+    decide,
+    first_plan,
 )
+from bstvar.inference.posterior.progress import Progress
 from bstvar.inference.posterior.sampler import (
     Attempt,
     Sampler,
@@ -29,12 +34,16 @@ from bstvar.inference.posterior.sampler import (
     sample_whole,
     sample_whole_or_parts,
 )
-from bstvar.inference.search.multistart import Search
+from bstvar.inference.search.multistart import Search, search
 from bstvar.inference.target import Target
 from bstvar.model.draws import Draws
-from bstvar.model.variants import including
+from bstvar.model.variants import including, with_one_regime
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers, one_blas_thread
+
+_LEAST_OUTSIDE, _WIDE = 0.05, 2.0  # of the mode's normal law, and a wider one
+_OVERHEAD = 3e4  # of a gradient, beside its rows times its parameters
+_TRIAL = {"draws": 40, "tune": 80, "chains": 2, "thin": 1, "max_depth": 8}
 
 
 class Posterior(NamedTuple):
@@ -51,10 +60,123 @@ class Posterior(NamedTuple):
         return self._replace(stats=self.stats | {flag: np.ones(self.draws.shape, dtype=bool)})
 
 
+@dataclass(eq=False)
+class _Loop:
+    """Carries out plans on one posterior, and keeps the latest draws."""
+
+    sampler: Sampler
+    """As the user set it, on the posterior itself."""
+    every_mode: list[Mode]
+    policy: Policy
+    seed: int
+    attempt: Attempt | None = None
+    posterior: Posterior | None = None
+    found: Evidence | None = None
+    gain: Gain | None = None
+
+    def __post_init__(self) -> None:
+        self.modes = self.every_mode[:MOST_MODES]
+        self.strata, self.latest = Strata.between(self.modes), self.sampler
+
+    def situation(self) -> Situation:
+        target, settings, mode = self.sampler.target, self.sampler.settings, self.modes[0]
+        model, rng = target.model, check.stream(self.seed, 1, 1)
+        has_wall, needs_wall = not model.allow_unstable, model.signal.needs_densities
+        # PyMC's own model has no density past the wall.
+        can_pass = has_wall and not needs_wall and settings.nuts_sampler == "nutpie"
+        return Situation(
+            is_quick_look=settings.chains * settings.draws < self.policy.quick_look,
+            may_pass_wall=can_pass and wall.share_outside(target, mode, _WIDE, rng) > 0,
+            is_near_wall=has_wall and wall.share_outside(target, mode, 1.0, rng) >= _LEAST_OUTSIDE,
+            needs_wall=needs_wall,
+            finds_own_dates=model.regimes > 1 and model.weights.exchangeable,
+        )
+
+    def _sampler(self, plan: Plan) -> Sampler:
+        sampler = self.sampler
+        settings = replace(sampler.settings, thin=plan.length)
+        if plan.step is Step.TRIAL:
+            settings = replace(settings, **_TRIAL)  # type: ignore[arg-type]
+            sampler = replace(sampler, progress=Progress())
+        if plan.target_accept is not None:
+            settings = replace(settings, target_accept=plan.target_accept)
+        if plan.past_wall and self.latest.exact is not None:
+            sampler = replace(sampler, target=self.latest.target, exact=self.latest.exact)
+        elif plan.past_wall:
+            sampler = replace(sampler, target=sampler.target.without_wall(), exact=sampler.target)
+        return replace(sampler, settings=settings)
+
+    def carry_out(self, plan: Plan) -> Evidence:
+        if plan.step is Step.COMPARE:
+            assert self.posterior is not None and self.found is not None
+            self.gain = _gain_over_one_regime(self.posterior.draws, self.seed, self.sampler.workers)
+            self.found = self.found._replace(
+                one_regime_suffices=bool(self.gain and self.gain.is_none)
+            )
+            return self.found
+        sampler, before, self.posterior = self._sampler(plan), self.latest.settings, None
+        if plan.step is Step.TRIAL:
+            attempt = sample_whole(sampler, self.modes[:1], Strata.between(self.modes[:1]))
+        elif plan.step is Step.RUN:
+            self.attempt, self.latest = None, sampler
+            modes = [sampler.charted(self.modes[0]), *self.modes[1:]]
+            attempt = sample_whole_or_parts(sampler, modes, self.strata)
+        else:
+            assert self.attempt is not None
+            sampler.progress.before_retry(sampler.settings, before, plan.step is Step.EXTEND)
+            extend = partial(sampler.extend, thin=before.thin)
+            again = extend if plan.step is Step.EXTEND else sampler.repeat
+            attempt = sample_again(sampler, self.attempt, self.strata, again)
+        self.attempt, self.latest = attempt, sampler
+        if plan.step is Step.TRIAL and sampler.exact is not None:
+            weights = wall.log_importance(sampler.exact, sampler.target, attempt.combined)
+            return Evidence(diagnosis.Mixing(1, 0, 0, 0), efficiency=wall.efficiency(weights))
+        self.posterior = self.as_posterior(attempt)
+        self.found = self._evidence(attempt, self.posterior)
+        return self.found
+
+    def as_posterior(self, attempt: Attempt) -> Posterior:
+        attempt = attempt.exact(self.latest)
+        draws, swapped = self.latest.labelled(attempt.combined)
+        stats = {k: v for k, v in attempt.combined.stats.items() if k not in WEIGHTS}
+        stats |= {"mode": attempt.member + 1, "relabelled": swapped}
+        table = _table(self.latest.target, self.every_mode, attempt)
+        accept = round(min(run.target_accept for run in attempt.runs), 6)
+        settings = replace(self.latest.settings, target_accept=accept)
+        return Posterior(draws, stats, table, settings, diagnosis.convergence_table(draws))
+
+    def _evidence(self, attempt: Attempt, posterior: Posterior) -> Evidence:
+        draws, stats, table = posterior.draws, posterior.stats, posterior.convergence
+        obstacles, model = Obstacles.of(draws, stats), draws.model
+        regimes_fail = (
+            obstacles.thin.max() > diagnosis.MOST_THIN_DRAWS
+            or stats["relabelled"].mean() > diagnosis.MOST_SWAPPED
+        )
+        if regimes_fail and not self.policy.needs_labels:
+            table, regimes_fail = convergence_without_labels(draws), False
+        parts = [check.passed for check in diagnosis.part_checks(posterior.modes)] or [True, True]
+        per_row = self.latest.target.coordinates.size
+        if (drift := model.drifting) is not None:
+            per_row += len(model.names) * drift.noise**2 // 3  # the Kalman filter's products
+        gradients = sum(run.stats["n_steps"].sum() for run in attempt.runs)
+        return Evidence(
+            mixing=diagnosis.Mixing.worst(table, wall.divergences(stats)),
+            steps=float(stats["n_steps"].mean()),
+            target_accept=min(run.target_accept for run in attempt.runs),
+            work=float(gradients) * (model.included.size * per_row + _OVERHEAD),
+            at_wall=obstacles.at_wall,
+            wall_diverges=obstacles.explains_divergences,
+            modes_agree=parts[0] and not (attempt.share_errors > diagnosis.MOST_SHARE_ERROR).any(),
+            modes_are_smooth=parts[1],
+            regimes_fail=bool(regimes_fail),
+            one_regime_suffices=self.found and self.found.one_regime_suffices,
+        )
+
+
 def sample_posterior(
     found: Search,
     settings: nuts.Settings,
-    retries: int,
+    policy: Policy,
     seed: int,
     workers: Workers,
     reference: np.ndarray | None = None,
@@ -64,73 +186,45 @@ def sample_posterior(
 
     With ``keep_unfinished``, Ctrl-C gives the last whole attempt, or else the draws so far.
     """
-    model = found.target.model
     if reference is None:
-        reference = Draws.of(model, [found.params(0)])[0].weights()
+        reference = Draws.of(found.target.model, [found.params(0)])[0].weights()
     with one_blas_thread():
-        target, every = find_modes(found, reference)
-        sampler = Sampler(target, reference, settings, check.stream(seed, 1), workers)
-        if smooth := past_the_wall(replace(sampler, rng=check.stream(seed, 1, 2)), every[0]):
-            sampler = replace(sampler, target=smooth, exact=target)
-        elif retries and (
-            trial := _failed_trial(replace(sampler, rng=check.stream(seed, 1, 1)), every)
-        ):
-            return trial
-        sampler = replace(sampler, progress=Progress(workers.progressbar))
-        modes = every[:MOST_MODES]
-        strata = Strata.between(modes)
-        attempt: Attempt | None = None
+        target, modes = find_modes(found, reference)
+        progress = Progress(workers.progressbar)
+        sampler = Sampler(target, reference, settings, check.stream(seed, 1), workers, progress)
+        loop = _Loop(sampler, modes, policy, seed)
+        situation = loop.situation()
+        plan: Plan | Stop = first_plan(situation, policy, settings.thin)
         try:
-            attempt = sample_whole_or_parts(sampler, modes, strata)
-            posterior = _posterior(sampler, attempt, every)
-            for _ in range(retries):
-                if (careful := _next_settings(sampler, attempt, posterior)) is None:
-                    break
-                del posterior  # its paths of latent states may be large
-                before, again = sampler.settings, replace(sampler, settings=careful)
-                announce_retry(again, before, len(attempt.runs))
-                sampler, attempt = again, sample_again(again, attempt, before, strata)
-                posterior = _posterior(sampler, attempt, every)
+            while isinstance(plan, Plan):
+                plan = decide(plan, loop.carry_out(plan), situation, policy)
         except KeyboardInterrupt:
-            if not keep_unfinished or (run := sampler.progress.longest) is None:
+            if not keep_unfinished or progress.longest is None:
                 raise
-            attempt = attempt or sample_whole(sampler, modes, strata, run)
-            return _posterior(sampler, attempt, every).marked(INTERRUPTED)
-    return posterior
+            attempt = loop.attempt or sample_whole(
+                loop.latest, loop.modes, loop.strata, progress.longest
+            )
+            return loop.as_posterior(attempt).marked(diagnosis.INTERRUPTED)
+    posterior = loop.posterior
+    assert posterior is not None
+    if loop.gain is not None:
+        posterior.stats.update(loop.gain.as_stats(posterior.draws.shape))
+    return posterior.marked(diagnosis.STOPPED) if plan is Stop.HOPELESS else posterior
 
 
-def _next_settings(
-    sampler: Sampler, attempt: Attempt, posterior: Posterior
-) -> nuts.Settings | None:
-    """Those of another attempt, if one is needed and can help."""
-    obstacles = Obstacles.of(posterior.draws, posterior.stats)
-    if is_model_at_fault(obstacles, posterior.stats["relabelled"]):
+def _gain_over_one_regime(draws: Draws, seed: int, workers: Workers) -> Gain | None:
+    """From a short run of the model with one regime. None if the two cannot be compared."""
+    try:
+        with holding_warnings([]):
+            found = search(posterior_target(with_one_regime(draws.model)), 2, seed, workers)
+            if found.interrupted:
+                raise KeyboardInterrupt
+            found.require_sound()
+            short = nuts.Settings(draws=200, tune=150, chains=2, target_accept=0.9)
+            linear = sample_posterior(found, short, Policy(retries=0), seed, workers)
+            return Gain.of(draws, linear.draws, seed, workers)
+    except (InputError, EstimationError):
         return None
-    mixing = Mixing.worst(posterior.convergence, wall.divergences(posterior.stats))
-    return more_care(sampler, attempt, mixing, obstacles, posterior.modes)
-
-
-def _failed_trial(sampler: Sampler, modes: list[Mode]) -> Posterior | None:
-    """The draws of a short trial, if it shows that a full run cannot succeed."""
-    settings = trial_settings(sampler, modes[0])
-    if settings is None:
-        return None
-    sampler = replace(sampler, settings=settings)
-    attempt = sample_whole(sampler, modes[:1], Strata.between(modes[:1]))
-    trial = _posterior(sampler, attempt, modes)
-    if not is_hopeless(attempt.combined, Obstacles.of(trial.draws, trial.stats)):
-        return None
-    return trial.marked(STOPPED)
-
-
-def _posterior(sampler: Sampler, attempt: Attempt, modes: list[Mode]) -> Posterior:
-    attempt = attempt.exact(sampler)
-    draws, swapped = sampler.labelled(attempt.combined)
-    stats = attempt.combined.stats | {"mode": attempt.member + 1, "relabelled": swapped}
-    table = _table(sampler.target, modes, attempt)
-    accept = round(min(run.target_accept for run in attempt.runs), 6)
-    settings = replace(sampler.settings, target_accept=accept)
-    return Posterior(draws, stats, table, settings, convergence_table(draws))
 
 
 def _table(target: Target, modes: list[Mode], attempt: Attempt) -> pd.DataFrame:
@@ -166,4 +260,5 @@ def resample(draws: Draws, included: np.ndarray, seed: int, workers: Workers) ->
         mode = Mode(theta[np.argmax(heights)], axes, 0.0, 0.0)
         settings = nuts.Settings(draws=500, tune=200, chains=2, target_accept=0.9)
         sampler = Sampler(target, draws[0].weights(), settings, check.stream(seed), workers)
-        return sampler.labelled(sampler.run(sampler.reshaped(mode, target, theta), target))[0]
+        mode = sampler.reshaped(mode, target, nuts.Run(theta[None], {}))
+        return sampler.labelled(sampler.run(mode, target)[1])[0]

@@ -63,5 +63,6 @@ class Weights(ABC):
             return repr(value)
 
         named: Sequence[Any] = fields(self) if is_dataclass(self) else ()
-        shown = ", ".join(f"{f.name}={short(getattr(self, f.name))}" for f in named)
+        given = {f.name: getattr(self, f.name) for f in named}
+        shown = ", ".join(f"{k}={short(v)}" for k, v in given.items() if v is not None)
         return f"{type(self).__name__}({shown})"

@@ -18,10 +18,22 @@ from bstvar.model.parts.weights.transition import Start, Transition, WeightFunct
 from bstvar.support import checks as check
 from bstvar.support.types import Tensor
 
-MIN_SHARE = 0.15
+BY_DEFAULT = 0.15
 _MOST_BY_DEFAULT = 0.6  # of the sample, over all regimes, so that the default suits any number
 _TRIES = 200
 _FLOOR = 1e-3
+
+
+def least_share(given: float | None, regimes: int) -> float:
+    """The share of the sample that each regime must keep, from the weights' ``min_share``."""
+    if given is None:
+        return min(BY_DEFAULT, _MOST_BY_DEFAULT / regimes)
+    if not 0 <= check.number("min_share", given) < 1 / regimes:
+        raise InputError(
+            f"With {regimes} regimes, min_share must be at least 0 and under 1/{regimes}, not "
+            f"{given}. 0 switches it off."
+        )
+    return float(given)
 
 
 class Fade(NamedTuple):
@@ -56,18 +68,10 @@ class BoundedTransition(Transition):
         signal: Observed,
         observations: Observations,
         regimes: int,
-        min_share: float,
+        min_share: float | None,
     ) -> None:
         super().__init__(function, signal, observations, regimes)
-        self.min_share = check.number("min_share", min_share)
-        self._is_default = self.min_share == MIN_SHARE
-        if self._is_default:
-            self.min_share = min(MIN_SHARE, _MOST_BY_DEFAULT / regimes)
-        if not 0 <= self.min_share < 1 / regimes:
-            raise InputError(
-                f"With {regimes} regimes, min_share must be at least 0 and under 1/{regimes}, not "
-                f"{min_share}. 0 switches it off."
-            )
+        self.min_share, self._is_default = least_share(min_share, regimes), min_share is None
         self.least_share = self.min_share
 
     def constants(self, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:

@@ -13,7 +13,7 @@ from bstvar.kernels.path_weights import BELL, SOFTMAX
 from bstvar.model.arithmetic import Math
 from bstvar.model.parameters import Parameter, Params, Regimes
 from bstvar.model.parts.weights.base import Weights
-from bstvar.model.parts.weights.shares import MIN_SHARE, BoundedTransition
+from bstvar.model.parts.weights.shares import BoundedTransition
 from bstvar.model.parts.weights.signals import Observed, Switch, Switching
 from bstvar.model.parts.weights.transition import Indices, Transition
 from bstvar.support import checks as check
@@ -97,12 +97,12 @@ class Logistic(OneVariable):
         The switching variable s: a column of the data, or an outside series aligned by date.
     lag : int
         Its lag: 1 to p for a column, and 0 or more for an outside series.
-    min_share : float
-        The least mean weight that an estimate leaves to each regime. 0 switches it off, and so
-        does a fixed ``location``.
+    min_share : float, optional
+        The least mean weight that an estimate leaves to each regime: by default 0.15, or more if
+        `TunedMinnesota` asks for it. 0 switches it off, and so does a fixed ``location``.
     """
 
-    min_share: float = MIN_SHARE
+    min_share: float | None = None
 
     def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
         require_two_regimes(self, regimes)
@@ -128,7 +128,7 @@ class Exponential(OneVariable):
     ``variable``, ``lag`` and ``min_share`` are as for `Logistic`.
     """
 
-    min_share: float = MIN_SHARE
+    min_share: float | None = None
 
     def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
         require_two_regimes(self, regimes)
@@ -160,13 +160,13 @@ class MultinomialLogit(Weights):
         The switching variables.
     lags : int
         Lags 1 to ``lags`` of each are used.
-    min_share : float
-        As for `Logistic`. With more than four regimes, the default stands for 0.6 / regimes.
+    min_share : float, optional
+        As for `Logistic`. With more than four regimes, the default is 0.6 / regimes.
     """
 
     variables: Any
     lags: int = 1
-    min_share: float = MIN_SHARE
+    min_share: float | None = None
     exchangeable = True
 
     def switching(self) -> Switching:

@@ -14,7 +14,7 @@ from bstvar.kernels.path_weights import STEPS
 from bstvar.model.arithmetic import NUMPY, Math
 from bstvar.model.mixing import Density, by_regime
 from bstvar.model.parameters import Cuts, Parameter, Params, Regimes
-from bstvar.model.parts.weights.shares import MIN_SHARE
+from bstvar.model.parts.weights.shares import BY_DEFAULT
 from bstvar.model.parts.weights.signals import Observed
 from bstvar.model.parts.weights.smooth import OneVariable, spread
 from bstvar.model.parts.weights.transition import Indices, Start, Transition
@@ -73,14 +73,19 @@ class Threshold(OneVariable):
         The switching variable s, as for `Logistic`.
     lag : int
         Its lag.
-    min_share : float
-        The least share of the observations that an estimate leaves in each regime.
+    min_share : float, optional
+        The least share of the observations that an estimate leaves in each regime: by default 0.15,
+        or more if `TunedMinnesota` asks for it.
     """
 
-    min_share: float = MIN_SHARE
+    min_share: float | None = None
+
+    @property
+    def _least_share(self) -> float:
+        return BY_DEFAULT if self.min_share is None else self.min_share
 
     def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
-        check.number("min_share", self.min_share, 0, 1)
+        check.number("min_share", self._least_share, 0, 1)
         center = spread(signal[0]) * np.arange(regimes - 1)
         return [Cuts("thresholds", center, coords={"threshold": range(1, regimes)})]
 
@@ -122,7 +127,7 @@ class _ThresholdTransition(Transition):
             least, cure = 1, "Fix the thresholds inside the range of the switching variable."
         else:
             allowed[:, 1 + np.flatnonzero(np.diff(ordered) > 0)] = 0.0
-            least = int(np.ceil(self.function.min_share * count - 1e-9))
+            least = int(np.ceil(self.function._least_share * count - 1e-9))
             cure = "Lower min_share, or use fewer regimes or a variable with fewer ties."
         allowed[:, count - least + 1 :] = -np.inf
         options = np.array([least, maximize], dtype=float)
@@ -133,7 +138,7 @@ class _ThresholdTransition(Transition):
         return {"order": order, "allowed": allowed, "partition": options}
 
     def share_constants(self, least: float, fixed: Params, maximize: bool) -> dict[str, np.ndarray]:
-        if self.function.min_share != MIN_SHARE or least <= MIN_SHARE:
+        if self.function.min_share is not None or least <= BY_DEFAULT:
             return {}
         stricter = copy(self)
         stricter.function = replace(self.function, min_share=least)

@@ -82,9 +82,9 @@ def real_effect(data: pd.DataFrame, positions: np.ndarray, by: float, horizon: i
     return total
 
 
-def kinked(seed: int) -> pd.DataFrame:
+def kinked(seed: int, slope: float) -> pd.DataFrame:
     """200 dates in which a positive ``e`` lowers the next ``y``, and a negative one does not."""
     (e, noise), y = np.random.default_rng(seed).normal(size=(2, 200)), np.zeros(200)
     for t in range(1, 200):
-        y[t] = 0.5 * y[t - 1] - 0.5 * max(e[t - 1], 0) + 0.5 * noise[t]
+        y[t] = 0.5 * y[t - 1] - slope * max(e[t - 1], 0) + 0.5 * noise[t]
     return pd.DataFrame({"e": e, "y": y})

@@ -44,6 +44,7 @@ _HOMES = {
     "local_projections": "projections.estimator",
     "read_data": "data.files.reader",
     "select_order": "estimators.selection",
+    "study": "studies.study",
     "transform": "data.transforms",
 }
 

@@ -39,6 +39,7 @@ from bstvar.structural.identification.long_run import LongRun as LongRun
 from bstvar.structural.identification.proxy import Proxy as Proxy
 from bstvar.structural.identification.recursive import Recursive as Recursive
 from bstvar.structural.identification.signs import Signs as Signs
+from bstvar.studies.study import study as study
 
 
 def load(path: str | os.PathLike[str]) -> PointFit | PosteriorFit | BootstrapFit:

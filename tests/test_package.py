@@ -21,6 +21,7 @@ LAYERS = [
     "output",
     "fit",
     "estimators",
+    "studies",
     "backtesting",
     "cli",
 ]

@@ -2,12 +2,15 @@
 
 import html
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import cast
 
 import pandas as pd
 
 from bstvar.answers import words
 from bstvar.answers.evidence import Evidence
+from bstvar.answers.question import Asked
+from bstvar.answers.robustness import Robustness, robustness
 from bstvar.exceptions import holding_warnings
 from bstvar.plots.axis import Units, measure, with_units
 from bstvar.plots.differences import Difference, Words, answer_grid
@@ -15,7 +18,7 @@ from bstvar.plots.types import Figure, OwnAxes
 from bstvar.results import centre_of
 from bstvar.support import checks as check
 from bstvar.support.tables import Table, table_html
-from bstvar.support.types import Names
+from bstvar.support.types import Name, Names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +39,8 @@ class Answer:
     """
 
     _evidence: Evidence
+    _fit: Asked | None = None
+    _tables: dict[object, Robustness] = field(default_factory=dict)
 
     @property
     def verdict(self) -> str:
@@ -61,6 +66,29 @@ class Answer:
         if len(parts) > 1:
             return Table(pd.concat(parts, names=["pair"]))
         return Table(next(iter(parts.values()), totals)).rename_axis(columns=None)
+
+    def robustness(self, response: Name | None = None) -> Robustness:
+        """The same question under variants, to see what drives the answer.
+
+        The variants are the most influential dates left out, each setting of the prior loosened, a
+        lag more and less, and a local projection. None is sampled anew or challenged.
+
+        Parameters
+        ----------
+        response : str, optional
+            The variable whose difference is shown. By default, the one nearest to a finding.
+
+        Returns
+        -------
+        DataFrame
+            A row for each variant: ``difference``, ``lower``, ``upper``, ``verdict``, whether that
+            ``changes``, the ``method`` and a ``note``. It has ``plot()``.
+        """
+        assert self._fit is not None
+        table = self._tables.get(response)
+        if table is None or (table["note"] == "Interrupted.").any():
+            table = self._tables[response] = robustness(self._fit, self._evidence, response)
+        return cast(Robustness, table.copy())
 
     def plot(
         self, responses: Names | None = None, *, ax: OwnAxes = None, units: Units = None

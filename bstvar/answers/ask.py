@@ -48,7 +48,7 @@ def ask(fit: Asked, question: Question) -> list[Answer]:
         has_sizes = not (obstacles or linear or loose or evidence.is_equal.all())
         if question.challenge and unpooling and has_sizes:
             evidence = replace(evidence, unpooled=_second(fit, evidence, unpooling))
-        answers.append(Answer(evidence))
+        answers.append(Answer(evidence, fit))
     return answers
 
 

@@ -31,6 +31,7 @@ class Asked(Protocol):
     model: Specification
     _draws: Draws
 
+    def _at(self, draws: Draws) -> "Asked": ...
     @property
     def _has_prior(self) -> bool: ...
     @property

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import xarray as xr
 
 from bstvar.answers.question import Asked, Question
 from bstvar.answers.shocks import Shock
@@ -77,10 +76,14 @@ class Simulation:
         spread = found[0].var("draw") + found[1].var("draw")
         return float((noise / spread.where(spread > 0)).fillna(0).max())
 
-    def _compared(self, responses: Girf) -> xr.DataArray:
-        if (multiplier := self.question.multiplier) is not None:
-            return responses.multiplier(*multiplier).draws.expand_dims("response", axis=-1)
-        return responses.draws.sel(response=self.question.variables(self.fit.model))
+    def _compared(self, responses: Girf, notes: tuple[str, ...]) -> Comparison:
+        question = self.question
+        curves = responses.draws.sel(response=question.variables(self.fit.model))
+        if question.multiplier is not None:
+            curves = responses.multiplier(*question.multiplier).draws.expand_dims(
+                "response", axis=-1
+            )
+        return Comparison(curves, question.measure, self._has_band, notes, responses.draws)
 
     def compare(self, shocks: list[Shock]) -> list[Comparison]:
         """Return a comparison for each shock. A trial says how many paths they need."""
@@ -97,9 +100,8 @@ class Simulation:
         notes = responses.notes
         if noise > _MOST_NOISE:
             notes += ("Monte Carlo error may widen the bands. Raise repetitions to narrow them.",)
-        each = [responses.sel(shock=shock.name) for shock in shocks]
-        measure = self.question.measure
-        return [
-            Comparison(self._compared(one), measure, self._has_band, notes, one.draws)
-            for one in each
-        ]
+        return [self._compared(responses.sel(shock=shock.name), notes) for shock in shocks]
+
+    def comparison(self, shock: Shock) -> Comparison:
+        """Return that of one shock at the question's own repetitions, with no trial."""
+        return self._compared(self._responses([shock], _PATHS).sel(shock=shock.name), ())

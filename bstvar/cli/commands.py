@@ -13,7 +13,7 @@ from typing import Any
 import bstvar
 from bstvar.cli.flags import PRIORS, READING, SWITCHED, TRANSFORMS, VOLATILITIES, Default, parser
 from bstvar.exceptions import EstimationError, InputError
-from bstvar.support.atomic import destination
+from bstvar.support.atomic import destination, replacing
 from bstvar.support.console import say
 from bstvar.support.internals import VersionError
 
@@ -52,6 +52,10 @@ def _weights(args: argparse.Namespace, switch: object) -> "bstvar.Weights | None
     return bstvar.TimeTrend() if args.weights == "trend" else None
 
 
+def _exclusions(args: argparse.Namespace) -> list[Any] | None:
+    return args.exclude and [text.split("..") if ".." in text else text for text in args.exclude]
+
+
 def _model(args: argparse.Namespace) -> "bstvar.STVAR":
     from bstvar.cli.sample import read_sample
 
@@ -68,7 +72,7 @@ def _model(args: argparse.Namespace) -> "bstvar.STVAR":
     if args.prior:
         settings["prior"] = getattr(bstvar, PRIORS[args.prior])()
     if args.exclude:
-        settings["exclude"] = [text.split("..") if ".." in text else text for text in args.exclude]
+        settings["exclude"] = _exclusions(args)
     data, exog, switch = read_sample(args, settings.get("exclude"))
     if exog is not None:
         settings["exog"] = exog
@@ -132,15 +136,13 @@ def _number(text: str) -> float:
         raise InputError(f"{text!r} is not a number.") from None
 
 
-def _identification(args: argparse.Namespace) -> Any:
+def _identification(args: argparse.Namespace, **reading: Any) -> Any:
     if args.proxy:
         path, column, variable = args.proxy
-        table = bstvar.read_data(path, [column], frequency=args.frequency, aggregate=args.aggregate)
+        table = bstvar.read_data(path, [column], **reading)
         return bstvar.Proxy(table[column], variable, common=args.common)
     if args.common:
         raise InputError("--common is about the instrument of --proxy. Give both, or neither.")
-    if args.frequency or args.aggregate:
-        raise InputError("--frequency and --aggregate say how to read the file of --proxy.")
     if args.signs:
         try:
             options = json.loads(args.signs.read_text("utf-8-sig"))
@@ -163,28 +165,34 @@ def _conditions(args: argparse.Namespace, fit: Any) -> Any:
     return {name: pd.Series(path) for name, path in given.items()} or None
 
 
+def _question(args: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `answer` that the flags give."""
+    plain = ("horizon", "responses", "measure", "between", "size")
+    question = {name: getattr(args, name) for name in plain} | {
+        "scale": args.scale and dict(args.scale),
+        "cumulative": args.cumulative == [] or args.cumulative,
+        "multiplier": args.multiplier and (*args.multiplier[:2], _number(args.multiplier[2])),
+        "challenge": False if args.no_challenge else None,
+    }
+    return {name: value for name, value in question.items() if value is not None}
+
+
 def _report(args: argparse.Namespace) -> int:
     _without_screen()
     fit, out = bstvar.load(args.fit), args.out or args.fit.with_suffix(".html")
     for source in (args.fit, args.signs, args.proxy and Path(args.proxy[0])):
         if source:
             _check_output(out, source)
+    if (args.frequency or args.aggregate) and not args.proxy:
+        raise InputError("--frequency and --aggregate say how to read the file of --proxy.")
     fit.report(
         out,
         shock=args.shocks,
-        horizon=args.horizon,
-        identification=_identification(args),
+        identification=_identification(args, frequency=args.frequency, aggregate=args.aggregate),
         future=args.future and dict(args.future),
         recessions=args.recessions,
-        multiplier=args.multiplier and (*args.multiplier[:2], _number(args.multiplier[2])),
         given=_conditions(args, fit),
-        challenge=not args.no_challenge,
-        responses=args.responses,
-        measure=args.measure,
-        between=args.between,
-        size=args.size,
-        scale=args.scale and dict(args.scale),
-        cumulative=args.cumulative == [] or args.cumulative,
+        **_question(args),
         **_running(args),
     )
     for verdict in _verdicts(out.read_text("utf-8")):
@@ -199,35 +207,62 @@ def _verdicts(page: str) -> list[str]:
     return [html.unescape(re.sub(r"</?strong>", "", line)) for line in lines]
 
 
+def _keep(done: Any, folder: Path, recessions: bool) -> int:
+    """Save a study's fit and program first, so that an interrupted report loses nothing."""
+    done.fit.save(folder / "posterior.nc")
+    with replacing(folder / "study.py") as temporary:
+        temporary.write_text(done.code, "utf-8")
+    print(done, flush=True)
+    if done.answer is None:
+        return 130
+    page = done.report(folder / "report.html", recessions=recessions)
+    print(f"\nThe report is {page}. The saved fit and the program are beside it.")
+    return 0
+
+
+def _study(args: argparse.Namespace) -> int:
+    from bstvar.cli.sample import read_sample
+
+    _without_screen()
+    data = read_sample(args, None).data
+    args.out.mkdir(parents=True, exist_ok=True)
+    for source in args.data:
+        _check_output(args.out / "report.html", source)
+    done = bstvar.study(
+        data,
+        args.shock,
+        state=args.state,
+        lags=args.lags,
+        exclude=_exclusions(args),
+        identification=_identification(args),
+        **_question(args),
+        **_running(args),
+    )
+    return _keep(done, args.out, args.recessions)
+
+
 def _demo(args: argparse.Namespace) -> int:
     _without_screen()
     args.out.mkdir(parents=True, exist_ok=True)
-    options = _running(args)
-    options["random_seed"] = 1 if args.seed is None else args.seed
-    model = bstvar.GSTVAR(bstvar.datasets.us_macro(), lags=2, regimes=2)
-    _say(args, f"Fitting {model} by maximum likelihood")
-    print(model.fit_ml(**options).summary(), end="\n\n", flush=True)
-    _say(args, "Sampling the posterior")
-    fit = model.sample(**options)
-    print(fit.summary(), fit.diagnose(), sep="\n\n", flush=True)
-    fit.save(args.out / "posterior.nc")
-    if fit.interrupted:
-        return 130
-    girf = fit.girf("RATE", 20, regime=[1, 2], impulse={"RATE": 1.0}, **options)
-    answer = fit.answer("RATE", 12, **options)
+    options: dict[str, Any] = _running(args) | {
+        "random_seed": 1 if args.seed is None else args.seed
+    }
+    _say(args, "Does a rise in the interest rate hit output harder when inflation is high?")
+    done = bstvar.study(bstvar.datasets.us_macro(), "RATE", state="CPI", responses="GDP", **options)
+    if status := _keep(done, args.out, recessions=True):
+        return status
+    assert done.answer is not None
+    girf = done.fit.girf("RATE", 20, regime=[1, 2], impulse={"RATE": 1.0}, **options)
     figures = {
-        "weights": fit.plot(recessions=True),
+        "weights": done.fit.plot(recessions=True),
         "girf": girf.plot(),
         "difference": girf.compare().plot(),
-        "forecast": fit.forecast(12, **options).plot(),
-        "answer": answer.plot(),
+        "forecast": done.fit.forecast(12, **options).plot(),
+        "answer": done.answer.plot(),
+        "robustness": done.answer.robustness().plot(),
     }
     for name, figure in figures.items():
         figure.savefig(args.out / f"{name}.png", dpi=150)
-    page = fit.report(
-        args.out / "report.html", shock="RATE", horizon=12, recessions=True, **options
-    )
-    print(f"\n{answer}\n\nThe report is {page}. The figures and the saved fit are beside it.")
     return 0
 
 
@@ -255,7 +290,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = show
         try:
-            return {"fit": _fit, "report": _report, "demo": _demo}[args.command](args)
+            return {"study": _study, "fit": _fit, "report": _report, "demo": _demo}[args.command](
+                args
+            )
         except BrokenPipeError:
             return 141
         except (InputError, EstimationError, VersionError, OSError) as error:

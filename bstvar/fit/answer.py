@@ -9,6 +9,7 @@ from bstvar.answers.ask import ask
 from bstvar.answers.question import ComparedDates, MultiplierOf, Question
 from bstvar.exceptions import InputError
 from bstvar.fit.structural import Structural
+from bstvar.model.draws import Draws
 from bstvar.model.specification import Specification
 from bstvar.structural.identification.base import Scheme
 from bstvar.structural.paths.histories import THRESHOLD
@@ -26,6 +27,12 @@ class Answers(Structural):
     @property
     def _has_prior(self) -> bool:
         return self.method in ("MAP", "NUTS")
+
+    def _at(self, draws: Draws) -> "Answers":
+        """The analyses of other draws, which need be no fit of their own."""
+        other = Answers()
+        other._draws, other.model, other.method = draws, draws.model, self.method
+        return other
 
     @cached_property
     def _second_fits(self) -> dict[Any, Any]:

@@ -18,6 +18,7 @@ from bstvar.checking.residuals import (
     residuals,
 )
 from bstvar.checking.stationarity import Stationarity, moments_table, regime_moments, stationarity
+from bstvar.checking.wild import about_wild_dates
 from bstvar.exceptions import InputError
 from bstvar.fit.answer import Answers
 from bstvar.fit.probabilities import RegimeProbabilities
@@ -181,7 +182,11 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
         tables["moments"] = moments_table(moments, prob)
         tables["parameters"] = self._parameter_table(prob)
         notes = [repr(self.model), *self._notes(prob), *moments["mean"].notes, *described]
-        return Summary(self._title, [*notes, *leaks(self.model)], tables)
+        return Summary(
+            self._title,
+            [*notes, *about_wild_dates(self.model.observations), *leaks(self.model)],
+            tables,
+        )
 
     def name_regimes(
         self, names: Sequence[str] | Mapping[int, str], by: Name | None = None

@@ -256,6 +256,10 @@ class PosteriorFit(Fit):
     ) -> Girf:
         """A GIRF under this prior, and under its tightness times each of ``factors``.
 
+        All settings of `TunedMinnesota` move with it. A factor of 2 doubles ``regime_spread``,
+        loosens ``sum_of_coefficients`` and ``initial_observation`` 8.5 times, and takes a third off
+        ``lag_decay``.
+
         The model is sampled again for each, with this fit's settings and labels. A run that fails
         its diagnosis is named in a warning and in the result's ``notes``. The other arguments are
         those of `girf`, and the result has the further dimension ``tightness``.

@@ -23,7 +23,7 @@ from numpy import ndarray
 
 from bstvar.kernels.jit import helper, kernel
 
-Word = types.Integer
+Word = object  # the numba type of an argument
 STATISTICS = (
     "diverging",
     "energy",
@@ -54,7 +54,7 @@ def _call(
 @helper
 def _between(knots: ndarray, x: float) -> tuple[int, float]:
     """The interval that holds x, or the nearest, and how far along it x lies."""
-    at = min(max(np.searchsorted(knots, x) - 1, 0), len(knots) - 2)
+    at = min(max(int(np.searchsorted(knots, x)) - 1, 0), len(knots) - 2)
     return at, min(max((x - knots[at]) / (knots[at + 1] - knots[at]), 0.0), 1.0)
 
 

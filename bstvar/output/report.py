@@ -42,6 +42,8 @@ def _titled(parts: Sections) -> dict[str, Callable[[], Iterator[Markup]]]:
     sections: dict[str, Callable[[], Iterator[Markup]] | None] = {
         "The answer": parts.answer,
         _DOUBTS: parts.doubts,
+        "Robustness": parts.robustness if parts.study else None,
+        "What was chosen": parts.choices if parts.study else None,
         "Weights" if model.regimes > 1 else "The data": parts.weights,
         "Volatility": None if model.scaling is None else parts.volatility,
         "Coefficients": parts.coefficients if coefficients_move(model) else None,
@@ -65,13 +67,9 @@ def write(fit: Reported, path: str | os.PathLike[str], contents: Contents) -> Pa
     with holding_warnings([]):  # Bad arguments fail here, at once. The sections repeat any warning.
         question = contents.question.checked(fit.model)
         horizon, scheme = check.integer("horizon", question.horizon), question.identification
+        sizes = {name: getattr(question, name) for name in ("scale", "scale_to", "cumulative")}
         responses = fit.linear_irf(
-            question.shock,
-            horizon,
-            scale=question.scale,
-            cumulative=question.cumulative,
-            identification=scheme,
-            draws=200,
+            question.shock, horizon, identification=scheme, draws=200, **sizes
         )
         if question.multiplier is not None:
             responses.multiplier(*question.multiplier)

@@ -3,6 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, Protocol
 
+import pandas as pd
+
+from bstvar.answers.answer import Answer
 from bstvar.answers.question import Asked, Question
 from bstvar.checking.stationarity import Stationarity
 from bstvar.plots.types import Figure
@@ -14,12 +17,22 @@ from bstvar.support.tables import Summary
 from bstvar.support.types import Name, Recessions, Values
 
 
+class OfStudy(NamedTuple):
+    """What a study adds to the report of its fit."""
+
+    answer: Answer
+    choices: pd.DataFrame
+    states: pd.Series
+    code: str
+
+
 class Contents(NamedTuple):
     """What a report is asked to show."""
 
     question: Question
     recessions: Recessions
     given: Values | Mapping[Name, Values] | None
+    study: OfStudy | None = None
 
 
 class Reported(Asked, Protocol):

@@ -15,6 +15,7 @@ from bstvar.answers.evidence import VERDICTS
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.residuals import ResidualChecks
 from bstvar.checking.stationarity import Stationarity
+from bstvar.checking.wild import about_wild_dates
 from bstvar.model.latent import coefficients_move
 from bstvar.output import doubts
 from bstvar.output.pieces import facts, folded, image, summary, table, text
@@ -45,7 +46,7 @@ class Sections:
     """Each method yields the pieces of one section. ``start`` sets the simulations going."""
 
     def __init__(self, fit: Reported, contents: Contents, start: _Starter) -> None:
-        question, self.recessions, self.given = contents
+        question, self.recessions, self.given, self.study = contents
         self.fit, self.question = fit, question
         self.horizon, self.multiplier = question.horizon, question.multiplier
         self._options = {name: getattr(question, name) for name in _SHARED}
@@ -53,9 +54,8 @@ class Sections:
         has_regimes = fit.model.regimes > 1 or coefficients_move(fit.model)
         self._has_states = has_regimes or question.between != "regimes"
         most = _HISTORIES if fit._draws.is_posterior else None
-        self._answers = start(
-            partial(ask, fit, replace(question, draws=_DRAWS, history_count=most))
-        )
+        asked, study = replace(question, draws=_DRAWS, history_count=most), self.study
+        self._answers = start(lambda: [study.answer] if study else ask(fit, asked))
         self._gfevd = start(partial(fit.gfevd, self.horizon, draws=40, **self._options))
 
     @cached_property
@@ -101,12 +101,31 @@ class Sections:
         fit, page = self.fit, Markup("<ul>{}</ul>")
         found = [doubts.about_estimation(fit)]
         found += [doubts.about_identification(fit, self.question.identification)]
+        found += about_wild_dates(fit.model.observations)
         found += doubts.about_residuals(*self._residuals[2])
         if not coefficients_move(fit.model):
             found += doubts.about_stationarity(self._stationarity)
         if self._has_states:
             found += doubts.about_verdicts(self._answers())
         yield page.format(Markup("").join(Markup("<li>{}</li>").format(one) for one in found))
+
+    def robustness(self) -> Iterator[Markup]:
+        found = self._answers()[0].robustness()
+        changed = found.index[found["changes"]].tolist()
+        yield text(
+            f"The verdict changes for: {'; '.join(changed)}."
+            if changed
+            else "No variant that could be computed changes the verdict."
+        )
+        yield image(found.plot())
+        yield table(found, "robustness")
+
+    def choices(self) -> Iterator[Markup]:
+        assert self.study is not None
+        yield table(self.study.choices, "choices")
+        yield table(self.study.states.to_frame(), "states")
+        yield text("This program gives the same answer from your data:")
+        yield Markup('<pre style="overflow-x: auto">{}</pre>').format(self.study.code)
 
     def specification(self) -> Iterator[Markup]:
         model = self.fit.model

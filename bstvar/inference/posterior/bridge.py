@@ -8,7 +8,7 @@ from bstvar.inference.search.ascent import Objective
 from bstvar.support.compat import convergence
 from bstvar.support.parallel import Workers, checkpoint
 
-_MOST_DRAWS, _PROPOSALS_PER_DRAW = 2000, 3
+_MOST_DRAWS, _MOST_CROSSING, _PROPOSALS_PER_DRAW = 2000, 1000, 3
 _TASK = 200  # points
 
 
@@ -57,7 +57,7 @@ def log_mass(
     """
     chains, draws, n = z.shape
     mean, axes = normal_fit(density, z[:, : draws // 2].reshape(-1, n), workers)
-    later = z[:, draws // 2 :: -(-chains * draws // (2 * _MOST_DRAWS))].reshape(-1, n)
+    later = z[:, draws // 2 :: -(-chains * draws // (2 * _MOST_CROSSING))].reshape(-1, n)
 
     def log_ratios(u: np.ndarray) -> np.ndarray:
         """log p/q for a standard normal q, with p made symmetric, which removes its skewness."""

@@ -28,7 +28,7 @@ _MOST_FITTED = 1000  # draws
 _STEP = 1e-5
 
 
-def _place(coordinates: Coordinates, entry: int) -> int:
+def _place(coordinates: Coordinates, entry: int | np.ndarray) -> int:
     """Where an entry of the full vector stands in θ."""
     return int(coordinates.basis[entry].argmax())
 
@@ -133,8 +133,8 @@ class Chart:
 
     @property
     def jumps(self) -> int:
-        """In each iteration."""
-        return 2 if self.is_large else 4
+        """In each iteration. With latent states, the Hamiltonian move is the dearer part."""
+        return 12 if self.densities[0].state_count else 2 if self.is_large else 4
 
     @property
     def _is_threshold(self) -> bool:

@@ -17,6 +17,7 @@ from bstvar.model.variants import rebuilt
 
 _MOST_RESERVED = 0.9  # of the sample, by all the regimes' least shares together
 _SHARE_STEP = 0.05
+SWITCHING = "Try weights that follow a variable, such as bstvar.Logistic, or errors='student'."
 
 
 class Cure(NamedTuple):

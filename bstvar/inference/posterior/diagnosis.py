@@ -270,7 +270,7 @@ def diagnose(
     chains = _chain_checks(table, wall.divergences(stats), modes)
     checks = chains + _regime_checks(obstacles, stats["relabelled"].mean(), share_error)
     is_full = len(draws) >= FULL_RUN and INTERRUPTED not in stats
-    linear = _one_regime_fault(checks, Gain.kept_in(stats))
+    linear = _one_regime_fault(checks, gain := Gain.kept_in(stats))
     fault: _Fault | None
     if STOPPED in stats:
         fault = _Fault("stopped early", obstacles.about_wall(), cures.for_wall(draws.model))
@@ -279,6 +279,9 @@ def diagnose(
         # With no trend to difference and no edge to remove, the regimes' cure is the better hope.
         if fault is None or not (fault.cure.changes or np.any(draws.model.observations.trending)):
             fault = _regime_fault(checks, draws.model, is_full, len(modes)) or fault
+    if fault and gain and not gain.is_none and fault.cure.changes == {"regimes": 1}:
+        better = f"One regime would fit worse, by {gain.value:.0f} points of log score."
+        fault = fault._replace(cure=cures.Cure({}, f"{better} {cures.SWITCHING}"))
     if fault is not None:
         checks = _with_fault(checks, fault, is_full)
     notes, holds = _notes(checks, fault), False

@@ -142,7 +142,7 @@ def _retry(plan: Plan, found: Evidence, situation: Situation, policy: Policy) ->
     if plan.retries >= policy.retries or divergent > BEYOND_HELP:
         return Stop.OUT_OF_EFFORT
     growth = min(_LEAST_GROWTH * lacking, _MOST_GROWTH) if lacking > 1 else 1.0
-    length = max(plan.length, min(round(plan.length * growth, 1), _LONGEST))
+    length = max(plan.length, min(round(float(plan.length * growth), 1), _LONGEST))
     retry = Plan(Step.EXTEND, plan.past_wall, length, None, plan.retries + 1)
     cost = length - plan.length
     if divergent > policy.most_divergent or not found.modes_are_smooth:

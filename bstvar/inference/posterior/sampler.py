@@ -26,7 +26,7 @@ _CROSSINGS = 8  # entries into a mode, in each chain, from which its share can b
 _LEAST_PART, _FEWEST_DRAWS = 0.25, 10
 _ENOUGH_TO_GO_ON = 200  # draws in each chain: about what a pilot gives
 _TUNE_IN_STAGES = 400  # from this many tuning draws, most go to a pilot that reshapes the axes
-_LEAST_DEPTH, _PILOT_DEPTH = 4, 7
+_LEAST_DEPTH, _PILOT_DEPTH, _SHORT_TREES = 4, 7, 16
 _FINE_TUNING = 0.3  # the share of them that finds the step size, once the axes are good
 
 
@@ -81,6 +81,12 @@ class Sampler:
             return mode
         return mode._replace(chart=Chart.of(self.target, mode.theta, mode.axes))
 
+    def typical(self, mode: Mode) -> np.ndarray:
+        """The mean of θ in a short run, whose draws are not kept."""
+        short = {"tune": 60, "draws": 150, "chains": 2, "thin": 1, "target_accept": 0.85}
+        run = replace(self, progress=Progress())._run(mode, self.target, None, **short)
+        return run.theta[:, 50:].mean(axis=(0, 1))
+
     def _draws(self, share: float) -> int:
         return max(int(np.ceil(share * self.settings.draws)), _FEWEST_DRAWS)
 
@@ -90,6 +96,7 @@ class Sampler:
         accept = settings.accept
         if spare := settings.tune - tune:
             bolder = min(accept, max(1 - 3 * (1 - accept), 0.8))
+            spare = round(spare * max(share, 0.5))
             lengths = {"tune": spare // 3, "draws": spare - spare // 3, "thin": 1}
             lengths["max_depth"] = _PILOT_DEPTH
             pilot = self._run(mode, part, None, target_accept=bolder, **lengths)
@@ -99,6 +106,9 @@ class Sampler:
                 iterations = tune + self._draws(share) * settings.thin
                 self.progress.after_pilot(part, pilot, iterations, self.exact is None)
         lengths = {"draws": self._draws(share), "tune": tune}
+        if pilot is not None and pilot.stats["n_steps"].mean() <= _SHORT_TREES and accept <= 0.9:
+            # Seven steps all but complete such a turn, and the next eight would only find its end.
+            lengths["max_depth"] = 3
         return mode, self._run(mode, part, pilot, target_accept=accept, **lengths)
 
     def _go_on(self, mode: Mode, part: Target, run: nuts.Run, **changes: float) -> nuts.Run:

@@ -118,9 +118,15 @@ class _Loop:
         if plan.step is Step.TRIAL:
             attempt = sample_whole(sampler, self.modes[:1], Strata.between(self.modes[:1]))
         elif plan.step is Step.RUN:
-            self.attempt, self.latest = None, sampler
-            modes = [sampler.charted(self.modes[0]), *self.modes[1:]]
-            attempt = sample_whole_or_parts(sampler, modes, self.strata)
+            self.attempt, self.latest, mode = None, sampler, sampler.charted(self.modes[0])
+            if mode.chart is not None and isinstance(self.sampler.target, LatentTarget):
+                # The guide was fitted at the mode, whose weights are steeper than most draws'.
+                theta = sampler.typical(mode)
+                guided = self.sampler.target.guided_at(theta)
+                self.latest = self.sampler = replace(self.sampler, target=guided)
+                self.latest = sampler = self._sampler(plan)
+                mode = sampler.charted(mode._replace(theta=theta))
+            attempt = sample_whole_or_parts(sampler, [mode, *self.modes[1:]], self.strata)
         else:
             assert self.attempt is not None
             sampler.progress.before_retry(sampler.settings, before, plan.step is Step.EXTEND)

@@ -118,6 +118,10 @@ class Prior(ABC):
     @abstractmethod
     def _with_tightness(self, tightness: float) -> "Prior": ...
 
+    def _loosened(self) -> dict[str, float]:
+        """For each setting that holds the coefficients in, a value that lets them go."""
+        return {}
+
     def _notes(self, bound: BoundPrior, sample: Observations) -> list[str]:
         """What a reader of an estimate should know of the prior."""
         return []

@@ -165,6 +165,9 @@ class Minnesota(Prior):
     def _with_tightness(self, tightness: float) -> "Minnesota":
         return replace(self, tightness=tightness)
 
+    def _loosened(self) -> dict[str, float]:
+        return {"tightness": 3 * self.tightness, "lag_decay": self.lag_decay / 2}
+
     def _notes(self, bound: BoundPrior, sample: Observations) -> list[str]:
         if trends := [n for n, trend in zip(sample.names, sample.trending, strict=True) if trend]:
             cause = (

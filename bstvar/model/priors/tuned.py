@@ -1,6 +1,8 @@
 """A Minnesota prior whose tightnesses the data choose."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from bstvar.model.priors.tuning import (
     Shape,
     first_correlations,
     residual_sds,
+    rounded,
 )
 from bstvar.support import checks as check
 from bstvar.support.parallel import one_blas_thread
@@ -31,6 +34,14 @@ _MOST_RESERVED = 0.7  # of the sample, by all the regimes' least shares together
 _IMPACT_SPREAD = 0.15
 _MOST_PERSISTENCE_RATE = 0.1
 _NUMBERS = (*HYPERPRIORS, "regime_spread")
+# The factors that let each go. The two dummy observations bind until they are far looser.
+_LOOSER = {
+    "tightness": 3.0,
+    "lag_decay": 0.5,
+    "sum_of_coefficients": 30.0,
+    "initial_observation": 30.0,
+    "regime_spread": 3.0,
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -132,15 +143,13 @@ class TunedMinnesota(Prior):
         found = residual_sds(sample) * sample.scale
         return per_variable("residual_sd", self.residual_sd, sample, found, positive=True)
 
-    def _shape(self, sample: Observations, setting: Setting) -> Shape:
+    def _shape(self, sample: Observations, allow_unstable: bool) -> Shape:
         correlations = first_correlations(sample)
         persistent = correlations > PERSISTENT
         if self.persistent is not None:
             named = check.listed(self.persistent) and check.positions(self.persistent, sample.names)
             persistent = np.isin(np.arange(len(persistent)), named)
-        own_lag = np.where(
-            persistent & setting.allow_unstable, 1.0, np.minimum(correlations, 0.9999)
-        )
+        own_lag = np.where(persistent & allow_unstable, 1.0, np.minimum(correlations, 0.9999))
         return Shape(
             sample,
             self._residual_sd(sample) / sample.scale,
@@ -163,7 +172,7 @@ class TunedMinnesota(Prior):
         return unused
 
     def _bind(self, sample: Observations, setting: Setting) -> BoundPrior:
-        shape = self._shape(sample, setting)
+        shape = self._shape(sample, setting.allow_unstable)
         unused = self._unused(shape, setting)
         for name in self._given(tuple(unused)):
             raise InputError(f"This model has no use for {name}=: {unused[name]}. Leave it out.")
@@ -209,11 +218,27 @@ class TunedMinnesota(Prior):
         return replace(self, regime_spread=None)
 
     def _with_tightness(self, tightness: float) -> "TunedMinnesota":
-        """The regimes' spread is a tightness too, and keeps its proportion to a given one."""
-        spread = self.regime_spread
-        if spread is not None and self.tightness is not None:
-            spread *= tightness / self.tightness
-        return replace(self, tightness=tightness, regime_spread=spread)
+        """Every other setting moves along: each reaches `_LOOSER` at thrice the tightness."""
+        if self.tightness is None:
+            return replace(self, tightness=tightness)
+        power = np.log(tightness / self.tightness) / np.log(_LOOSER["tightness"])
+        moved: Any = {k: v * _LOOSER[k] ** power for k, v in self._given(_NUMBERS).items()}
+        return replace(self, **moved | {"tightness": tightness})
+
+    def _loosened(self) -> dict[str, float]:
+        return {
+            name: rounded(value * _LOOSER[name]) for name, value in self._given(_NUMBERS).items()
+        }
+
+    def _evidence(
+        self, sample: Observations, splits: Mapping[str, Sequence[np.ndarray]]
+    ) -> dict[str, float]:
+        """The log marginal likelihood of each set of likely weights, and of ``"none"``."""
+        shape = self._shape(sample, allow_unstable=True)
+        with one_blas_thread():
+            chosen = shape.tightnesses(self._given(tuple(HYPERPRIORS)))
+            found = {name: shape.evidence(chosen, own) for name, own in splits.items()}
+            return found | {"none": shape.evidence(chosen, [])}
 
     def _notes(self, bound: BoundPrior, sample: Observations) -> list[str]:
         pinned, given = bound.pinned, self._given(_NUMBERS)

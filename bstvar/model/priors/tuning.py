@@ -211,3 +211,14 @@ class Shape:
         evidence = logsumexp([self.spread_evidence(chosen, split) for split in splits], axis=0)
         posterior = softmax(evidence - 0.5 * (np.log(SPREADS / median) / sd) ** 2)
         return rounded(np.sqrt(posterior @ SPREADS**2))
+
+    def evidence(self, chosen: Mapping[str, float], splits: Sequence[np.ndarray]) -> float:
+        """The log marginal likelihood if these weights are equally likely, or if there are none.
+
+        The least spreads are left out, since they would only restate that there is no state.
+        """
+        if not splits:
+            return self._regression().log_evidence(self.root(chosen))
+        each = np.array([self.spread_evidence(chosen, split) for split in splits])
+        each = each[:, (SPREADS >= 0.08) & (SPREADS <= 0.64)]
+        return float(logsumexp(each) - np.log(each.size))

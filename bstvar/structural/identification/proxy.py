@@ -105,6 +105,13 @@ class Proxy(Scheme):
         self._values = values.ravel()
         self._index = None if table is None else table.index
 
+    @property
+    def _series(self) -> Values:
+        """The instrument as it was given."""
+        if self._index is None:
+            return self._values
+        return pd.Series(self._values, self._index, name=self.name)
+
     def __repr__(self) -> str:
         return f"Proxy({self.name!r}, raising {self.variable!r}{', common' * self.common})"
 

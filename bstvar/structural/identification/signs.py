@@ -128,6 +128,8 @@ class Signs(Scheme):
         rotations: int | None = None,
         random_seed: Seed = 0,
     ) -> None:
+        given = {"signs": signs, "horizon": horizon, "narrative": narrative, "dominant": dominant}
+        self._given = given | {"rotations": rotations, "random_seed": random_seed}
         self._signs = by_shock("signs", signs)
         shocks = list(self._signs)
         self._narrative = by_shock("narrative", {} if narrative is None else narrative, shocks)

@@ -43,7 +43,8 @@ def ranks_of_truth(
     ranks = (drawn < pd.Series(quantities(model, truth))).sum()
     failed = fit.diagnose().table.query("verdict != 'ok'").index
     found = {"broken": broken, "failed checks": list(failed), "ranks": ranks.to_dict()}
-    return found | {"resampled": IMPORTANCE in fit._posterior.stats}
+    is_extended = fit._repeatable().thin > 1
+    return found | {"resampled": IMPORTANCE in fit._posterior.stats, "extended": is_extended}
 
 
 def study(replication: Callable[[bool, int], dict[str, Any]], name: str, about: str | None) -> None:
@@ -57,6 +58,7 @@ def study(replication: Callable[[bool, int], dict[str, Any]], name: str, about: 
             f"\n{'Broken' if broken else 'Right'} likelihood: {len(group)} replications, all kept"
         )
         print(f"Sampled past the stable region's edge: {group['resampled'].sum()}")
+        print(f"Extended: {group['extended'].sum()}")
         print("Failed checks:", group["failed checks"].explode().value_counts().to_dict())
         for quantity, ranks in pd.DataFrame(list(group["ranks"])).items():
             counts = np.bincount(ranks * BINS // (RANKED + 1), minlength=BINS)

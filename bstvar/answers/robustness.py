@@ -243,6 +243,11 @@ def robustness(fit: Asked, evidence: Evidence, response: object) -> Robustness:
             for n, _ in each
             if n not in rows
         }
+    for name in rows if evidence.obstacles else ():
+        if (
+            rows[name]["verdict"] and name != "local projection"
+        ):  # what hinders the fit hinders them
+            rows[name] |= {"verdict": "cannot tell", "changes": False}
     table = Robustness(pd.DataFrame.from_dict(rows, "index").rename_axis("variant"))
     compared = "{} less {}".format(*evidence.own.pairs[pair])
     table.attrs["title"] = f"{names[place]} after the {words.shock_name(evidence)}: {compared}"

@@ -59,7 +59,9 @@ class Change(NamedTuple):
 
 def _wanted(fit: Asked) -> Iterator[Change]:
     model = fit.model
-    if model.errors == "gaussian" and not has_latent_states(model):  # those fatten the tails too
+    # Latent states fatten the tails too. Student errors would discount every one of rare events.
+    is_exempt = has_latent_states(model) or model.observations.mostly_constant
+    if model.errors == "gaussian" and not is_exempt:
         yield Change("errors", "student", "fat tails")
     tuned = model.prior if isinstance(model.prior, TunedMinnesota) else None
     if model.regimes > 1 and (

@@ -80,7 +80,9 @@ class Backtest:
 
     def _gains(self, scores: xr.DataArray) -> xr.DataArray:
         """Scores less the first model's, at the dates that are scored."""
-        return (scores - scores.isel(model=0, drop=True)).where(self.scored)
+        gains, size = scores - scores.isel(model=0, drop=True), abs(scores).where(self.scored)
+        is_rounding = abs(gains) <= 1e-8 * size.where(np.isfinite(size)).mean("time")
+        return gains.where(~is_rounding, 0.0).where(self.scored)
 
     def _tests(self, scores: xr.DataArray) -> np.ndarray:
         """The statistics and the p-values, each (model, horizon, response)."""

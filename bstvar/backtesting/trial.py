@@ -244,9 +244,9 @@ def backtest(
     """
     named, method = _named(models), check.choice("method", method, _METHODS)
     horizon, every = check.integer("horizon", horizon), check.integer("refit_every", refit_every)
-    prob, paths = check.number("prob", prob, 0, 1), check.integer("paths", paths, 100)
+    prob, paths = check.number("prob", prob, 0, 1), check.integer("paths", paths, 100, 10**7)
     request = Request(horizon, prob, paths, check.entropy(random_seed))
-    starts = None if starts is None else check.integer("starts", starts)
+    starts = None if starts is None else check.integer("starts", starts, 1, check.MOST_RUNS)
     job = Job(method, starts, _sampler(method, draws=draws, tune=tune, chains=chains), request)
     workers, origins = (
         Workers(cores, progressbar, executor),

@@ -34,8 +34,8 @@ def whole_periods(series: pd.Series, frequency: str) -> pd.Series:
     own = series.index.freq
     dates = pd.period_range(periods[0].asfreq(own, "start"), periods[-1].asfreq(own, "end"))
     dates = dates[dates.asfreq(frequency).isin(periods)]
-    if _are_working_days(series.index):
-        dates = dates[dates.day_of_week < 5]
+    if closed := _days_of_rest(series.index):
+        dates = dates[~dates.day_of_week.isin(closed) | dates.isin(series.index)]
         # No market opens on New Year's Day, so a series that starts after it lacks nothing.
         new_year = dates[0].day_of_year == 1 or (dates[0].day_of_year, dates[0].day_of_week) == (
             2,
@@ -61,7 +61,7 @@ def aggregated(series: pd.Series, how: str, sample: pd.PeriodIndex, interpolate:
     periods = series.index.asfreq(sample.freq)
     needed = periods.isin(sample)
     absent = series.isna()
-    holidays = absent & _are_working_days(series.index)
+    holidays = absent & bool(_days_of_rest(series.index))
     holidays &= absent.groupby((~absent).cumsum()).transform("sum") <= _LONGEST_HOLIDAY
     if len(gaps := series.index[absent & ~holidays & needed]):
         found = f"{series.name!r} has no value in {listing(gaps, 4)}"
@@ -84,9 +84,22 @@ def aggregated(series: pd.Series, how: str, sample: pd.PeriodIndex, interpolate:
     return series.groupby(periods).agg(how)
 
 
+def _usual_count(events: pd.Series, frequency: str) -> int:
+    """The rows in each period if they keep a calendar, such as the 1st and the 15th. Else 0."""
+    months = events.index.asfreq("M")
+    inner = months.value_counts().reindex(
+        pd.period_range(months[0], months[-1])[1:-1], fill_value=0
+    )
+    if len(inner) < 4 or (usual := int(inner.mode().iloc[0])) < 2 or (inner == usual).mean() < 0.9:
+        return 0
+    return usual * {"M": 1, "Q": 3, "Y": 12}.get(frequency, 0)
+
+
 def events_by_period(events: pd.Series, how: str, frequency: str) -> pd.Series:
-    """One value for each period from the first event's to the last's. A sum of none is 0."""
-    events = events.sort_index(kind="stable")
+    """One value for each period from the first event's to the last's. A sum of none is 0.
+
+    The events come oldest first. A period whose value is not known has NaN: see `check_events`.
+    """
     periods = events.index.asfreq(frequency)
     known = periods[events.notna()]
     span = pd.period_range(known[0], known[-1])
@@ -94,26 +107,53 @@ def events_by_period(events: pd.Series, how: str, frequency: str) -> pd.Series:
     if len(ends := unknown.intersection(span[[0, -1]])):
         warn(f"{events.name!r} lacks an event's value in {listing(ends)}, which was dropped.")
         span = span.difference(ends)
-    if len(inside := events.index[events.isna() & periods.isin(span)]):
+    usual = _usual_count(events, frequency)
+    if len(short := span[periods.value_counts().reindex(span, fill_value=0) < usual]):
+        ends = short.intersection(span[[0, -1]])
+        dropped = f" The ends were dropped: {listing(ends)}." * bool(len(ends))
+        warn(
+            f"{events.name!r} has {usual} rows a period, but fewer in {listing(short, 4)}.{dropped}"
+        )
+        span = span.difference(ends)
+    values = (
+        events.groupby(periods).agg(how).reindex(span, fill_value=0.0 if how == "sum" else np.nan)
+    )
+    return values.mask(span.isin(unknown))
+
+
+def check_events(events: pd.Series, how: str, sample: pd.PeriodIndex) -> None:
+    """Refuse what leaves a period of the ``sample`` unknown, and warn of a long silence in it."""
+    periods = events.index.asfreq(sample.freq)
+    if len(inside := events.index[events.isna() & periods.isin(sample)]):
         raise InputError(
             f"{events.name!r} has no value for the event of {listing(inside, 4)}. Fill it in, or "
             "write 0 if the event is not to count."
         )
-    if how != "sum" and len(empty := span.difference(periods)):
+    if how != "sum" and len(empty := sample.difference(periods)):
         raise InputError(
-            f"The rows of {events.name!r} are events, and {empty[0]} has none, so it has no "
-            f"{how} value. Pass aggregate='sum', which gives 0 there."
+            f"The rows of {events.name!r} are unevenly spaced, and {empty[0]} has none, so it has "
+            f"no {how} value. For a level with gaps, such as a survey's, choose a coarser "
+            "frequency= or delete the years with gaps. For events that add up, such as policy "
+            "surprises, pass aggregate='sum', which gives 0 there."
         )
     days = events.index[events.notna()].unique()
     steps = np.diff(days.asi8)
-    if len(steps) and steps.max() > max(5 * np.median(steps), 183):
-        at = int(steps.argmax())
+    matters = (days[1:].asfreq(sample.freq) >= sample[0]) & (
+        days[:-1].asfreq(sample.freq) <= sample[-1]
+    )
+    if len(steps) and (steps * matters).max() > max(5 * np.median(steps), 183):
+        at = int((steps * matters).argmax())
         warn(
             f"{events.name!r} has no event between {days[at]} and {days[at + 1]}, and is 0 there. "
             "Check that no rows are missing."
         )
-    return events.groupby(periods).agg(how).reindex(span, fill_value=0.0)
 
 
-def _are_working_days(index: pd.Index) -> bool:
-    return frequency_code(index) == "D" and bool((index.day_of_week < 5).all())
+def _days_of_rest(index: pd.Index) -> list[int]:
+    """The days of the week on which a daily series' market may be closed, with Monday as 0."""
+    if frequency_code(index) != "D":
+        return []
+    counts = np.bincount(index.day_of_week, minlength=7)
+    if counts[6] < counts.max() / 2:
+        return [5, 6]
+    return [4, 5] if counts[5] < counts.max() / 2 else []

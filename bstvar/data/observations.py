@@ -252,6 +252,12 @@ class Observations:
         drifts = changes.mean().abs() > 3 * changes.sem()
         return ((explained > 0.9) | ((explained > 0.7) & drifts)).to_numpy()
 
+    @property
+    def mostly_constant(self) -> list[str]:
+        """The variables that have one value at most dates, as a series of rare events does."""
+        shares = [column.value_counts(normalize=True).max() for _, column in self.masked.items()]
+        return [name for name, share in zip(self.names, shares, strict=True) if share > 0.5]
+
     def histories(self, positions: np.ndarray) -> np.ndarray:
         """The p rows before each position, newest first, in the user's units: (n, p, d)."""
         return self.values[positions[:, None] - np.arange(1, self.lags + 1)]

@@ -85,7 +85,8 @@ def month_number(name: str) -> int | None:
 def part_of_year(cell: Cell) -> tuple[str, int] | None:
     """A month or a quarter without its year: ("M", 3) for March or M03, and ("Q", 3) for Q3 or III.
 
-    A bare number has no letter. A season, such as DJF, has "S" and its middle month.
+    A bare number has no letter. A season, such as DJF, has "S" and its middle month; one of two
+    months has its second.
     """
     word = (
         unicodedata.normalize("NFKD", key(cell).replace("–", "-"))
@@ -104,6 +105,10 @@ def part_of_year(cell: Cell) -> tuple[str, int] | None:
     ends = [month_number(end) for end in re.split("-|to(?!b)", word)]
     if ends in ([1, 3], [4, 6], [7, 9], [10, 12]):
         return "Q", (ends[1] or 0) // 3
+    if len(ends) == 1 and len(word) == 6:  # as in DecJan
+        ends = [month_number(word[:3]), month_number(word[3:])]
+    if len(ends) == 2 and ends[0] and ends[1] and (ends[1] - ends[0]) % 12 in (1, 2):
+        return "S", ends[0] % 12 + 1
     if month := month_number(word):
         return "M", month
     months = [

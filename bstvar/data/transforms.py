@@ -9,6 +9,8 @@ from bstvar.data.timeline import Timeline
 from bstvar.exceptions import InputError
 from bstvar.support import checks as check
 
+_DATE_COLUMNS = ("date", "dates", "observation_date", "sasdate", "time_period")
+
 
 def transform(
     data: pd.DataFrame,
@@ -60,11 +62,28 @@ def transform(
     if loses_a_row:
         if len(data) < 2:
             raise InputError("A growth rate or a difference needs at least two rows.")
-        Timeline.of(data.index)  # a change across a gap, or backwards in time, would be wrong
+        _check_dates(data)
     result = data.copy()
     for place, how in chosen.items():
         result.isetitem(place, _transformed(data.iloc[:, place], how))
     return result.iloc[1:] if loses_a_row else result
+
+
+def _check_dates(data: pd.DataFrame) -> None:
+    """A change across a gap, or backwards in time, would be wrong. Dates may be in a column."""
+    if Timeline.of(data.index).dated:
+        return
+    for name, column in data.items():
+        word = str(name).strip().lower()
+        is_stamp = column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype)
+        if is_stamp or word in _DATE_COLUMNS:
+            try:
+                Timeline.of(pd.Index(column))
+            except InputError as error:
+                raise InputError(f"Column {name!r} holds the dates. {error}") from None
+            return
+        if word == "year" and not column.is_monotonic_increasing:
+            raise InputError(f"The years in column {name!r} run backwards. Sort the rows by date.")
 
 
 def _transformed(column: pd.Series, how: str) -> pd.Series:

@@ -24,6 +24,7 @@ from bstvar.support.compat import relative_efficiency
 from bstvar.support.parallel import Workers
 from bstvar.support.tables import Table
 from bstvar.support.types import Date, Seed, Values
+from bstvar.support.words import listed
 
 Posteriors: TypeAlias = Mapping[str, PosteriorFit] | Sequence[PosteriorFit]
 
@@ -141,7 +142,27 @@ def select_order(
     table.fits = fits
     for (m, p), note in table["note"][table["note"] != ""].items():
         warn(f"With regimes={m} and lags={p}: {note}")
+    _warn_if_the_dates_choose(table, fits)
     return table
+
+
+def _warn_if_the_dates_choose(table: Table, fits: Mapping[tuple[int, int], Any]) -> None:
+    """Longer lags skip the first dates, and gain if those are turbulent."""
+    if len({fit.model.observations.first for fit in fits.values()}) < 2:
+        return
+    shared = min(len(fit.model.included) for fit in fits.values())
+    logliks = {}
+    for key, fit in fits.items():
+        counted = fit.model.included[-shared:] > 0
+        logliks[key] = fit._draws[0].pointwise()[-shared:][counted].mean()
+    own = table.loc[list(fits)]
+    gained = 2 * (own["loglik"] - pd.Series(logliks).set_axis(own.index))
+    changed = [c for c in ("aic", "hqic", "bic") if own[c].idxmin() != (own[c] + gained).idxmin()]
+    if changed:
+        warn(
+            "The orders explain different dates, and on those that they share the choice of "
+            f"{listed([name.upper() for name in changed])} is another. Pass common_sample=True."
+        )
 
 
 def _named(fits: Posteriors) -> dict[str, PosteriorFit]:

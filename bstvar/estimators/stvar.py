@@ -240,7 +240,7 @@ class STVAR(ModelChecks):
             As in `fit_ml`.
         """
         settings = nuts.Settings(draws, tune, chains, target_accept, nuts_sampler)
-        policy, seed = Policy(check.integer("retries", retries, 0)), check.entropy(random_seed)
+        policy, seed = Policy(check.integer("retries", retries, 0, 100)), check.entropy(random_seed)
         workers = Workers(cores, progressbar)
         return PosteriorFit._sample(
             self, settings, starts, policy, seed, workers, keep_unfinished=True

@@ -3,6 +3,7 @@
 from typing import Any
 
 from bstvar.data.exclusions import Exclusions
+from bstvar.data.observations import as_frame
 from bstvar.estimators.arguments import refusing
 from bstvar.estimators.stvar import STVAR
 from bstvar.exceptions import InputError
@@ -16,6 +17,7 @@ from bstvar.support import checks as check
 from bstvar.support.types import Values
 
 _NO_REGIMES = "Its coefficients drift in place of switching. For regimes, use bstvar.STVAR."
+_MOST_DRIFTING = 500  # the Kalman filter keeps their covariance at every date
 _SETTLED = {
     "regimes": _NO_REGIMES,
     "weights": _NO_REGIMES,
@@ -102,6 +104,12 @@ class TVPVAR(STVAR):
         if not isinstance(volatility, StochasticVolatility | None):
             raise InputError(
                 f"A TVPVAR's volatility is bstvar.StochasticVolatility(...), not {volatility!r}."
+            )
+        d = as_frame(data).shape[1]
+        if (count := d * (1 + d * check.integer("lags", lags))) > _MOST_DRIFTING:
+            raise InputError(
+                f"This TVPVAR would have {count:,} drifting coefficients, and the limit is "
+                f"{_MOST_DRIFTING}. Use fewer lags or variables."
             )
         bound = specify(
             data,

@@ -179,7 +179,10 @@ class Frequentist(Fit):
                 "These parameters were given, not estimated, so they have no sampling error. "
                 "Bootstrap a fit from fit_ml() or find_MAP()."
             )
-        count, seed = check.integer("replications", replications, 2), check.entropy(random_seed)
+        count, seed = (
+            check.integer("replications", replications, 2, check.MOST_RUNS),
+            check.entropy(random_seed),
+        )
         workers = Workers(cores, progressbar, executor)
         refits, failures, restrained = refit(self._draws, self.method == "ML", count, seed, workers)
         return BootstrapFit(self, refits, failures, seed, restrained)._warned()

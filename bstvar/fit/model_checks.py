@@ -73,8 +73,8 @@ class ModelChecks(Specification):
             self,
             dynamics_only,
             robust,
-            check.integer("replications", replications),
-            check.integer("starts", starts),
+            check.integer("replications", replications, 1, check.MOST_RUNS),
+            check.integer("starts", starts, 1, check.MOST_RUNS),
             check.entropy(random_seed),
             Workers(cores, progressbar, executor),
         )

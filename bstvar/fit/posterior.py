@@ -56,7 +56,9 @@ def prior_groups(
 ) -> dict[str, xr.Dataset]:
     """The groups ``prior`` and ``prior_predictive``."""
     seed = check.entropy(random_seed)
-    drawn = sample_prior(model, check.integer("draws", draws), seed, workers)
+    drawn = sample_prior(
+        model, check.integer("draws", draws, 1, 10 * check.MOST_RUNS), seed, workers
+    )
     replicates = predictive.predictive_group(drawn, paths, seed, workers)
     return {"prior": drawn.dataset(), "prior_predictive": replicates}
 
@@ -155,7 +157,10 @@ class PosteriorFit(Fit):
             )
         size = model.included.size + 8 * (target := posterior_target(model)).coordinates.size
         size += sum(np.size(p.center) for p in model.auxiliary_parameters if not p.size)
-        check.memory(1.0 * settings.chains * settings.draws * size, "Use fewer draws or chains.")
+        check.memory(
+            1.0 * settings.chains * (settings.draws + settings.tune) * size,
+            "Use fewer draws, tuning draws or chains.",
+        )
         found = search(target, starts, seed, workers)
         if found.interrupted:
             raise KeyboardInterrupt

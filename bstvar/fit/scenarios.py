@@ -11,19 +11,25 @@ from bstvar.exceptions import InputError, warn
 from bstvar.fit.structural import Structural
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.base import Scheme
-from bstvar.structural.paths.histories import explained_span, given_histories
+from bstvar.structural.paths.histories import explained_positions, explained_span, given_histories
 from bstvar.structural.paths.intervention import Intervention
 from bstvar.structural.paths.outside import warn_if_frozen
 from bstvar.structural.paths.responses import MAX_HORIZON
 from bstvar.structural.scenarios.conditioning import by_variable, conditional_paths, conditions
 from bstvar.structural.scenarios.counterfactual import Counterfactual, counterfactual
 from bstvar.structural.scenarios.decomposition import Decomposition, historical_decomposition
-from bstvar.structural.scenarios.forecast import Forecast, Origin, random_paths
+from bstvar.structural.scenarios.forecast import (
+    HINDSIGHT,
+    Forecast,
+    Origin,
+    PastForecasts,
+    random_paths,
+)
 from bstvar.structural.scenarios.observed import observed
 from bstvar.structural.scenarios.shocks import expected_shocks
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
-from bstvar.support.types import Date, Future, Name, Names, Seed, Values
+from bstvar.support.types import Date, Dates, Future, Name, Names, Seed, Values
 
 
 class Scenarios(Structural):
@@ -117,6 +123,7 @@ class Scenarios(Structural):
         self,
         horizon: int = 12,
         *,
+        dates: Dates | None = None,
         given: Values | Mapping[Name, Values] | None = None,
         switch_off: Names | None = None,
         hold: Mapping[Name, Values] | None = None,
@@ -133,6 +140,10 @@ class Scenarios(Structural):
 
         Parameters
         ----------
+        dates : sequence, optional
+            Start from dates in the sample, each of which is horizon 1. The parameters have seen the
+            whole sample, unlike in `backtest`. For several dates, the result runs over ``origin``
+            and ``horizon`` in place of ``time``.
         given : DataFrame or mapping, optional
             Conditions: dated rows of some variables, NaN where they are free. All shocks adjust
             to meet them, also those of earlier periods. With ``instrument``, only those shocks do,
@@ -163,58 +174,72 @@ class Scenarios(Structural):
         that differ in any other way need different names.
         """
         structure, model = identify(self._draws, identification, draws), self._draws.model
-        end = len(model.observations.values)
-        window = range(end, end + check.integer("horizon", horizon, 1, MAX_HORIZON))
-        per_draw = 2 * -(-check.integer("paths", paths) // (2 * len(structure.draws)))
-        origin, time = (
-            Origin.at(model, window, future),
-            model.observations.timeline.coordinate(window),
+        horizon, end = (
+            check.integer("horizon", horizon, 1, MAX_HORIZON),
+            len(model.observations.values),
         )
-        seed, workers = check.entropy(random_seed), Workers(cores, progressbar)
+        starts = [end] if dates is None else explained_positions(model, dates, 1).tolist()
+        per_draw = 2 * -(-check.integer("paths", paths) // (2 * len(structure.draws)))
+        cells = len(starts) * len(structure.draws) * per_draw * horizon * len(model.responses)
+        check.memory(2.0 * cells, "Use a shorter horizon or fewer paths or dates.")
+        seed, workers = check.entropy(random_seed), Workers(cores, progressbar and not starts[1:])
         warn_if_frozen(model)
         intervening = switch_off is not None or hold is not None
         if given is not None and intervening:
             raise InputError("given lets every shock adjust, so leave out hold and switch_off.")
         if given is not None and instrument is not None:
             given, hold = None, by_variable(model, given)
-        if given is not None:
-            targets = conditions(model, given, window)
-            found = conditional_paths(
-                structure, origin, targets, per_draw=per_draw, seed=seed, workers=workers
+        history = observed(self._draws)
+
+        def starting_at(start: int) -> Forecast:
+            window = range(start, start + horizon)
+            origin, time = (
+                Origin.at(model, window, future),
+                model.observations.timeline.coordinate(window),
             )
-            result = Forecast.of(
-                structure.draws, "Conditional forecast", found.paths, time, observed(self._draws)
-            )
-            notes = [
-                f"The effective sample is {found.effective:,.0f} of {len(result.paths):,} paths."
-            ]
-            if identification is not None:
-                notes.append(
-                    "Every shock adjusts, so the identification does not say which meets the "
-                    "conditions. To choose one, add instrument=."
+            backdrop = history.head(time=window.stop - model.observations.first)
+            if given is not None:
+                targets = conditions(model, given, window)
+                found = conditional_paths(
+                    structure, origin, targets, per_draw=per_draw, seed=seed, workers=workers
                 )
-            return replace(
-                result,
-                draws=result.draws.copy(data=found.means),
-                effective_paths=found.effective,
-                notes=(*notes, *structure.notes),
+                result = Forecast.of(
+                    structure.draws, "Conditional forecast", found.paths, time, backdrop
+                )
+                notes = [
+                    f"The effective sample is {found.effective:,.0f} of {len(result.paths):,} paths."
+                ]
+                if identification is not None:
+                    notes.append(
+                        "Every shock adjusts, so the identification does not say which meets the "
+                        "conditions. To choose one, add instrument=."
+                    )
+                return replace(
+                    result,
+                    draws=result.draws.copy(data=found.means),
+                    effective_paths=found.effective,
+                    notes=(*notes, *structure.notes),
+                )
+            plan = None
+            # An empty plan still rotates the shocks, so that a seed gives those of an intervention.
+            if intervening or instrument is not None or identification is not None:
+                plan = Intervention.of(structure, window, switch_off, hold, instrument)
+            values = random_paths(
+                structure,
+                origin,
+                len(window),
+                per_draw=per_draw,
+                seed=seed,
+                workers=workers,
+                antithetic=True,
+                intervention=plan,
             )
-        plan = None
-        # An empty plan still rotates the shocks, so that a seed gives those of an intervention.
-        if intervening or instrument is not None or identification is not None:
-            plan = Intervention.of(structure, window, switch_off, hold, instrument)
-        values = random_paths(
-            structure,
-            origin,
-            len(window),
-            per_draw=per_draw,
-            seed=seed,
-            workers=workers,
-            antithetic=True,
-            intervention=plan,
-        )
-        result = Forecast.of(structure.draws, "Forecast", values, time, observed(self._draws))
-        return replace(result, notes=structure.notes)
+            result = Forecast.of(structure.draws, "Forecast", values, time, backdrop)
+            return replace(result, notes=structure.notes)
+
+        each = [starting_at(start) for start in starts]
+        result = each[0] if len(each) == 1 else PastForecasts.joined(each, history)
+        return result if starts == [end] else replace(result, notes=(*result.notes, HINDSIGHT))
 
     def simulate(
         self,

@@ -20,6 +20,7 @@ from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from inspect import signature
+from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -137,7 +138,11 @@ def write(path: str | os.PathLike[str], saved: Archive) -> None:
     about = {"format": FORMAT, "format_version": FORMAT_VERSION, "description": text}
     root = xr.Dataset(attrs=about | {"sha256": _digest(text, groups)})
     with replacing(path) as temporary:
-        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(temporary, engine="h5netcdf")
+        # HDF5 may crash the interpreter if a write fails, so it writes to memory alone.
+        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(
+            content := BytesIO(), engine="h5netcdf"
+        )
+        temporary.write_bytes(content.getvalue())
 
 
 def _open(path: Path) -> tuple[dict[str, Any], pd.DataFrame, dict[str, xr.Dataset]]:

@@ -84,7 +84,10 @@ def local_projections(
     Projections
         Over ``regime``, ``horizon`` and ``response``, per unit of the shock.
     """
-    horizon, lags = check.integer("horizon", horizon, 0), check.integer("lags", lags, 0, MAX_LAGS)
+    horizon, lags = (
+        check.integer("horizon", horizon, 0, check.MOST_RUNS),
+        check.integer("lags", lags, 0, MAX_LAGS),
+    )
     state_lag = check.integer("state_lag", state_lag, 0, MAX_LAGS)
     check.choice("between", between, ["regimes", "signs", "sizes"])
     if between != "regimes" and state is not None:

@@ -160,9 +160,14 @@ class _Design:
         own = check.label(scheme.variable if isinstance(scheme, Proxy) else shock)
         if (exclude := self._choose("exclude", choose.wild_dates(sample, own))) is not None:
             options["exclude"] = exclude
-        fat = "Fat tails keep a few turbulent dates from passing for a regime."
+        errors = Choice(
+            "student", "Fat tails keep a few turbulent dates from passing for a regime."
+        )
+        if rare := sample.mostly_constant:
+            reason = f"Fat tails would discount all the events in {listed(rare)}, which are rare."
+            errors = Choice("gaussian", reason)
         tuned = "The data choose its tightness, and it draws the regimes toward each other."
-        options["errors"] = self._choose("errors", Choice("student", fat))
+        options["errors"] = self._choose("errors", errors)
         options["prior"] = self._choose("prior", Choice(TunedMinnesota(), tuned))
         return options
 

@@ -11,13 +11,17 @@ from bstvar.exceptions import InputError
 from bstvar.support.types import Seed
 
 MAX_RESULT_BYTES = 4 * 2**30
+MOST = 10**12  # for a count that only caps others, or whose work is checked as a whole
+MOST_RUNS = 100_000  # for starts, refits, tuning draws and the like, each of which takes a while
 
 
-def integer(name: str, value: object, low: int = 1, high: int | None = None) -> int:
+def integer(name: str, value: object, low: int = 1, high: int = MOST) -> int:
     """A whole number from ``low`` to ``high``."""
     whole = int(value) if isinstance(value, Integral) and not isinstance(value, bool) else None
-    if whole is None or whole < low or (high is not None and whole > high):
-        span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+    if whole is None or whole < low or whole > high:
+        span = f"from {low} to {high:,}"
+        if high == MOST and (whole is None or whole < low):
+            span = f"of at least {low}"
         raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
     return whole
 

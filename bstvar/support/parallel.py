@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
 from typing import Protocol, TypeVar
+from uuid import uuid4
 
 import joblib
 import scipy.linalg  # noqa: F401  (loads the kernels' BLAS before the controller looks for it)
@@ -64,7 +65,8 @@ def checkpoint() -> None:
         raise KeyboardInterrupt
 
 
-def _call(function: Callable[[_Task], _T], task: _Task) -> _T:
+def _call(function: Callable[[_Task], _T], task: _Task, _token: str = "") -> _T:
+    """A new token makes a call new to an executor that remembers results, as Dask's does."""
     with one_blas_thread():
         return function(task)
 
@@ -104,7 +106,7 @@ def _in_order(
             for later in islice(waiting, window - len(pending)):
                 pending.append(pool.submit(_call, function, later))
             if try_twice and isinstance(pending[0].exception(), Exception):
-                pending[0] = pool.submit(_call, function, task)
+                pending[0] = pool.submit(_call, function, task, uuid4().hex)
             yield pending[0].result()
             pending.popleft()
     finally:
@@ -122,7 +124,7 @@ class Workers:
 
     def __post_init__(self) -> None:
         if self.cores is not None:
-            check.integer("cores", self.cores)
+            check.integer("cores", self.cores, 1, 4096)
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise InputError(
                 "executor must be a concurrent.futures.Executor, such as client.get_executor()."

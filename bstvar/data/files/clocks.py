@@ -21,7 +21,7 @@ def repeats_the_dates(name: str, cells: list[Cell], index: pd.Index) -> bool:
     parts = (index.year, index.quarter, index.month)
     if len(index) > 12 and np.ptp(values) and any((values == part).all() for part in parts):
         return True
-    order = index.argsort()
+    order = np.unique(index.asi8, return_index=True)[1]  # events may share a day
     steps = np.diff(values[order]) / np.diff(index.asi8[order])
     if (steps < 0).any() or not steps.any():
         return False

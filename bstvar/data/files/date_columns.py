@@ -10,7 +10,7 @@ import pandas as pd
 from bstvar.data.cells import Cell, Row, key, listing, shown, text
 from bstvar.data.dates import NO_DATES, absent, read_dates, read_days
 from bstvar.data.files.events import Events, find_events
-from bstvar.data.files.order import steps_back_and_forth
+from bstvar.data.files.order import order_of_events, steps_back_and_forth
 from bstvar.data.files.table import DATE_NAMES, TIME_WORDS, Table, concept
 from bstvar.data.numbers import is_missing, is_number, to_number
 from bstvar.data.spellings import part_of_year
@@ -70,7 +70,9 @@ def find_timeline(table: Table, date_column: str | None, dayfirst: bool | None) 
         names = listing(repr(table.names[n]) for n in source)
         warn(f"Columns {names} were read as the dates. If they are not, pass date_column='none'.")
     if events := find_events(cells, lines, dayfirst):
-        return Timeline(rows, read_days(cells, lines, dayfirst), used, events)
+        days = read_days(cells, lines, dayfirst)
+        order = order_of_events(cells, days.asi8.tolist())
+        return Timeline([rows[at] for at in order], days[order], used, events)
     return Timeline(rows, read_dates(cells, lines, dayfirst), used)
 
 
@@ -171,6 +173,9 @@ def _date_columns(table: Table, rows: list[Row]) -> list[int]:
     years = [text(cell) for cell in cells]
     if all(map(_YEAR.fullmatch, years)) and sorted(years) in (years, years[::-1]):
         return [first]
+    numeric = [cell for cell in cells if is_number(cell)]
+    if len(numeric) < len(cells) and _run_on(numeric, "YQM"):
+        return [first]  # dates with words among them, which the reader of dates will name
     hinted = [n for n, name in enumerate(keys) if TIME_WORDS.search(name)]
     return [n for n in (first, *hinted) if _run_on([row.cell(n) for row in rows], "YQM")][:1]
 

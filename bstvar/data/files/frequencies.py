@@ -16,6 +16,7 @@ FREQUENCIES = {"D": "days", "M": "months", "Q": "quarters", "Y": "years"}
 _HALF_YEARS = "S"
 
 _YEAR = re.compile(r"(1[6-9]|2[01])\d\d")
+_NUMERIC_DATE = re.compile(r"(1[6-9]|2[01])\d\d(\d\d){0,2}([.,]\d+)?")
 _HALF_YEAR = re.compile(r"\d{4}[- ]?[SH][12]")
 _PERIOD_LIKE = re.compile(r"(19|20)\d\d(\D.{0,5}|\d\d|\w* \[\w+\])?|.{1,5}[ ./-](19|20)\d\d")
 
@@ -31,6 +32,11 @@ def frequency_of(cell: Cell) -> str | None:
     if spelled is None:
         return None
     return {"quarter": "Q", "month": "M", "either": "M"}.get(spelled.form, "D")
+
+
+def looks_dated(cell: Cell) -> bool:
+    """Whether a cell is a date, or a number that may be one, as 196101 and 1961.25 may."""
+    return frequency_of(cell) is not None or _NUMERIC_DATE.fullmatch(text(cell)) is not None
 
 
 def resembles_period(cell: Cell) -> bool:

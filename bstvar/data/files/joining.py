@@ -8,6 +8,7 @@ import pandas as pd
 from bstvar.data.aggregation import (
     PERIODS,
     aggregated,
+    check_events,
     events_by_period,
     frequency_code,
     is_finer,
@@ -99,7 +100,7 @@ def at_one_frequency(
     """Each of these single series at the frequency, for `joined` to trim."""
     rules = _rules(aggregate, [one.frame.columns[0] for one in found])
     series: dict[str, pd.Series] = {}
-    finer = []
+    finer, events = [], {}
     for frame, timeline in found:
         name = frame.columns[0]
         series[name] = frame[name]
@@ -114,15 +115,17 @@ def at_one_frequency(
             series[name] = whole_periods(frame[name], frequency)
             finer.append(name)
             continue
+        events[name] = frame[name]
         series[name] = events_by_period(frame[name], rules[name], frequency)
-        if not timeline.events.sure:
+        if not timeline.events.sure and rules[name] == "sum":
             warn(
                 f"The rows of {name!r} were taken for events, so an absent date counts as 0. If "
                 "they are a series with gaps, add the absent rows, with NA for their values."
             )
     # A gap matters only inside the sample that all the series share.
     spans = {
-        name: one.index if name in finer else one.dropna().index for name, one in series.items()
+        name: one.index if name in (*finer, *events) else one.dropna().index
+        for name, one in series.items()
     }
     starts = {name: span.min().asfreq(frequency) for name, span in spans.items() if len(span)}
     ends = {name: span.max().asfreq(frequency) for name, span in spans.items() if len(span)}
@@ -133,6 +136,8 @@ def at_one_frequency(
             "Choose series that overlap with columns=."
         )
     sample = pd.period_range(max(starts.values()), min(ends.values()))
+    for name, own in events.items():
+        check_events(own, rules[name], sample)
     for name in finer:
         series[name] = aggregated(series[name], rules[name], sample, interpolate)
     return [one.to_frame() for one in series.values()]

@@ -8,7 +8,7 @@ from itertools import dropwhile
 
 from bstvar.data.cells import Cell, Grid, Row, key, listing, shown, text
 from bstvar.data.dates import absent, read_dates
-from bstvar.data.files.frequencies import frequency_of
+from bstvar.data.files.frequencies import looks_dated
 from bstvar.data.files.header import check_nameless, choose_header, is_metadata, stacked_names
 from bstvar.data.files.table import DATE_NAMES, Table, kind
 from bstvar.data.numbers import is_missing, is_number
@@ -82,6 +82,8 @@ def find_table(grid: Grid, header: int | None, wanted: Sequence[str]) -> Table:
     while body and _is_preamble(body[0], observed(body[0]) and not describes(body[0])):
         preamble.append(body.pop(0))
     notices += _preamble_notices(preamble)
+    if dates is not None:
+        body = _without_blocks_below(body, dates, notices)
     while body and _is_footer(body[-1], observed(body[-1]), notices):
         del body[-1]
     if not body:
@@ -141,9 +143,7 @@ def _is_rule(row: Row) -> bool:
 def _first_column_of_dates(rows: list[Row], column: int) -> int | None:
     """The column, if most of it is dates or years."""
     cells = [row.cell(column) for row in rows if kind(row.cell(column)) in ("date", "number")]
-    return (
-        column if 2 * sum(frequency_of(cell) is not None for cell in cells) > len(cells) else None
-    )
+    return column if 2 * sum(map(looks_dated, cells)) > len(cells) else None
 
 
 def _check_no_names(filled: list[Row], above: list[Row], usual: list[str]) -> None:
@@ -213,6 +213,19 @@ def _preamble_notices(rows: list[Row]) -> list[str]:
     if others := [f"Row {r.line} ({shown(_label(r))})" for r in rows if r not in codes]:
         notices.append(f"Left out as a description of the series: {listing(others)}.")
     return notices
+
+
+def _without_blocks_below(body: list[Row], dates: int, notices: list[str]) -> list[Row]:
+    """Leave out labelled numbers, such as averages, that an empty row parts from the last date."""
+    last = max((n for n, row in enumerate(body) if looks_dated(row.cell(dates))), default=len(body))
+    below = body[last + 1 :]
+    if not below or below[0].line == body[last].line + 1:
+        return body
+    if not any(kind(row.cell(dates)) == "text" and any(map(is_number, row.cells)) for row in below):
+        return body
+    lines = listing((row.line for row in below), 6)
+    notices.append(f"Rows without a date below the table were left out: {lines}.")
+    return body[: last + 1]
 
 
 def _is_footer(row: Row, observed: bool, notices: list[str]) -> bool:

@@ -8,6 +8,7 @@ from bstvar.data.numbers import to_number
 from bstvar.data.spellings import spell
 
 _YEAR = re.compile(r"(?<!\d)(1[89]|20)\d\d(?!\d)")
+_CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::(\d\d))?(?: ?([ap])\.?m)?", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"\d{4}\D")
 
 
@@ -29,6 +30,20 @@ def steps_back_and_forth(cells: list[Cell]) -> tuple[int, int]:
     # Where one of two dates tells only its year, only the years can be compared.
     steps = [(a[: len(b)], b[: len(a)]) for a, b in pairwise(ranks)]
     return sum(b < a for a, b in steps), sum(b > a for a, b in steps)
+
+
+def order_of_events(cells: list[Cell], days: list[int]) -> list[int]:
+    """The rows' places, oldest first: by day, by any time of day, and then as the file runs."""
+
+    def seconds(cell: Cell) -> int:
+        if not (found := _CLOCK.search(str(cell))):
+            return 0
+        hour, minute, second, half = found.groups("")
+        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+        return 3600 * hours + 60 * int(minute) + int(second or 0)
+
+    direction = -1 if days[-1] < days[0] else 1
+    return sorted(range(len(days)), key=lambda n: (days[n], seconds(cells[n]), direction * n))
 
 
 def oldest_first(dates: list[Cell]) -> list[Cell]:

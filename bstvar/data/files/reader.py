@@ -144,7 +144,8 @@ def read_data(
 
     Dates may also be in two columns, `year` with `month`, `quarter` or `period`, or in three with
     `day`; give other names as `date_column="Jahr,Monat"`. A running season, such as `DJF`, is dated
-    by its middle month. The World Bank's `2001 [YR2001]` is read across the columns.
+    by its middle month, and one of two months by its second.
+    The World Bank's `2001 [YR2001]` is read across the columns.
 
     Daily data without weekends are working days. A holiday is a gap: fill it with
     `interpolate=True`, or drop the dates with `date_column="none"`. Rows that run newest first are
@@ -174,13 +175,6 @@ def read_data(
             tables = [Source(file, options, wanted, choice, labels) for choice in choices]
             sources.append(max(tables, key=lambda table: sum(map(table.has, wanted))))
 
-    if not needs_dates:
-        with naming(paths[0], needs_dates, several):
-            one = _as_periods(sources[0].together(wanted, frequency), interpolate)
-            if frequency is not None and not ignores_dates(options.date_column):
-                joining.check_frequency(one, frequency, aggregates=False)
-            return complete_sample(one.frame, [row.line for row in one.timeline.rows], interpolate)
-
     found: list[tuple[str, Found]] = []
     for source, names in joining.share_out(wanted, sources):
         with naming(source.path, needs_dates, several):
@@ -189,13 +183,17 @@ def read_data(
             else:
                 own = source.apart(names, frequency)
             for one in own:
-                joining.check_frequency(one, frequency, aggregates=aggregate is not None)
+                if needs_dates or (frequency and not ignores_dates(options.date_column)):
+                    joining.check_frequency(one, frequency, aggregates=aggregate is not None)
                 found.append((source.path, one))
     joining.check_distinct(found, paths)
     frames = [one.frame for _, one in found]
     if aggregate is not None and frequency is not None:
         series = [one for _, one in found]
         frames = joining.at_one_frequency(series, frequency, aggregate, interpolate)
+    if not needs_dates:  # one table, whose rows may have no dates and are known by their numbers
+        with naming(paths[0], needs_dates, several):
+            return complete_sample(frames[0], [row.line for row in one.timeline.rows], interpolate)
     frame = joining.joined(frames, interpolate)
     return frame[wanted] if wanted else frame
 
@@ -258,4 +256,5 @@ def _as_periods(found: Found, interpolate: bool) -> Found:
         return found
     if events.sure or not interpolate:
         raise events.refusal()
-    return Found(found.frame.set_axis(events.periods), found.timeline)
+    assert events.periods is not None
+    return Found(found.frame.set_axis(events.periods.sort_values()), found.timeline)

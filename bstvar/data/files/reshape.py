@@ -1,6 +1,6 @@
 """Bring a grid of any layout into the one that the reader knows, at one frequency."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from bstvar.data.cells import Grid, listing
@@ -18,9 +18,16 @@ from bstvar.exceptions import InputError
 
 
 def table_of(grid: Grid, header: int | None, wanted: Sequence[str], frequency: str | None) -> Table:
-    """The table in a grid, whether its dates run across the columns or down the rows."""
-    if table := table_by_year(grid, header, wanted) or wide_table(grid, header, frequency):
-        return table
+    """The table in a grid, by the first layout that fits. The last fits all, or says why not."""
+    layouts: list[Callable[[], Table | None]] = [
+        lambda: table_by_year(grid, header, wanted),
+        lambda: wide_table(grid, header, frequency),
+        lambda: _dates_down(grid, header, wanted),
+    ]
+    return next(table for layout in layouts if (table := layout()))
+
+
+def _dates_down(grid: Grid, header: int | None, wanted: Sequence[str]) -> Table:
     grid, notices = first_table(grid, header)
     table = find_table(grid, header, wanted)
     return replace(table, notices=notices + table.notices)

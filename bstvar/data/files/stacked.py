@@ -1,12 +1,10 @@
 """Tables one below another, of which one is read."""
 
-import re
 from itertools import groupby
 
 from bstvar.data.cells import Grid, Row, listing, shown, text
+from bstvar.data.files.frequencies import looks_dated
 from bstvar.data.files.table import kind
-
-_NUMERIC_DATE = re.compile(r"(1[6-9]|2[01])\d\d(\d\d){0,2}([.,]\d+)?")
 
 
 def first_table(grid: Grid, header: int | None) -> tuple[Grid, list[str]]:
@@ -15,22 +13,24 @@ def first_table(grid: Grid, header: int | None) -> tuple[Grid, list[str]]:
     runs = [list(run) for _, run in groupby(rows, _is_dated)]
     start = next((n for n, run in enumerate(runs) if len(run) > 1 and _has_values(run)), len(runs))
     others = [
-        (words[0], words[-1])
+        (words[0], words[-1], _has_values(below))
         for above, words, below in zip(
             runs[start::2], runs[start + 1 :: 2], runs[start + 2 :: 2], strict=False
         )
         # A title or an empty row sets the names off from the table above, or its dates start again.
         if (words[-1].line > above[-1].line + 1 or _filled(below[0])[0] == _filled(above[0])[0])
         and _has_names(words[-1])
-        and _has_values(below)
     ]
     if not others:
         return grid, []
-    named = listing((f"row {top.line} ({shown(_filled(title)[0])})" for title, top in others), 6)
-    notice = (
-        f"The file holds tables one below another, and one was read. The names of others are in "
-        f"{named}. To read one of those, pass its row, as in header={others[0][1].line}."
-    )
+    tables = [(title, top) for title, top, has_values in others if has_values]
+    notice = f"The block from row {others[0][0].line} on has no numbers, and was left out."
+    if tables:
+        named = listing((f"row {top.line} ({shown(_filled(one)[0])})" for one, top in tables), 6)
+        notice = (
+            f"The file holds tables one below another, and one was read. The names of others are "
+            f"in {named}. To read one of those, pass its row, as in header={tables[0][1].line}."
+        )
     kept = [row for row in grid.rows if row.line < others[0][0].line]
     return Grid(kept, grid.separator), [notice]
 
@@ -40,8 +40,7 @@ def _filled(row: Row) -> list[str]:
 
 
 def _is_dated(row: Row) -> bool:
-    first = _filled(row)[0]
-    return kind(first) == "date" or _NUMERIC_DATE.fullmatch(first) is not None
+    return looks_dated(_filled(row)[0])
 
 
 def _has_values(run: list[Row]) -> bool:

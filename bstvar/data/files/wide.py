@@ -18,6 +18,7 @@ from bstvar.exceptions import InputError
 
 # The World Bank's DataBank repeats each period as a code: 2001 [YR2001].
 _PERIOD_CODE = re.compile(r" \[(YR)?\d{4}\w*\]$", re.IGNORECASE)
+_DIGITS = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])")
 _FREQUENCY_NAMES = ("freq", "frequency")
 _ROWS_ABOVE = 50
 
@@ -75,12 +76,24 @@ def wide_table(grid: Grid, header: int | None, frequency: str | None) -> Table |
     return gather(series, names, "date", lines, grid.separator, notices)
 
 
+def _months_spelled(cells: list[str]) -> list[str]:
+    """With 201801 as 2018M01, if the row has a run of such months. Else they may be values."""
+    found = [_DIGITS.fullmatch(cell) for cell in cells]
+    months = [12 * int(one[1]) + int(one[2]) for one in found if one]
+    if len(months) < 3 or {later - earlier for earlier, later in pairwise(months)} not in (
+        {1},
+        {-1},
+    ):
+        return cells
+    return [f"{one[1]}M{one[2]}" if one else cell for one, cell in zip(found, cells, strict=True)]
+
+
 def _row_of_dates(filled: list[Row], header: int | None) -> tuple[Row, dict[int, Cell]] | None:
     """The row of dates above the first numbers, and its dates by column."""
     for row in filled[:_ROWS_ABOVE] if header is None else filled:
         if header not in (None, row.line):
             continue
-        cells = [_PERIOD_CODE.sub("", text(cell)) for cell in row.cells]
+        cells = _months_spelled([_PERIOD_CODE.sub("", text(cell)) for cell in row.cells])
         dates: dict[int, Cell] = {n: cell for n, cell in enumerate(cells) if frequency_of(cell)}
         numbers = [cell for n, cell in enumerate(cells) if n not in dates and is_number(cell)]
         if len(numbers) > 1 or (numbers and dates):

@@ -14,6 +14,7 @@ _TASK = 200  # points
 
 def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
+    values = np.maximum(values, 1e-14 * values[-1])  # rounding may leave one below zero
     return (vectors * values**exponent) @ vectors.T
 
 

@@ -13,7 +13,7 @@ WEIGHTS = ("_first_w", "_second_w")  # statistics that only a further run needs
 WEIGHTS_JUMPED = "weights_jumped"  # the share of an iteration's jumps that were accepted
 _BLOCK_WORK = 30_000  # iterations times coordinates, between two looks at Ctrl-C
 _WINDOW = 10  # tuning draws between two changes of the step
-_FIRST_STEP, _LARGEST_STEP = 0.4, 1.6  # angles of a rotation
+_LEAST_STEP, _FIRST_STEP, _LARGEST_STEP = 0.05, 0.4, 1.6  # angles of a rotation
 
 
 class _Chain:
@@ -45,6 +45,15 @@ class _Chain:
         """Go on for as many iterations as ``kept`` has flags."""
         values, stats = self._advance(len(kept))
         self.blocks.append([values[kept], stats[kept], stats[:, STATISTICS.index("energy")]])
+
+
+def is_at_home(pilot: nuts.Run) -> bool:
+    """Whether the posterior is near enough to the chart's normal laws. If not, NUTS does better."""
+    stats = pilot.stats
+    is_smooth = (
+        stats["diverging"].mean() < 0.05 and stats["acceptance_rate"].mean(axis=1).min() > 0.5
+    )
+    return bool(is_smooth and stats["step_size"].min() > _LEAST_STEP)
 
 
 def whitened(chart: Chart, run: nuts.Run, draws: np.ndarray | list[int]) -> np.ndarray:

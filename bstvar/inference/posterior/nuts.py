@@ -48,7 +48,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         check.integer("draws", self.draws, FEWEST_DRAWS)
-        check.integer("tune", self.tune, 10)
+        check.integer("tune", self.tune, 10, check.MOST_RUNS)
         check.integer("chains", self.chains, 1, 1000)
         check.number("target_accept", self.accept, 0, 1)
         check.choice("nuts_sampler", self.nuts_sampler, _SAMPLERS)

@@ -100,7 +100,11 @@ class Sampler:
             lengths = {"tune": spare // 3, "draws": spare - spare // 3, "thin": 1}
             lengths["max_depth"] = _PILOT_DEPTH
             pilot = self._run(mode, part, None, target_accept=bolder, **lengths)
+            if mode.chart is not None and not jumping.is_at_home(pilot):
+                return self.run(mode._replace(chart=None), part, share)
             mode = self.reshaped(mode, part, pilot)
+            if mode.chart is not None and pilot.stats["diverging"].mean() > 2 * _FEW_DIVERGENT:
+                accept = 0.98  # cheaper than a repeat, since the steps grow slowly in number
             accept = settings.target_accept or _accept_after(pilot, accept)
             if part is self.target:
                 iterations = tune + self._draws(share) * settings.thin

@@ -314,7 +314,11 @@ def search(
     """
     size = _SCREENED_ROUND if is_screened(target.coordinates) else _ROUND
     size = size if _starts_differ(target) else 6
-    size, rounds = (size, _MOST_ROUNDS) if starts is None else (check.integer("starts", starts), 1)
+    size, rounds = (
+        (size, _MOST_ROUNDS)
+        if starts is None
+        else (check.integer("starts", starts, 1, check.MOST_RUNS), 1)
+    )
     cheap = (
         target.coordinates.maximize
         and target.model.included.size * target.coordinates.size < _CHEAP

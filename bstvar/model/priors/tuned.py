@@ -1,6 +1,7 @@
 """A Minnesota prior whose tightnesses the data choose."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -171,13 +172,24 @@ class TunedMinnesota(Prior):
             unused |= dict.fromkeys(("sum_of_coefficients", "initial_observation"), reason)
         return unused
 
+    @contextmanager
+    def _refusing_extremes(self) -> Iterator[None]:
+        try:
+            with np.errstate(over="raise"):
+                yield
+        except (np.linalg.LinAlgError, FloatingPointError):
+            raise InputError(
+                f"The numbers of {self!r} are too extreme to compute with. Give values nearer to "
+                "1, or leave them to the data."
+            ) from None
+
     def _bind(self, sample: Observations, setting: Setting) -> BoundPrior:
         shape = self._shape(sample, setting.allow_unstable)
         unused = self._unused(shape, setting)
         for name in self._given(tuple(unused)):
             raise InputError(f"This model has no use for {name}=: {unused[name]}. Leave it out.")
         idle = {name: HYPERPRIORS[name][0] for name in unused if name in HYPERPRIORS}
-        with one_blas_thread():
+        with one_blas_thread(), self._refusing_extremes():
             chosen = shape.tightnesses(idle | self._given(tuple(HYPERPRIORS)))
             if "regime_spread" not in unused:
                 chosen["regime_spread"] = self.regime_spread or shape.spread(

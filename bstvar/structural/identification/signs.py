@@ -181,7 +181,7 @@ class Signs(Scheme):
         table = SignTable.of(
             draws.model, self._signs, self._horizon, self._narrative, self._dominant
         )
-        count = None if count is None else check.integer("draws", count)
+        count = None if count is None else check.integer("draws", count, 1, check.MOST_RUNS)
         try:
             return self._of_draws(draws, table, count)
         except Unidentified:

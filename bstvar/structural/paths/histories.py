@@ -226,7 +226,7 @@ class Histories:
         sample, end = model.observations, len(model.observations.values)
         number = None if regime is None else naming.regime_position(model, regime) + 1
         if count is not None:
-            count = check.integer("history_count", count)
+            count = check.integer("history_count", count, 1, 10 * check.MOST_RUNS)
         if isinstance(size, str):
             check.choice("size, if it is not a number,", size, ["data"])
             model.mixing.require_shocks("size='data'")

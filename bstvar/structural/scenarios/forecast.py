@@ -23,6 +23,10 @@ from bstvar.support.parallel import Workers, checkpoint
 from bstvar.support.types import Future
 
 _PATHS_PER_TASK = 4096
+HINDSIGHT = (
+    "This forecast starts inside the sample. The parameters, any latent states and any outside "
+    "series have seen what came after. For forecasts in real time, use bstvar.backtest."
+)
 
 
 class Noise(NamedTuple):
@@ -226,3 +230,38 @@ class Forecast(Result):
         before = None if self.observed is None else self.observed.tail(time=past)
         curves = Curves(self.estimate, bands, observed=before, joint=joint)
         return self._grid(curves, options)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PastForecasts(Forecast):
+    """Forecasts from several dates, over ``origin``, ``horizon`` and ``response``.
+
+    The origin is the date of horizon 1. The coordinate ``time`` has the date that is forecast.
+    """
+
+    @classmethod
+    def joined(cls, each: Sequence[Forecast], observed: xr.DataArray) -> "PastForecasts":
+        def by_origin(arrays: list[xr.DataArray]) -> xr.DataArray:
+            origins = pd.Index([array["time"].values[0] for array in arrays], name="origin")
+            arrays = [array.swap_dims(time="horizon") for array in arrays]
+            joined = xr.concat(arrays, origins, coords=["time"], compat="override")
+            return joined.transpose(arrays[0].dims[0], ...)
+
+        draws, paths = (
+            by_origin([one.draws for one in each]),
+            by_origin([one.paths for one in each]),
+        )
+        first, fewest = each[0], min(one.effective_paths for one in each)
+        return cls(draws, first.title, paths, observed, first.variables, fewest, notes=first.notes)
+
+    def plot(
+        self, prob: float = 0.9, past: int | None = None, *, joint: bool = False, **options: Any
+    ) -> Figure:
+        """Draw the last horizon's forecasts over the dates that they are for, with the data."""
+        draws, paths = (
+            array.isel(horizon=-1).swap_dims(origin="time").drop_vars(["origin", "horizon"])
+            for array in (self.draws, self.paths)
+        )
+        title = f"{self.title}s at horizon {self.draws.sizes['horizon']}"
+        last = Forecast(draws, title, paths, self.observed, self.variables, self.effective_paths)
+        return last.plot(prob, past or check.MOST, joint=joint, **options)

@@ -59,6 +59,7 @@ def log_fade(math: Math, r: Tensor) -> Tensor:
 class BoundedTransition(Transition):
     """A transition whose estimates leave ``min_share`` in each regime."""
 
+    can_be_mirrored = True
     placed_by: str | None = None
     """The parameter that, when it is fixed, leaves the shares to the user."""
 

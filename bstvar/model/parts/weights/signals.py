@@ -150,7 +150,10 @@ class Observed(Signal):
         if isinstance(variable, pd.Series):
             if not pd.api.types.is_numeric_dtype(variable):
                 raise InputError(f"The outside series {variable.name!r} must hold numbers.")
-            return _Series(variable.copy(), check.integer("The lag of an outside series", lag, 0))
+            return _Series(
+                variable.copy(),
+                check.integer("The lag of an outside series", lag, 0, check.MOST_RUNS),
+            )
         if variable is None or isinstance(variable, np.ndarray | list | pd.DataFrame):
             raise InputError(
                 "A switching variable is a column's name, a MovingAverage or a dated pandas Series."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bstvar.data.alignment import as_table
-from bstvar.data.observations import Observations
+from bstvar.data.observations import MAX_LAGS, Observations
 from bstvar.exceptions import InputError
 from bstvar.kernels.path_weights import BELL, SOFTMAX
 from bstvar.model.arithmetic import Math
@@ -177,7 +177,7 @@ class MultinomialLogit(Weights):
             variables = [table] if table.ndim == 1 else [table[name] for name in table]
         if not variables:
             raise InputError("MultinomialLogit needs at least one switching variable.")
-        lags = range(1, check.integer("MultinomialLogit's lags", self.lags) + 1)
+        lags = range(1, check.integer("MultinomialLogit's lags", self.lags, 1, MAX_LAGS) + 1)
         return [(variable, lag) for lag in lags for variable in variables]
 
     def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:

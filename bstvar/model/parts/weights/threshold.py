@@ -101,6 +101,7 @@ class Threshold(OneVariable):
 
 class _ThresholdTransition(Transition):
     function: Threshold
+    can_be_mirrored = True
 
     def indices(self, regimes: Regimes) -> Indices | None:
         """The thresholds are raised a little, so that rounding leaves a tie below them."""

@@ -1,6 +1,7 @@
 """A weight function bound to the data: all that the rest of the package needs from it."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -47,6 +48,9 @@ class Transition:
 
     least_share = 0.0
     """The share of the sample that `log_share_factor` keeps in each regime."""
+
+    can_be_mirrored = False
+    """Whether a signal with the other sign gives the same splits of the sample."""
 
     def __init__(
         self,
@@ -143,6 +147,19 @@ class Transition:
         params = {name: np.asarray(value)[..., None] for name, value in values.items()}
         return Start(self.weights(NUMPY, params, self.signal.observed), values)
 
+    def _skewed_upward(self, fixed: Params) -> "Transition":
+        """The same on signals whose sign is set by their skewness, if it only swaps regimes."""
+        held = {p.name for p in self.parameters} & set(fixed) - {"slope"}
+        if held or not self.can_be_mirrored:
+            return self
+        gaps = self.counted_signal - self.counted_signal.mean(axis=1, keepdims=True)
+        mirrored = copy(self)
+        mirrored.signal = copy(self.signal)
+        signs = np.where((gaps**3).sum(axis=1, keepdims=True) < 0, -1.0, 1.0)
+        vars(mirrored.signal)["observed"] = signs * self.signal.observed
+        mirrored.parameters = tuple(self.function.parameters(mirrored.counted_signal, self.regimes))
+        return mirrored
+
     def likely_splits(self, fixed: Params) -> list[np.ndarray]:
         """Some paths of weights (M, T) that the model might have, before it is estimated.
 
@@ -150,8 +167,8 @@ class Transition:
         """
         if self.signal.is_observed:
             count = _LIKELY_SPLITS if self.is_estimated(fixed) else 1
-            rng = np.random.default_rng(0)
-            return [self.start(self.parameters, fixed, 1 + n, rng).split for n in range(count)]
+            own, rng = self._skewed_upward(fixed), np.random.default_rng(0)
+            return [own.start(own.parameters, fixed, 1 + n, rng).split for n in range(count)]
         # Weights that are inferred tell dates apart by the levels or by the volatility of late.
         sample, d = self.observations, len(self.observations.names)
         squares = ((sample.linear_whitener @ sample.linear_residuals) ** 2).sum(axis=0)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from bstvar.data.observations import Observations
 from bstvar.support.words import listed
@@ -64,7 +65,10 @@ def wild_episodes(sample: Observations, but: str | None = None) -> list[Episode]
         return []  # the VAR would fit any date
     errors = _robust_errors(sample) * [name != but for name in sample.names]
     positions, episodes = sample.explained[sample.included], []
-    wild = np.flatnonzero(errors.max(axis=1) > WILD)
+    largest = errors.max(axis=1)
+    # A date right beside a wild one belongs to it at half the size, as March 2020 does.
+    is_beside = scipy.ndimage.binary_dilation(largest > WILD)
+    wild = np.flatnonzero(is_beside & (largest > WILD / 2))
     for rows in np.split(wild, 1 + np.flatnonzero(np.diff(positions[wild]) > sample.lags + 1)):
         if len(rows):
             first, last = int(positions[rows[0]]), int(positions[rows[-1]])

@@ -141,7 +141,7 @@ def check_events(events: pd.Series, how: str, sample: pd.PeriodIndex) -> None:
     matters = (days[1:].asfreq(sample.freq) >= sample[0]) & (
         days[:-1].asfreq(sample.freq) <= sample[-1]
     )
-    if len(steps) and (steps * matters).max() > max(5 * np.median(steps), 183):
+    if how == "sum" and len(steps) and (steps * matters).max() > max(5 * np.median(steps), 183):
         at = int((steps * matters).argmax())
         warn(
             f"{events.name!r} has no event between {days[at]} and {days[at + 1]}, and is 0 there. "

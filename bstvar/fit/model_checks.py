@@ -64,17 +64,20 @@ class ModelChecks(Specification):
         if self.regimes == 1:
             raise InputError("This model is linear. Test one with two or more regimes against it.")
         method = check.choice("method", method, ["bootstrap", "lm"])
+        order = check.integer("order", order, 1, 4)
+        replications = check.integer("replications", replications, 1, check.MOST_RUNS)
+        starts = check.integer("starts", starts, 1, check.MOST_RUNS)
         if robust is None:
             robust = dynamics_only or self.signal.is_observed
         if method == "lm":
             seed = check.entropy(0 if random_seed is None else random_seed)
-            return linearity.lm_test(self, check.integer("order", order, 1, 4), robust, seed)
+            return linearity.lm_test(self, order, robust, seed)
         return linearity.bootstrap_test(
             self,
             dynamics_only,
             robust,
-            check.integer("replications", replications, 1, check.MOST_RUNS),
-            check.integer("starts", starts, 1, check.MOST_RUNS),
+            replications,
+            starts,
             check.entropy(random_seed),
             Workers(cores, progressbar, executor),
         )

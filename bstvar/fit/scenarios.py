@@ -206,9 +206,8 @@ class Scenarios(Structural):
                 result = Forecast.of(
                     structure.draws, "Conditional forecast", found.paths, time, backdrop
                 )
-                notes = [
-                    f"The effective sample is {found.effective:,.0f} of {len(result.paths):,} paths."
-                ]
+                effective = f"{found.effective:,.0f} of {len(result.paths):,}"
+                notes = [f"The effective sample is {effective} paths."]
                 if identification is not None:
                     notes.append(
                         "Every shock adjusts, so the identification does not say which meets the "

@@ -62,8 +62,8 @@ def test_an_event_without_a_value_matters_only_inside_the_sample(tmp_path):
 @pytest.mark.parametrize(
     "is_open",
     [
-        lambda d: (d.dayofweek < 5) | ((d.dayofweek == 5) & (d.year == 1988)),
-        lambda d: ~d.dayofweek.isin([4, 5]),
+        lambda d: (d.day_of_week < 5) | ((d.day_of_week == 5) & (d.year == 1988)),
+        lambda d: ~d.day_of_week.isin([4, 5]),
     ],
     ids=["on Saturdays at first", "Sunday to Thursday"],
 )
@@ -80,7 +80,7 @@ def test_a_survey_with_gaps_gets_a_cure_that_invents_nothing(read):
         for m in pd.period_range("1960-02", "1979-12", freq="M")
         if m.year > 1969 or m.month in (2, 5, 11)
     ]
-    with pytest.raises(InputError, match="with gaps.*coarser frequency="):
+    with pytest.raises(InputError, match=r"with gaps.*coarser frequency="):
         read(dated(months, [90] * len(months)), frequency="Q", aggregate="mean")
     assert (read(dated(months, [90] * len(months)), frequency="Y", aggregate="mean") == 90).all(
         axis=None

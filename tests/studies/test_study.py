@@ -40,7 +40,7 @@ def test_wild_dates_are_named_with_an_argument_that_removes_them(us):
 
 
 def test_wild_dates_are_left_out_with_their_lags_unless_the_user_says_otherwise(us):
-    assert design(pandemic(us), lags=2).model.exclude == [("1995Q2", "1996Q1")]
+    assert design(pandemic(us), lags=2).chosen["exclude"].value == [("1995Q2", "1996Q1")]
     assert design(pandemic(us), exclude=[]).model.observations.kept.all()
     assert _Design(pandemic(us), "GDP", "CPI", {}).model.observations.kept[140:150].all()
 
@@ -192,7 +192,8 @@ def test_a_point_estimate_has_no_table(point):
 
 
 def test_prior_sensitivity_moves_every_setting_of_the_tuned_prior(us):
-    pinned = bstvar.STVAR(us, 2, prior=bstvar.TunedMinnesota()).bound_prior.pinned
+    model = bstvar.STVAR(us, 2, weights=bstvar.Logistic("CPI"), prior=bstvar.TunedMinnesota())
+    pinned = model.bound_prior.pinned
     looser = pinned._with_tightness(2 * pinned.tightness)
     names = ("regime_spread", "sum_of_coefficients", "initial_observation", "lag_decay")
     ratios = [getattr(looser, name) / getattr(pinned, name) for name in names]

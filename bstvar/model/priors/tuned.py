@@ -175,7 +175,7 @@ class TunedMinnesota(Prior):
     @contextmanager
     def _refusing_extremes(self) -> Iterator[None]:
         try:
-            with np.errstate(over="raise"):
+            with np.errstate(over="raise", divide="raise"):
                 yield
         except (np.linalg.LinAlgError, FloatingPointError):
             raise InputError(

@@ -29,7 +29,7 @@ class Answer:
     ----------
     verdict : {"differs", "fragile", "no evidence", "cannot tell"}
         "differs" if the joint band of a difference leaves out zero, and does so on the same side in
-        the challenge. "fragile" if it does so only in this model.
+        the challenge. "fragile" if it does so only in this model, or has the other sign unpooled.
     table : DataFrame
         For each variable, the effects that are compared, and their ``difference`` with its joint
         band from ``lower`` to ``upper``. These are the sizes to report. The columns ``pooled`` and

@@ -73,20 +73,26 @@ class Evidence:
         return (lower > 0).astype(int) - (upper < 0)
 
     @property
-    def _own_sides(self) -> np.ndarray:
+    def own_sides(self) -> np.ndarray:
         return self.sides("pooled" if "pooled" in self.comparisons else "")
 
     @property
     def found(self) -> np.ndarray:
         """(pairs, responses): where the band of the user's model leaves out zero."""
-        return self._own_sides != 0
+        return self.own_sides != 0
 
     @property
     def survives(self) -> np.ndarray:
-        """Where the band of any challenge does so too, on the same side."""
+        """Where the band of any challenge does so too, on the same side, and no size `reverses`."""
+        found = self.found & ~self.reverses
         if "challenge" not in self.comparisons:
-            return self.found
-        return self.found & (self._own_sides == self.sides("challenge"))
+            return found
+        return found & (self.own_sides == self.sides("challenge"))
+
+    @property
+    def reverses(self) -> np.ndarray:
+        """Where a finding has the other sign in the unpooled model."""
+        return self.own_sides * self.differences[""].centre.transpose("pair", "response").values < 0
 
     @cached_property
     def is_equal(self) -> xr.DataArray:

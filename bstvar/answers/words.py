@@ -131,13 +131,14 @@ def _about_challenge(evidence: Evidence) -> str:
             cure = "With challenge=False you get this model's own verdict."
         return f"{text} It could not be estimated reliably. {challenge.fault} {cure}"
     text += " Its band tests the finding, and is too narrow to give a size."
-    if not evidence.survives.any():
+    stands = evidence.found & (evidence.sides("challenge") == evidence.own_sides)
+    if not stands.any():
         return (
             f"{text} The finding does not survive it, so it may come from a few turbulent "
             "dates. Do not report it as established."
         )
-    text += f" The finding survives it for {listed([*_cells(evidence, evidence.survives)])}"
-    lost = [*_cells(evidence, evidence.found & ~evidence.survives)]
+    text += f" The finding survives it for {listed([*_cells(evidence, stands)])}"
+    lost = [*_cells(evidence, evidence.found & ~stands)]
     return f"{text}, but not for {listed(lost)}." if lost else f"{text}."
 
 
@@ -150,7 +151,10 @@ def _about_sizes(evidence: Evidence) -> Iterator[str]:
             'on the columns "pooled", and all sizes are those of the same model without that pull.'
         )
         is_clear = evidence.sides("") != 0
-        if vague := [*_cells(evidence, evidence.found & ~is_clear)]:
+        if other := [*_cells(evidence, evidence.reverses)]:
+            text += f" There the difference for {listed(other)} has the other sign, so do not "
+            text += "report that finding as established."
+        if vague := [*_cells(evidence, evidence.found & ~is_clear & ~evidence.reverses)]:
             text += f" Its band for {listed(vague)} holds zero, so the size is far from certain."
         if chance := [*_cells(evidence, is_clear & ~evidence.found)]:
             text += f" Its band for {listed(chance)} leaves out zero, but that is no finding."

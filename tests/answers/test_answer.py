@@ -112,6 +112,8 @@ def test_sizes_come_from_the_unpooled_model_and_the_verdict_from_the_pooled_one(
     assert "too narrow" not in said(answer)
     swapped = answer_of(wide, is_pooled=True, unpooled=Second(["wide"], None, pooled))
     assert swapped.verdict == "differs" and "for x holds zero" in said(swapped)
+    other = Second(["wide"], None, drawn([[-1, 0], [0, 0]]))
+    assert answer_of(wide, is_pooled=True, unpooled=other).verdict == "fragile"
 
 
 @pytest.mark.parametrize("fault", [None, "R-hat is 2."])

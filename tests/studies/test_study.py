@@ -186,6 +186,18 @@ def test_the_rows_agree_with_real_refits(us):
     assert abs(table.loc[name, "difference"] - table.loc["the answer", "difference"]) > 0.05 * width
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "question",
+    [{"measure": "last"}, {"measure": "mean"}, {"between": "signs"}, {"multiplier": ("GDP", "RATE")}],
+)
+def test_every_kind_of_question_has_its_projection(done, question):
+    asked = {"responses": "GDP", "challenge": False, "draws": 200, **question, **QUIET}
+    rows = done.fit.answer("RATE", 3, **asked).robustness()
+    assert rows.loc["local projection", "lower"] < rows.loc["local projection", "upper"]
+    assert (rows["method"] != "not computed").sum() == len(rows) - 1  # there is no lag less
+
+
 def test_a_point_estimate_has_no_table(point):
     with pytest.raises(bstvar.InputError, match="no band"):
         point.answer("RATE", 1, repetitions=2, **QUIET).robustness()

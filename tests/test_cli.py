@@ -185,3 +185,23 @@ def test_an_outside_switch_is_averaged_as_a_variable_would_be(table, apart):
     np.testing.assert_allclose(
         outside.transition.signal.observed, inside.transition.signal.observed, atol=1e-9
     )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("default::bstvar.exceptions.BstvarWarning")
+def test_one_command_leads_from_three_downloads_to_a_study(us, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_downloads(us)
+    command = "study GDPC1.csv CPIAUCSL.csv FEDFUNDS.csv --frequency Q --aggregate mean --seed 1"
+    command += " --growth GDPC1 CPIAUCSL --shock FEDFUNDS --state CPIAUCSL --responses GDPC1"
+    command += " --lags 1 --horizon 4 --scale FEDFUNDS=-0.25 --no-challenge"
+    assert main(command.split()) == 0
+    printed, folder = " ".join(capsys.readouterr().out.split()), tmp_path / "bstvar-study"
+    assert printed.startswith("Verdict:") and "lags: 1. Given." in printed
+    assert "'FEDFUNDS': -0.25" in (folder / "study.py").read_text("utf-8")
+    assert "a lag more" in (folder / "report.html").read_text("utf-8")
+    assert bstvar.load(folder / "posterior.nc").model.names == ("GDPC1", "CPIAUCSL", "FEDFUNDS")
+
+    command = "report bstvar-study/posterior.nc --shocks FEDFUNDS --horizon 2 --between signs"
+    assert main([*command.split(), "--responses", "GDPC1", "--no-challenge"]) == 0
+    assert "a rise and a cut" in capsys.readouterr().out

@@ -31,7 +31,7 @@ def test_a_regimes_mean_is_that_at_the_regressors_sample_means(zero_intercept):
     # With next to no noise, a stationary history is what the regressors alone have made.
     path = lfilter([0.4], [1, -0.6], x)
     drawn, given = (
-        fit.girf(horizon=1, scale={"y1": 1.0}, repetitions=2, **where, **QUIET).estimate
+        fit.girf(horizon=1, impulse={"y1": 1.0}, repetitions=2, **where, **QUIET).estimate
         for where in (
             {"histories": "stationary", "regime": 2, "history_count": 3},
             {"histories": path[-3:, None]},

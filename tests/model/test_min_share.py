@@ -103,7 +103,7 @@ def test_the_default_leaves_room_for_many_regimes():
 @pytest.mark.parametrize("kind", SMOOTH)
 def test_a_fit_of_format_1_had_no_bound(kind):
     settings = encode({"weights": kind("y"), "restrictions": bstvar.Restrictions()})
-    assert decode(settings)["weights"].min_share == 0.15
+    assert decode(settings)["weights"].min_share is None
     del dict(settings["items"])["weights"]["fields"]["min_share"]
     assert decode(migrate({"settings": settings}, None, 1)["settings"])["weights"].min_share == 0
 
@@ -114,7 +114,7 @@ def test_a_given_share_is_honoured_also_if_it_is_the_usual_one(us, kind):
         model = bstvar.STVAR(
             us[-90:], 4, weights=kind("GDP", **given), prior=bstvar.TunedMinnesota()
         )
-        return model.find_MAP(starts=8, **QUIET).transition_weights().mean("time").min().item()
+        return model.find_MAP(**QUIET).transition_weights().mean("time").min().item()
 
     assert smallest(min_share=0.15) == pytest.approx(smallest(min_share=0.1499), abs=0.005)
     assert smallest() > 0.27

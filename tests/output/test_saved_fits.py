@@ -112,11 +112,11 @@ def test_a_failed_save_leaves_the_earlier_file_whole(point, tmp_path, monkeypatc
     point.save(path := tmp_path / "fit.nc")
     before = path.read_bytes()
 
-    def fill_the_disk(tree, temporary, **options):
-        temporary.write_bytes(b"half")
+    def fill_the_disk(temporary, content):
+        temporary.write_text("half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
+    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
     with pytest.raises(bstvar.InputError, match="No space left"):
         point.save(path)
     assert path.read_bytes() == before

@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 import subprocess
 import sys
 import tomllib
@@ -117,10 +118,19 @@ def test_every_private_name_is_in_the_installed_libraries():
     assert all(getattr(internals, name) is not None for name in internals.PRIVATE)
 
 
-def test_the_versions_to_install_start_at_the_declared_ones():
+def test_the_list_of_private_attributes_is_whole_and_all_are_used():
+    files = [*ROOT.glob("graph/*.py"), *ROOT.glob("kernels/*.py")]
+    source = "".join(path.read_text("utf-8") for path in files if path.stem != "observed")
+    listed = {name for names in internals.ATTRIBUTES.values() for name in names}
+    assert set(re.findall(r"context\.(\w+)", source)) <= listed
+    assert set(re.findall(r'"(_\w+)":', source)) <= listed
+    assert all(re.search(rf'[."]{name}\b', source) for name in listed)
+
+
+def test_the_libraries_whose_insides_are_used_are_bounded_as_tested_and_no_others():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
-    lowest = {wanted.split(",")[0] for wanted in internals.TESTED if ">=" in wanted}
-    assert len(lowest) == 3 and lowest <= set(project["project"]["dependencies"])
+    bounded = {wanted for wanted in project["project"]["dependencies"] if "<" in wanted}
+    assert bounded == set(internals.TESTED)
 
 
 @pytest.mark.slow

@@ -11,7 +11,12 @@ from typing import Any
 
 from bstvar.exceptions import warn
 
-TESTED = ("numba>=0.61,<0.69", "llvmlite<0.51", "pytensor>=2.38,<3.5", "nutpie>=0.16.8,<0.17")
+TESTED = (
+    "numba>=0.61,<0.69",
+    "llvmlite>=0.44,<0.51",
+    "pytensor>=2.38,<3.5",
+    "nutpie>=0.16.8,<0.17",
+)
 
 PRIVATE = {
     "add_symbol": "llvmlite.binding",
@@ -39,6 +44,19 @@ PRIVATE = {
     "NumbaLinker": "pytensor.link.numba.linker",
 }
 """Each name, and the module that has it."""
+
+ATTRIBUTES = {
+    "numba's target context": (
+        *("call_conv", "cast", "compile_internal", "create_module", "data_model_manager"),
+        *("get_constant", "get_constant_generic", "get_data_type", "get_dummy_value"),
+        *("get_value_type", "make_array", "make_tuple", "nrt", "refresh", "subtarget"),
+    ),
+    "numba's target and arrays": ("target_context", "codegen", "_getvalue"),
+    "a function that numba compiled": ("overloads", "fndesc", "llvm_func_name", "library"),
+    "a PyTensor function": ("vm", "jit_fn"),
+    "nutpie's compiled model": ("_n_dim", "_shapes", "_coords"),
+}
+"""The private attributes of objects. They are reached through those objects, not through here."""
 
 MOVED = (ImportError, AttributeError, NameError, TypeError)
 """What Python raises when a name or an argument is no longer where it was."""

@@ -47,6 +47,16 @@ def load(path: str | os.PathLike[str]) -> PointFit | PosteriorFit | BootstrapFit
 
     The file holds no code. A fit with a weight function of your own opens once its class has
     been defined.
+
+    Parameters
+    ----------
+    path : str or Path
+        The netCDF file.
+
+    Returns
+    -------
+    PointFit, PosteriorFit or BootstrapFit
+        The fit as it was saved, with its model and its data.
     """
     with archive.reading(path) as saved:
         fit: PointFit | PosteriorFit | BootstrapFit

@@ -30,6 +30,13 @@ def us_macro() -> pd.DataFrame:
     DataFrame
         ``GDP`` and ``CPI`` are 100 times the log change of real GDP and of consumer prices.
         ``RATE`` is the three-month Treasury bill rate, in per cent.
+
+    Examples
+    --------
+    >>> import bstvar
+    >>> data = bstvar.datasets.us_macro()
+    >>> list(data), str(data.index[0]), str(data.index[-1])
+    (['GDP', 'CPI', 'RATE'], '1959Q2', '2009Q3')
     """
     raw = pd.read_csv(Path(__file__).parent / "data" / "us_macro.csv", comment="#")
     frame = pd.DataFrame(

@@ -192,11 +192,22 @@ class Result:
         return centre_of(self.draws)
 
     def interval(self, prob: float = 0.9, *, joint: bool = False) -> xr.DataArray:
-        """The equal-tailed credible or bootstrap interval, along a last dimension ``bound``.
+        """The equal-tailed credible or bootstrap interval.
 
-        With ``joint``, it is widened until ``prob`` of the draws lie inside it everywhere: at all
-        the result's horizons, responses, shocks and regimes at once. For a point fit with `Signs`,
-        it holds that share of the identified set.
+        For a point fit with `Signs`, it holds that share of the identified set.
+
+        Parameters
+        ----------
+        prob : float
+            The mass of the band.
+        joint : bool
+            Widen it until ``prob`` of the draws lie inside it everywhere: at all the result's
+            horizons, responses, shocks and regimes at once.
+
+        Returns
+        -------
+        DataArray
+            Like `estimate`, with a last dimension ``bound``: ``"lower"`` and ``"upper"``.
         """
         ends = bounds(self.draws, prob, joint=joint)
         if not self._has_band:
@@ -218,7 +229,18 @@ class Result:
         return columns
 
     def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
-        """A tidy table: a column for each dimension, the estimate and any interval."""
+        """The result as a tidy table.
+
+        Parameters
+        ----------
+        prob, joint
+            As in `interval`.
+
+        Returns
+        -------
+        DataFrame
+            A column for each dimension, then ``estimate`` and any ``lower`` and ``upper``.
+        """
         columns = self._columns(prob, joint)
         return Table(xr.Dataset(columns).to_dataframe(list(columns["estimate"].dims)).reset_index())
 
@@ -235,7 +257,7 @@ class Result:
         return curve_grid(curves, self.title, **others)
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
-        """Draw the estimate and any band, and return the matplotlib figure.
+        """Draw the estimate and any band.
 
         Parameters
         ----------
@@ -245,6 +267,11 @@ class Result:
             ``responses`` selects rows. ``recessions`` shades dates: True for the NBER's, or pairs
             of dates. ``units`` maps variables to words for their axes. ``ax`` is your own axes,
             one for each panel, row by row.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
         """
         return self._grid(self._curves(prob, options.get("joint", False)), options)
 

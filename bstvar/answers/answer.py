@@ -96,7 +96,17 @@ class Answer:
         """Draw a row for each variable: its responses, their difference, and that of their totals.
 
         The responses have pointwise bands, and the differences joint ones. The verdict rests on the
-        last column. The options are those of a result's ``plot``.
+        last column.
+
+        Parameters
+        ----------
+        responses, ax, units
+            As in `Result.plot`.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
         """
         evidence, question = self._evidence, self._evidence.question
         sized, per = evidence.comparisons[""], words.below_the_line(evidence)

@@ -33,7 +33,9 @@ def projected(fit: Asked, evidence: Evidence) -> tuple[np.ndarray, np.ndarray, s
         raise InputError(
             "A projection has no hold=, shut= or peak, and sums no cumulative response."
         )
-    options: dict[str, Any] = _same_shock(fit, evidence) | {"cumulative": is_total or summed or False}
+    options: dict[str, Any] = _same_shock(fit, evidence) | {
+        "cumulative": is_total or summed or False
+    }
     options |= {name: getattr(model, name) for name in ("trend", "seasonal", "exog")}
     factor, note = 1 / (question.horizon + 1) if question.measure == "mean" else 1.0, ""
     if question.between != "regimes":

@@ -50,7 +50,18 @@ class Robustness(Table):
         return Robustness
 
     def plot(self, *, ax: OwnAxes = None) -> Figure:  # type: ignore[override]
-        """Draw each variant's difference and band, with those that change the verdict marked."""
+        """Draw each variant's difference and band, with those that change the verdict marked.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Your own axes.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         return variant_lines(self, self.attrs.get("title", "Robustness"), ax)
 
 

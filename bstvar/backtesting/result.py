@@ -95,6 +95,11 @@ class Backtest:
 
         ``dm_rmse`` tests squared errors and ``dm_score`` log scores. Each is positive if the model
         beats the first, and ``p_rmse`` and ``p_score`` are two-sided.
+
+        Returns
+        -------
+        Summary
+            With the two tables by name.
         """
         rmse, notes = self.rmse, list(self.notes)
         columns = {
@@ -131,7 +136,19 @@ class Backtest:
     ) -> Figure:
         """Draw each model's log scores less the first's, cumulated: it gains where its line rises.
 
-        A single model's own scores are cumulated. ``recessions`` is True (NBER) or pairs of dates.
+        A single model's own scores are cumulated.
+
+        Parameters
+        ----------
+        horizon : int
+            That of the forecasts that are scored.
+        responses, recessions, ax
+            As in `Result.plot`.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
         """
         horizon = check.integer("horizon", horizon, 1, self.scored.sizes["horizon"])
         chosen = check.positions(responses, self.outcomes["response"].values.tolist())

@@ -25,7 +25,20 @@ class LooPit(Result):
     """Probabilities over ``time`` and ``variable``, which are uniform if the model is right."""
 
     def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
-        """For each variable, how often the central intervals cover, and a test of uniformity."""
+        """For each variable, how often the central intervals cover, and a test of uniformity.
+
+        Parameters
+        ----------
+        prob : float
+            The mass of the central interval.
+        joint : bool
+            Must be False: these are shares of dates, not a band.
+
+        Returns
+        -------
+        DataFrame
+            A row for each variable.
+        """
         if joint:
             raise InputError("These are shares of dates, not a band, so leave out joint=.")
         values, half = self.estimate.to_pandas(), check.number("prob", prob, 0, 1) / 2
@@ -40,7 +53,20 @@ class LooPit(Result):
         )
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
-        """Draw each variable's distribution less the uniform one, inside a simultaneous band."""
+        """Draw each variable's distribution less the uniform one, inside a simultaneous band.
+
+        Parameters
+        ----------
+        prob : float
+            The mass of the band.
+        **options
+            ``ax``, your own axes.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         only_options(options)
         limit = scipy.stats.kstwo.ppf(check.number("prob", prob, 0, 1), self.draws.sizes["time"])
         return uniformity(

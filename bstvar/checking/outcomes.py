@@ -68,7 +68,18 @@ class ChiSquaredTest(Outcome):
         return super().summary(prob, joint=joint).assign(df=self.df)
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
-        """Draw the statistic against its χ² distribution."""
+        """Draw the statistic against its χ² distribution.
+
+        Parameters
+        ----------
+        prob, **options
+            Of those of `Result.plot`, only ``ax`` has an effect.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         only_options(options)
         return self._against(
             scipy.stats.chi2(self.df), 0.2 if self.df < 3 else 1e-4, options.get("ax")
@@ -106,7 +117,18 @@ class FTest(Outcome):
         return super().summary(prob, joint=joint).assign(df=self.df[0], residual_df=self.df[1])
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
-        """Draw the statistic against the distribution that its p-value comes from."""
+        """Draw the statistic against the distribution that its p-value comes from.
+
+        Parameters
+        ----------
+        prob, **options
+            Of those of `Result.plot`, only ``ax`` has an effect.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         only_options(options)
         if self.simulated is not None:
             return _histogram(self.simulated, self.statistic, self.title, options.get("ax"))
@@ -141,7 +163,18 @@ class BootstrapTest(Outcome):
         return cls(_labelled(None, [statistic], [p_value]), title, simulated, ranked)
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
-        """Draw the data's statistic against the histogram of the simulated ones."""
+        """Draw the data's statistic against the histogram of the simulated ones.
+
+        Parameters
+        ----------
+        prob, **options
+            Of those of `Result.plot`, only ``ax`` has an effect.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         only_options(options)
         return _histogram(self.simulated, self.ranked, self.title, options.get("ax"))
 

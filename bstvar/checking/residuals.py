@@ -66,7 +66,18 @@ class Correlations(Result):
     observations: int
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
-        """Draw them, with the bounds ±1.96/√T."""
+        """Draw the correlations, with the bounds ±1.96/√T.
+
+        Parameters
+        ----------
+        prob, **options
+            As in `Result.plot`. The options are ``joint`` and ``ax``.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         only_options(options, "joint")
         limit = scipy.stats.norm.ppf(0.975) / np.sqrt(self.observations)
         band = self._band(prob, options.get("joint", False))
@@ -103,7 +114,18 @@ class Quantiles(Result):
     series: Result
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
-        """Draw each residual series beside its QQ plot. Options: ``joint``, ``recessions``."""
+        """Draw each residual series beside its QQ plot.
+
+        Parameters
+        ----------
+        prob, **options
+            As in `Result.plot`. The options are ``joint``, ``recessions`` and ``ax``.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         only_options(options, "joint", "recessions")
         expected = self.draws["expected"].values
         return residual_panels(

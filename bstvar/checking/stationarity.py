@@ -152,14 +152,35 @@ class Stationarity(Result):
     def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
         """Each regime's means, standard deviations and largest root.
 
-        With ``joint``, each of the three has one band for all regimes and variables.
+        Parameters
+        ----------
+        prob : float
+            The mass of the band.
+        joint : bool
+            Give each of the three one band for all regimes and variables.
+
+        Returns
+        -------
+        DataFrame
+            Their estimates and any bands.
         """
         return moments_table(
             {"mean": self.mean, "sd": self.sd, "roots": self.roots}, prob, joint
         ).reset_index()
 
     def plot(self, prob: float = 0.9, **options: Unpack[PlotOptions]) -> Figure:
-        """Draw each regime's roots in the unit circle."""
+        """Draw each regime's roots in the unit circle.
+
+        Parameters
+        ----------
+        prob, **options
+            As in `Result.plot`.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         only_options(options)
         regimes = self.roots.draws["regime"].values.tolist()
         return unit_circle(

@@ -41,6 +41,14 @@ def transform(
     ------
     InputError
         If a value whose log is needed is not positive, or a column is named twice.
+
+    Examples
+    --------
+    >>> import bstvar
+    >>> import pandas as pd
+    >>> levels = pd.DataFrame({"GDP": [100.0, 102.0, 101.0]}, [2000, 2001, 2002])
+    >>> bstvar.transform(levels, growth="GDP")["GDP"].round(2).tolist()
+    [1.98, -0.99]
     """
     if not isinstance(data, pd.DataFrame) or data.empty:
         raise InputError(

@@ -102,6 +102,14 @@ def select_order(
     DataFrame
         Indexed by ``regimes`` and ``lags``. ``loglik``, ``aic``, ``hqic`` and ``bic`` are per
         observation, and ``note`` holds any warning. ``table.fits[regimes, lags]`` is a row's fit.
+
+    Examples
+    --------
+    >>> import bstvar
+    >>> data = bstvar.datasets.us_macro()
+    >>> orders = bstvar.select_order(data, lags=[1, 2, 3, 4], regimes=[1], common_sample=True)
+    >>> orders["aic"].round(2).tolist()
+    [6.7, 6.57, 6.44, 6.46]
     """
     orders = sorted({check.integer("lags", p) for p in check.listed(lags)})
     counts = sorted({check.integer("regimes", m) for m in check.listed(regimes)})

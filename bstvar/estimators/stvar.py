@@ -78,6 +78,14 @@ class STVAR(ModelChecks):
         still serve as lags and move the weights: to be rid of an outlier, leave out p more.
     volatility : GARCH or StochasticVolatility, optional
         Let each variable's volatility move, beyond what the regimes give it.
+
+    Examples
+    --------
+    >>> import bstvar
+    >>> data = bstvar.datasets.us_macro()
+    >>> model = bstvar.STVAR(data, lags=2, weights=bstvar.Logistic("CPI"))
+    >>> model.dims["ar"]
+    ('regime', 'lag', 'equation', 'variable')
     """
 
     mixing = Blend()
@@ -147,12 +155,25 @@ class STVAR(ModelChecks):
         executor : concurrent.futures.Executor, optional
             Run the starts there, such as on Dask's ``client.get_executor()``.
 
+        Returns
+        -------
+        PointFit
+            With ``params``, ``loglik``, ``solutions``, ``summary()`` and every analysis.
+
         Raises
         ------
         InputError
             If there are too few rows to estimate the regimes with no prior.
         EstimationError
             If no solution is sound.
+
+        Examples
+        --------
+        >>> import bstvar
+        >>> data = bstvar.datasets.us_macro()
+        >>> fit = bstvar.STVAR(data, lags=2, regimes=1).fit_ml()
+        >>> fit.params["ar"].shape  # regime, lag, equation, variable
+        (1, 2, 3, 3)
         """
         workers = Workers(cores, progressbar, executor)
         return self._warned(self._maximize("ML", starts, require_stationary, random_seed, workers))
@@ -167,7 +188,18 @@ class STVAR(ModelChecks):
         progressbar: bool = True,
         executor: Executor | None = None,
     ) -> PointFit:
-        """The posterior mode: the search of `fit_ml`, with the prior and the same arguments."""
+        """The posterior mode: the search of `fit_ml`, with the prior.
+
+        Parameters
+        ----------
+        starts, require_stationary, random_seed, cores, progressbar, executor
+            As in `fit_ml`.
+
+        Returns
+        -------
+        PointFit
+            The highest sound mode. Its ``solutions`` lists the others.
+        """
         workers = Workers(cores, progressbar, executor)
         return self._warned(self._maximize("MAP", starts, require_stationary, random_seed, workers))
 
@@ -238,6 +270,22 @@ class STVAR(ModelChecks):
             succeed is stopped after a short trial, unless this is 0.
         random_seed, cores, progressbar
             As in `fit_ml`.
+
+        Returns
+        -------
+        PosteriorFit
+            Its ``params`` run over ``chain`` and ``draw``, ``idata`` is for ArviZ, and each
+            analysis, such as ``answer`` or ``girf``, has a band.
+
+        Examples
+        --------
+        >>> import bstvar
+        >>> data = bstvar.datasets.us_macro()
+        >>> weights, prior = bstvar.Logistic("CPI"), bstvar.TunedMinnesota()
+        >>> model = bstvar.STVAR(data, weights=weights, prior=prior)
+        >>> fit = model.sample(random_seed=1)
+        >>> fit.params["slope"].shape
+        (4, 1000)
         """
         settings = nuts.Settings(draws, tune, chains, target_accept, nuts_sampler)
         policy, seed = Policy(check.integer("retries", retries, 0, 100)), check.entropy(random_seed)
@@ -265,6 +313,20 @@ class STVAR(ModelChecks):
             ``intercept`` (M, d); ``ar`` (M, p, d, d), where ``ar[m, i, r, c]`` is the effect of
             variable c at lag i + 1 on variable r; ``covariance`` (M, d, d); and the parameters of
             the weights and the errors, such as ``alpha`` (M,).
+
+        Returns
+        -------
+        PointFit
+            With the ``loglik`` of these parameters, and every analysis.
+
+        Examples
+        --------
+        >>> import bstvar
+        >>> data = bstvar.datasets.us_macro()
+        >>> fit = bstvar.STVAR(data, lags=2, regimes=1).fit_ml()
+        >>> again = fit.model.fix(**fit.params)
+        >>> bool(abs(again.loglik - fit.loglik) < 1e-8)
+        True
         """
         refuse_latent_states(self, "fix")
         return PointFit(Draws.of(self, [checked_params(self, params)]))
@@ -283,6 +345,21 @@ class STVAR(ModelChecks):
         Each draw replicates the data: one step ahead of the observed past or, with ``paths``, as
         one whole path from the first p rows. Use this in place of PyMC's function of the same name,
         which ignores the Potential that holds the prior.
+
+        Parameters
+        ----------
+        draws : int
+            The number of draws.
+        paths : bool
+            Simulate one whole path from the first p rows, in place of one step from each observed
+            past.
+        random_seed, cores, progressbar
+            As in `STVAR.sample`.
+
+        Returns
+        -------
+        DataTree or InferenceData
+            ArviZ's container, with those two groups.
         """
         groups = prior_groups(self, draws, paths, random_seed, Workers(cores, progressbar))
         return compat.inference_data(groups | {"observed_data": observed_group(self)})
@@ -308,6 +385,11 @@ class STVAR(ModelChecks):
             model starts at one.
         kernels : bool
             False gives a graph of ordinary PyTensor, for other back ends. It is far slower.
+
+        Returns
+        -------
+        pm.Model
+            With the free variable ``z``.
         """
         refuse_latent_states(self, "build_model")
         with internals.needed("build a PyMC model"):  # PyMC takes seconds to import
@@ -348,6 +430,11 @@ class STVAR(ModelChecks):
             The variable's name. Each parameter is recorded as ``<name>_<parameter>``.
         **params : tensor or array
             Every parameter of `fix`, in the data's units.
+
+        Returns
+        -------
+        TensorVariable
+            The observed variable, (T, d).
         """
         with internals.needed("build a PyMC model"):  # PyMC takes seconds to import
             from bstvar.graph.observed import observe
@@ -364,8 +451,17 @@ class STVAR(ModelChecks):
     def from_idata(self, idata: Any, name: str | None = None) -> PosteriorFit:
         """The fit of draws that ``pm.sample`` took from `build_model`, or after `observe`.
 
-        ``name`` is the one given to `observe`. It is needed only if the same data were observed
-        twice.
+        Parameters
+        ----------
+        idata : DataTree or InferenceData
+            What ``pm.sample`` returned.
+        name : str, optional
+            The one given to `observe`. It is needed only if the same data were observed twice.
+
+        Returns
+        -------
+        PosteriorFit
+            With every analysis, and a warning if it fails its diagnosis.
         """
         refuse_latent_states(self, "from_idata")
         posterior = adopt(self, idata, name)
@@ -373,7 +469,46 @@ class STVAR(ModelChecks):
 
 
 class GSTVAR(STVAR):
-    """The Gaussian STVAR of Lanne and Virolainen (2025): `STVAR` with relative-density weights."""
+    """The Gaussian smooth transition VAR of Lanne and Virolainen (2025).
+
+    The conditional mean and covariance are weighted averages of those of M linear VARs, the
+    regimes. A regime's weight is proportional to α_m times its own stationary density of the last p
+    observations, so the data say what the regimes are. It is `STVAR` with `RelativeDensity`.
+
+    Fit it with `sample` for a posterior, or with `fit_ml` or `find_MAP` for a point estimate.
+
+    Parameters
+    ----------
+    data : DataFrame or array
+        A row for each date, oldest first, and a column for each of d variables. They must be
+        stationary, so give growth rates or gaps in place of levels.
+    lags : int
+        The autoregressive order p.
+    regimes : int
+        The number of regimes M. One gives the linear VAR.
+    errors : str
+        ``"gaussian"``, or ``"student"`` for fat tails. `STVAR` has the others.
+    prior : Minnesota or TunedMinnesota, optional
+        The prior of `find_MAP` and `sample`. `TunedMinnesota` is recommended.
+    restrictions : Restrictions, optional
+        Parameters that are common to the regimes, zero or fixed.
+    exog, seasonal : optional
+        Regressors aligned by date, and seasonal dummies. The regimes share their coefficients.
+    exclude : sequence, optional
+        Dates, or pairs of a first and a last date, that lose their term of the likelihood.
+    volatility : GARCH or StochasticVolatility, optional
+        Let each variable's volatility move, beyond what the regimes give it.
+    trend, allow_unstable : bool
+        Only with one regime, since the weights need each regime's stationary distribution.
+
+    Examples
+    --------
+    >>> import bstvar
+    >>> data = bstvar.datasets.us_macro()
+    >>> fit = bstvar.GSTVAR(data, lags=1, regimes=2).find_MAP(starts=8, random_seed=1)
+    >>> dict(fit.transition_weights().sizes)
+    {'time': 201, 'regime': 2}
+    """
 
     @refusing(weights="Its weights are the relative densities. For others, use bstvar.STVAR.")
     def __init__(
@@ -413,6 +548,18 @@ class GMVAR(GSTVAR):
 
     The GSTVAR's weights are here the probabilities with which one regime generates each
     observation. That regime is hidden, so the sample's shocks are known only in expectation.
+
+    Parameters
+    ----------
+    data : DataFrame or array
+        A row for each date, oldest first, and a column for each of d variables. They must be
+        stationary, so give growth rates or gaps in place of levels.
+    lags : int
+        The autoregressive order p.
+    regimes : int
+        The number of regimes M. One gives the linear VAR.
+    errors, prior, restrictions, exog, trend, seasonal, exclude, volatility, allow_unstable
+        As for `GSTVAR`.
     """
 
     mixing = Mixture()

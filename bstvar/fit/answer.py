@@ -71,14 +71,15 @@ class Answers(Structural):
     ) -> Answer:
         """Whether a shock has other effects in one regime than in another, or by sign or size.
 
-        The shock is an ``impulse`` of `girf`, and the arguments not listed here are those of
-        `girf`. One joint band holds all the differences. If it leaves out zero, a second model is
-        sampled, the challenge, and the finding must hold there too.
+        The shock is an ``impulse`` of `girf`. One joint band holds all the differences. If it
+        leaves out zero, a second model is sampled, the challenge, and the finding must hold there.
 
         Parameters
         ----------
         shock : str or int
             One shock.
+        horizon : int
+            The last horizon; 0 is the period that the shock hits.
         responses : str or list, optional
             The variables that the question is about. Naming them beforehand narrows the band.
         measure : {"sum", "mean", "last"}
@@ -106,6 +107,10 @@ class Answers(Structural):
         size, scale
             ``scale={"RATE": 1}`` is a shock that moves RATE by 1 on impact, at every date. By
             default it has ``size`` times its typical impact.
+        scale_to, cumulative, hold, instrument, shut, identification, future
+            As in `girf`.
+        history_count, draws, cores, progressbar
+            As in `girf`.
         repetitions : int, optional
             By default, as many as keep Monte Carlo error from widening the band by over 5%.
         random_seed : int or Generator, optional
@@ -116,6 +121,19 @@ class Answers(Structural):
         -------
         Answer
             With ``verdict``, ``table`` and ``plot()``. It prints in words.
+
+        Examples
+        --------
+        >>> import bstvar
+        >>> data = bstvar.datasets.us_macro()
+        >>> weights, prior = bstvar.Logistic("CPI"), bstvar.TunedMinnesota()
+        >>> model = bstvar.STVAR(data, weights=weights, prior=prior)
+        >>> fit = model.sample(random_seed=1)
+        >>> answer = fit.answer("RATE", 8, responses="GDP", challenge=False)
+        >>> answer.verdict
+        'no evidence'
+        >>> list(answer.table.columns[-3:])
+        ['difference', 'lower', 'upper']
         """
         if shock is None or len(check.listed(shock)) != 1:
             raise InputError("An answer is for one shock. Give its name or its number.")

@@ -81,26 +81,62 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
         return self._draws.dataset()
 
     def transition_weights(self) -> xr.DataArray:
-        """α_mt over ``time`` and ``regime`` (and ``chain`` and ``draw``, for a posterior)."""
+        """The regimes' weights α_mt at each date.
+
+        Returns
+        -------
+        DataArray
+            Over ``time`` and ``regime`` (and ``chain`` and ``draw``, for a posterior).
+        """
         return self._draws.label(self._draws.map(Draw.weights).mT, ("time", "regime"), "weight")
 
     def weight_path(self, draws: int | None = 1000) -> Result:
-        """The weights as a result with ``estimate``, ``interval``, ``summary`` and ``plot``."""
+        """The weights as a result with ``estimate``, ``interval``, ``summary`` and ``plot``.
+
+        Parameters
+        ----------
+        draws : int or None
+            The number of posterior draws to use; None is all.
+
+        Returns
+        -------
+        Result
+            Over ``time`` and ``response``, which is ``weight_1``, ``weight_2`` and so on.
+        """
         some = self._draws.thin(draws)
         names = list(some.model.responses[len(some.model.names) :])
         values = stacked(some, some.map(Draw.weights).mT, ("time", "response"), response=names)
         return Result(values, "Transition weights")
 
     def residuals(self, standardized: bool = False) -> xr.DataArray:
-        """y_t less its conditional mean, over ``time`` and ``variable`` (and ``chain``, ``draw``).
+        """y_t less its conditional mean.
 
-        Standardized residuals are multiplied by the inverse symmetric root of Ω_t.
+        Parameters
+        ----------
+        standardized : bool
+            Multiply them by the inverse symmetric root of Ω_t.
+
+        Returns
+        -------
+        DataArray
+            Over ``time`` and ``variable`` (and ``chain`` and ``draw``, for a posterior).
         """
         values = self._draws.map(lambda draw: residuals(draw, standardized))
         return self._draws.label(values, ("time", "variable"), "residual")
 
     def volatility(self, draws: int | None = 500) -> Result:
-        """The errors' conditional standard deviations, over ``time`` and ``response``."""
+        """The errors' conditional standard deviations.
+
+        Parameters
+        ----------
+        draws : int or None
+            The number of posterior draws to use; None is all.
+
+        Returns
+        -------
+        Result
+            Over ``time`` and ``response``.
+        """
         some, scale = self._draws.thin(draws), self.model.observations.scale
         values = some.map(lambda draw: np.sqrt(np.diagonal(draw.covariances(), axis1=1, axis2=2)))
         labelled = stacked(
@@ -118,7 +154,18 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
         ax: OwnAxes = None,
         units: Units = None,
     ) -> Figure:
-        """Draw the data and the weights. The options are those of a result's ``plot``."""
+        """Draw the data and the weights.
+
+        Parameters
+        ----------
+        prob, responses, recessions, joint, ax, units
+            As in `Result.plot`.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         series = observed_draws(self._draws.thin(400))
         title = "Data and transition weights" if self.model.regimes > 1 else "Data"
         curves: Curves = Result(series, "")._curves(prob, joint)
@@ -138,6 +185,19 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
             is counted, not timed, so the result is the same on every run.
         draws : int or None
             The number of posterior draws to check.
+
+        Returns
+        -------
+        Stationarity
+            With ``verdict``, the bounds ``lower`` and ``upper``, ``summary()`` and ``plot()``.
+
+        Examples
+        --------
+        >>> import bstvar
+        >>> data = bstvar.datasets.us_macro()
+        >>> fit = bstvar.STVAR(data, lags=2, regimes=1).fit_ml()
+        >>> fit.stationarity().verdict
+        'verified'
         """
         limits = check.number("tolerance", tolerance, 0), check.number("time_limit", time_limit, 0)
         return stationarity(self._draws, draws, *limits)
@@ -150,15 +210,52 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
         squared: bool = False,
         draws: int | None = 200,
     ) -> Correlations:
-        """Auto- and cross-correlations of the residuals, or of the squared standardized ones."""
+        """Auto- and cross-correlations of the residuals, or of the squared standardized ones.
+
+        Parameters
+        ----------
+        lags : int
+            The longest lag.
+        standardized, squared : bool
+            Take the standardized residuals, or their squares.
+        draws : int or None
+            The number of posterior draws to use; None is all.
+
+        Returns
+        -------
+        Correlations
+            A matrix for each lag. ``plot()`` draws them.
+        """
         return ResidualChecks(self._draws.thin(draws)).correlations(lags, standardized, squared)
 
     def residual_quantiles(self, draws: int | None = 200) -> Quantiles:
-        """Standardized residuals against the quantiles of the model's errors; it plots as QQ."""
+        """Standardized residuals against the quantiles of the model's errors; it plots as QQ.
+
+        Parameters
+        ----------
+        draws : int or None
+            The number of posterior draws to use; None is all.
+
+        Returns
+        -------
+        Quantiles
+            The sorted residuals of each variable.
+        """
         return ResidualChecks(self._draws.thin(draws)).quantiles()
 
     def loo_pit(self, *, random_seed: Seed = None) -> LooPit:
-        """For a posterior: where each value falls in its leave-one-out predictive distribution."""
+        """For a posterior: where each value falls in its leave-one-out predictive distribution.
+
+        Parameters
+        ----------
+        random_seed : int or Generator, optional
+            For the simulations.
+
+        Returns
+        -------
+        LooPit
+            ``plot()`` shows how often the predictive intervals cover.
+        """
         if self.method != "NUTS":
             raise InputError("LOO-PIT needs a posterior. For this fit, use residual_quantiles().")
         return loo_pit(self._draws, check.entropy(random_seed))
@@ -169,13 +266,43 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
         """The adjusted Portmanteau test of the residuals, or of the squared standardized ones.
 
         In a model with ``volatility=``, the residuals are always standardized.
+
+        Parameters
+        ----------
+        lags : int
+            The number of autocorrelations that are tested.
+        squared : bool
+            Test the squares, which asks whether the volatility still moves.
+        draws : int or None
+            The number of posterior draws to use; None is all.
+
+        Returns
+        -------
+        ChiSquaredTest
+            With ``statistic``, ``df`` and ``p_value``.
+
+        Examples
+        --------
+        >>> import bstvar
+        >>> data = bstvar.datasets.us_macro()
+        >>> fit = bstvar.STVAR(data, lags=2, regimes=1).fit_ml()
+        >>> fit.portmanteau(12).df  # d² × (12 - p)
+        90
         """
         return ResidualChecks(self._draws.thin(draws)).portmanteau(lags, squared)
 
     def summary(self, prob: float = 0.9) -> Summary:
         """Notes and tables to print, or to export with ``to_latex``, ``to_markdown``, ``to_csv``.
 
-        ``prob`` is the mass of a posterior's intervals.
+        Parameters
+        ----------
+        prob : float
+            The mass of a posterior's intervals.
+
+        Returns
+        -------
+        Summary
+            With ``notes``, and its tables by name, as in ``summary["parameters"]``.
         """
         prob, (described, tables) = check.number("prob", prob, 0, 1), describe(self._draws)
         moments = regime_moments(self._draws.thin(1000))
@@ -201,13 +328,38 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
             ``"variance"`` gives them out by decreasing |Ω_m|, and a variable's name by its
             decreasing mean under each regime's weights. For a series that trends, such as log GDP,
             that is the mean of its yearly changes. By default they go by number.
+
+        Returns
+        -------
+        Fit
+            Of the same class. This one is unchanged.
+
+        Examples
+        --------
+        >>> import bstvar
+        >>> data = bstvar.datasets.us_macro()
+        >>> fit = bstvar.GSTVAR(data, lags=1).find_MAP(starts=8, random_seed=1)
+        >>> fit = fit.name_regimes(["turbulent", "calm"], by="variance")
+        >>> sorted(fit.params["regime"].values.tolist())
+        ['calm', 'turbulent']
         """
         return self._relabelled(
             naming.with_regime_labels(self._draws.model, assigned_names(self._draws, names, by))
         )
 
     def name_shocks(self, names: Sequence[str]) -> Self:
-        """A new fit in which the shocks that the likelihood identifies have these names."""
+        """A new fit in which the shocks that the likelihood identifies have these names.
+
+        Parameters
+        ----------
+        names : sequence of str
+            One for each shock, in their present order.
+
+        Returns
+        -------
+        Fit
+            Of the same class. This one is unchanged.
+        """
         form, given = self.model.impacts, check.listed(names)
         if form is None or self.model.restrictions.impact:
             raise InputError(
@@ -228,7 +380,13 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
         return fit
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file, data included, that `bstvar.load` opens in any later release."""
+        """Write one netCDF file, data included, that `bstvar.load` opens in any later release.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write it. If that fails, an earlier file there stays whole.
+        """
         archive.write(path, self._archive(self._draws.model))
 
     def _archive(self, model: Specification) -> archive.Archive:
@@ -262,12 +420,32 @@ class Fit(Answers, Scenarios, RegimeProbabilities):
         scale: Mapping[Name, float] | None = None,
         cumulative: bool | Names | None = False,
     ) -> Path:
-        """Write one self-contained HTML page. The arguments are those of `answer` and `plot`.
+        """Write one self-contained HTML page.
 
-        The page opens with each shock's `answer`, and then says what might make it wrong. With
-        ``multiplier=("GDP", "Gov", 5.0)`` that multiplier is the answer. ``given`` adds a forecast
-        under those conditions. Under each table are links that save it as CSV or LaTeX. The seed
-        is by default the fit's own.
+        It opens with each shock's `answer`, and then says what might make it wrong. Under each
+        table are links that save it as CSV or LaTeX.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write it.
+        shock : str or list, optional
+            The shocks to answer for. Default: all.
+        horizon, responses, measure, between, size, scale, cumulative, multiplier, challenge
+            The question, as in `answer`. A multiplier is then the answer.
+        identification, future
+            As in `girf`.
+        recessions : optional
+            What to shade, as in `plot`.
+        given : DataFrame or mapping, optional
+            Add a `forecast` under these conditions.
+        random_seed, cores, progressbar
+            As in `answer`. The seed is by default the fit's own.
+
+        Returns
+        -------
+        Path
+            That of the page.
         """
         cores = None if cores is None else check.integer("cores", cores)
         question = Question(

@@ -98,7 +98,13 @@ class BootstrapFit(Fit):
         return float(self.point.loglik)
 
     def standard_errors(self) -> xr.Dataset:
-        """The standard deviations of the refits."""
+        """The standard deviations of the refits.
+
+        Returns
+        -------
+        Dataset
+            With the variables and dimensions of `params`.
+        """
         return self.params.std(["chain", "draw"], ddof=1)
 
     @property

@@ -43,6 +43,11 @@ class Frequentist(Fit):
 
         Beside them are the covariances' ``sd`` (M, d), their lower triangular ``cholesky``
         (M, d, d), and that as ``packed_cholesky`` (M, d(d + 1)/2), for ``pm.LKJCholeskyCov``.
+
+        Returns
+        -------
+        dict
+            An array for each name.
         """
         values = {name: value.copy() for name, value in self._draws.values(0).items()}
         factor, (rows, columns) = (
@@ -53,7 +58,13 @@ class Frequentist(Fit):
         return values | {"sd": sd, "cholesky": factor, "packed_cholesky": factor[:, rows, columns]}
 
     def information_criteria(self) -> pd.Series:
-        """AIC, HQIC and BIC, divided by the number of explained observations."""
+        """AIC, HQIC and BIC, divided by the number of explained observations.
+
+        Returns
+        -------
+        Series
+            One entry for each criterion. Lower is better.
+        """
         count = self.model.observations.count
         penalties = {"aic": 2, "hqic": 2 * np.log(np.log(count)), "bic": np.log(count)}
         return (pd.Series(penalties) * self.parameter_count - 2 * self.loglik) / count
@@ -85,8 +96,17 @@ class Frequentist(Fit):
         """Standard errors from the Hessian, shaped like `params`.
 
         They are 0 for what restrictions fix, and NaN for thresholds. At a posterior mode they
-        include the prior's curvature. ``robust`` gives the sandwich, which also holds if the
-        errors' distribution is not the model's.
+        include the prior's curvature.
+
+        Parameters
+        ----------
+        robust : bool
+            Use the sandwich covariance, which also holds if the errors have another distribution.
+
+        Returns
+        -------
+        Dataset
+            With the variables and dimensions of `params`.
         """
         errors, params = (
             np.sqrt(np.diag(self._covariance_of(robust))),
@@ -119,6 +139,11 @@ class Frequentist(Fit):
             What the combinations equal under the null.
         robust : bool
             Use the sandwich covariance.
+
+        Returns
+        -------
+        ChiSquaredTest
+            With ``statistic``, ``df`` and ``p_value``.
         """
         return hypotheses.wald(
             self._draws.model, self._estimate, self._covariance_of(robust), restriction, value
@@ -129,6 +154,26 @@ class Frequentist(Fit):
 
         Under the null its lags have no coefficient in any regime. If it also moves the weights,
         the equations of ``effect`` are the same in all regimes too, or its logit terms are zero.
+
+        Parameters
+        ----------
+        cause, effect : str or list
+            The variables.
+        robust : bool
+            Use the sandwich covariance, which also holds if the errors have another distribution.
+
+        Returns
+        -------
+        ChiSquaredTest
+            With ``statistic``, ``df`` and ``p_value``.
+
+        Examples
+        --------
+        >>> import bstvar
+        >>> data = bstvar.datasets.us_macro()
+        >>> fit = bstvar.STVAR(data, lags=2, regimes=1).fit_ml()
+        >>> fit.granger_test(cause="RATE", effect="GDP").df  # one for each lag
+        2
         """
         return granger(
             self._draws.model, self._estimate, self._covariance_of(robust), cause, effect
@@ -155,6 +200,11 @@ class Frequentist(Fit):
             The number of samples. A first round of as many, from 30 to 200, measures the bias.
         random_seed, cores, progressbar, executor
             As in `STVAR.fit_ml`.
+
+        Returns
+        -------
+        BootstrapFit
+            With every analysis. Their ``draws`` are the estimate and then the refits.
 
         Notes
         -----
@@ -188,7 +238,18 @@ class Frequentist(Fit):
         return BootstrapFit(self, refits, failures, seed, restrained)._warned()
 
     def lr_test(self, other: "Frequentist") -> ChiSquaredTest:
-        """The likelihood-ratio test between this fit and one that nests it or is nested in it."""
+        """The likelihood-ratio test between this fit and one that nests it or is nested in it.
+
+        Parameters
+        ----------
+        other : PointFit
+            A fit to the same dates. That the two models nest is up to you.
+
+        Returns
+        -------
+        ChiSquaredTest
+            With ``statistic``, ``df`` and ``p_value``.
+        """
         if not isinstance(other, Frequentist) or "MAP" in (self.method, other.method):
             raise InputError("A likelihood-ratio test needs two fits by fit_ml().")
         return hypotheses.likelihood_ratio(
@@ -199,6 +260,16 @@ class Frequentist(Fit):
         """Rao's test of this fit's restrictions against a wider model, which is not fitted.
 
         It uses the outer product of the dates' scores, which rejects too often in short samples.
+
+        Parameters
+        ----------
+        wider : STVAR
+            The model without the restrictions.
+
+        Returns
+        -------
+        ChiSquaredTest
+            With ``statistic``, ``df`` and ``p_value``.
         """
         if self.method == "MAP":
             raise InputError("A score test needs a fit by fit_ml(), not one with a prior.")
@@ -218,5 +289,10 @@ class Frequentist(Fit):
             The number of values.
         width : float
             They span this many standard errors on each side; a threshold's span the data.
+
+        Returns
+        -------
+        Profile
+            A curve for each parameter. ``plot()`` draws them.
         """
         return profiles.profile(self._draws, self._coordinates, parameters, points, width)

@@ -17,6 +17,11 @@ class IdentificationChecks:
         The residual of the proxy's variable is regressed on the instrument, with a slope and an
         intercept for each regime, blended by the weights.
 
+        Parameters
+        ----------
+        proxy : Proxy
+            The instrument, with the variable that it raises.
+
         Returns
         -------
         DataFrame

@@ -17,7 +17,18 @@ class ModelChecks(Specification):
     """The checks of `bstvar.STVAR` that need no fit."""
 
     def pacf(self, lags: int = 24) -> Correlations:
-        """The partial autocorrelations of the data, as a guide to the order p."""
+        """The partial autocorrelations of the data, as a guide to the order p.
+
+        Parameters
+        ----------
+        lags : int
+            The longest lag.
+
+        Returns
+        -------
+        Correlations
+            A matrix for each lag. ``plot()`` draws them.
+        """
         return partial_autocorrelations(self, lags)
 
     def linearity_test(
@@ -34,9 +45,7 @@ class ModelChecks(Specification):
         progressbar: bool = True,
         executor: Executor | None = None,
     ) -> BootstrapTest | FTest:
-        """Test one regime against this model. The result has ``statistic`` and ``p_value``.
-
-        Printed, it says which question it answers.
+        """Test one regime against this model.
 
         Parameters
         ----------
@@ -59,6 +68,11 @@ class ModelChecks(Specification):
             of variance is itself a regime. False gives the LM test its classical p-value.
         random_seed, cores, progressbar, executor
             As in `STVAR.fit_ml`. Without a seed, the LM test uses the same one each time.
+
+        Returns
+        -------
+        BootstrapTest or FTest
+            With ``statistic`` and ``p_value``. Printed, it says which question it answers.
         """
         refuse_latent_states(self, "linearity_test")
         if self.regimes == 1:

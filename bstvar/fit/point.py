@@ -68,7 +68,18 @@ class PointFit(Frequentist):
         return fit
 
     def solution(self, number: int) -> "PointFit":
-        """The fit at another row of `solutions`, counted from 1."""
+        """The fit at another row of `solutions`.
+
+        Parameters
+        ----------
+        number : int
+            The row, counted from 1.
+
+        Returns
+        -------
+        PointFit
+            The fit at that local maximum.
+        """
         index = check.integer("The solution's number", number, 1, len(self._candidates)) - 1
         table = self.solutions if len(self.solutions) else None
         if table is not None and not np.isfinite(table["loglik"].iloc[index]):

@@ -195,6 +195,11 @@ class PosteriorFit(Fit):
 
         Each check has a verdict and advice in words; ``.ok`` says whether all passed. Where the
         model is at fault, ``.cure`` has the one argument to change.
+
+        Returns
+        -------
+        Diagnosis
+            With ``ok``, ``cure``, ``notes`` and the ``table`` of checks.
         """
         return deepcopy(self._diagnosis)
 
@@ -204,7 +209,18 @@ class PosteriorFit(Fit):
         return diagnosis.diagnose(self._draws, posterior.convergence, posterior.stats, self.modes)
 
     def coefficients(self, draws: int | None = 500) -> Result:
-        """A `TVPVAR`'s coefficients, over ``time``, ``response`` (the equation) and ``term``."""
+        """A `TVPVAR`'s coefficients at each date.
+
+        Parameters
+        ----------
+        draws : int or None
+            The number of posterior draws to use; None is all.
+
+        Returns
+        -------
+        Result
+            Over ``time``, ``response`` (the equation) and ``term``.
+        """
         return coefficient_paths(self._draws.thin(draws))
 
     def stationarity(
@@ -226,10 +242,20 @@ class PosteriorFit(Fit):
         cores: int | None = None,
         progressbar: bool = True,
     ) -> Any:
-        """Add the group ``posterior_predictive`` to `idata`, and return `idata`.
+        """Add the group ``posterior_predictive`` to `idata`: each draw's replicate of the data.
 
-        Each draw replicates the data: one step ahead of the observed past or, with ``paths``, as
-        one whole path from the first p rows.
+        Parameters
+        ----------
+        paths : bool
+            Simulate one whole path from the first p rows, in place of one step from each observed
+            past.
+        random_seed, cores, progressbar
+            As in `STVAR.sample`.
+
+        Returns
+        -------
+        DataTree or InferenceData
+            `idata` itself.
         """
         seed, workers = check.entropy(random_seed), Workers(cores, progressbar)
         group = predictive.predictive_group(self._draws, paths, seed, workers)
@@ -245,7 +271,18 @@ class PosteriorFit(Fit):
         cores: int | None = None,
         progressbar: bool = True,
     ) -> Any:
-        """Add the groups of `STVAR.sample_prior_predictive` to `idata`, and return `idata`."""
+        """Add the groups ``prior`` and ``prior_predictive`` to `idata`.
+
+        Parameters
+        ----------
+        draws, paths, random_seed, cores, progressbar
+            As in `STVAR.sample_prior_predictive`.
+
+        Returns
+        -------
+        DataTree or InferenceData
+            `idata` itself.
+        """
         groups = prior_groups(self.model, draws, paths, random_seed, Workers(cores, progressbar))
         for name, group in groups.items():
             compat.set_group(self.idata, name, group)
@@ -266,8 +303,19 @@ class PosteriorFit(Fit):
         ``lag_decay``.
 
         The model is sampled again for each, with this fit's settings and labels. A run that fails
-        its diagnosis is named in a warning and in the result's ``notes``. The other arguments are
-        those of `girf`, and the result has the further dimension ``tightness``.
+        its diagnosis is named in a warning and in the result's ``notes``.
+
+        Parameters
+        ----------
+        shock, horizon, **options
+            As in `girf`.
+        factors : sequence of float
+            Multiples of the tightness. One above 1 loosens the prior.
+
+        Returns
+        -------
+        Girf
+            With the further dimension ``tightness``.
         """
         prior, seed = self.model.bound_prior, check.entropy(options.get("random_seed"))
         levels = [prior.tightness * check.number("A factor", f, 0) for f in check.listed(factors)]

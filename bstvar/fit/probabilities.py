@@ -42,6 +42,9 @@ class RegimeProbabilities:
     def expected_durations(self) -> xr.DataArray:
         """The mean number of periods that a regime of an `MSVAR` lasts once it is entered.
 
-        Over ``regime`` (and ``chain`` and ``draw``, for a posterior).
+        Returns
+        -------
+        DataArray
+            Over ``regime`` (and ``chain`` and ``draw``, for a posterior).
         """
         return self._draws.label(self._draws.map(durations), ("regime",), "duration")

@@ -36,10 +36,20 @@ class Scenarios(Structural):
     """What happened, what might have, and what may come."""
 
     def shocks(self, identification: Scheme | None = None) -> xr.DataArray:
-        """The structural shocks B_t⁻¹u_t, over ``time`` and ``shock`` (and ``chain``, ``draw``).
+        """The structural shocks B_t⁻¹u_t.
 
         Where the regime is hidden, as in an `MSVAR` or a `GMVAR`, they are the mean of each
         regime's shocks under the smoothed `regime_probabilities`.
+
+        Parameters
+        ----------
+        identification : optional
+            As in `girf`.
+
+        Returns
+        -------
+        DataArray
+            Over ``time`` and ``shock`` (and ``chain`` and ``draw``, for a posterior).
         """
         structure = identify(self._draws, identification)
         identified = expected_shocks(structure)
@@ -55,6 +65,16 @@ class Scenarios(Structural):
         The weights are held at the path that history produced. For what would have happened
         without a shock, weights included, use `counterfactual`. Where the regime is hidden, the
         result is the mean over its paths given the whole sample.
+
+        Parameters
+        ----------
+        identification, draws
+            As in `girf`.
+
+        Returns
+        -------
+        Decomposition
+            Each part of each variable, at each date.
         """
         return historical_decomposition(identify(self._draws, identification, draws))
 
@@ -86,6 +106,11 @@ class Scenarios(Structural):
             The first and last period of the intervention. By default, the whole sample.
         identification, draws
             As for `girf`.
+
+        Returns
+        -------
+        Counterfactual
+            Over ``time`` and ``response``. Its ``effect`` is the difference from what happened.
 
         Notes
         -----
@@ -155,6 +180,11 @@ class Scenarios(Structural):
         identification, future, draws, random_seed, cores, progressbar
             As for `girf`.
 
+        Returns
+        -------
+        Forecast
+            Over ``time`` and ``response``, with the simulated ``paths``.
+
         Notes
         -----
         With one regime and Gaussian errors the answer is exact. With more, the conditions also move
@@ -172,6 +202,14 @@ class Scenarios(Structural):
         or pass `future=`. If a switching series and a regressor share a name and one is a lag of
         the other, as `oil` and `oil.shift(1)` are, the path continues the one that leads. Series
         that differ in any other way need different names.
+
+        Examples
+        --------
+        >>> import bstvar
+        >>> data = bstvar.datasets.us_macro()
+        >>> fit = bstvar.STVAR(data, lags=2, regimes=1).fit_ml()
+        >>> fit.forecast(8, random_seed=1).interval(0.9).sel(response="GDP").dims
+        ('time', 'bound')
         """
         structure, model = identify(self._draws, identification, draws), self._draws.model
         horizon, end = (
@@ -270,6 +308,19 @@ class Scenarios(Structural):
             which stays at its value for period 1.
         future, random_seed, cores, progressbar
             As for `girf`.
+
+        Returns
+        -------
+        Forecast
+            Whose ``paths`` are the samples.
+
+        Examples
+        --------
+        >>> import bstvar
+        >>> data = bstvar.datasets.us_macro()
+        >>> fit = bstvar.STVAR(data, lags=2, regimes=1).fit_ml()
+        >>> fit.simulate(100, random_seed=1).frame().shape
+        (100, 3)
         """
         model, paths = self._draws.model, check.integer("paths", paths)
         periods = check.integer("periods", periods, 1, MAX_ROWS)

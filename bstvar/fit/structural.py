@@ -146,6 +146,15 @@ class Structural(IdentificationChecks):
         -------
         Girf
             Over ``shock``, ``horizon`` and ``response``.
+
+        Examples
+        --------
+        >>> import bstvar
+        >>> data = bstvar.datasets.us_macro()
+        >>> fit = bstvar.GSTVAR(data, lags=1).find_MAP(starts=8, random_seed=1)
+        >>> girf = fit.girf("RATE", 8, regime=[1, 2], impulse={"RATE": 0.25}, random_seed=1)
+        >>> girf.estimate.sel(shock="RATE", horizon=0, response="RATE").values.round(2)
+        array([0.25, 0.25])
         """
         structure = identify(self._draws, identification, draws)
         model, seed = self._draws.model, check.entropy(random_seed)
@@ -243,15 +252,31 @@ class Structural(IdentificationChecks):
     ) -> Gfevd:
         """Each shock's share of the forecast error variance: the mean of each history's own shares.
 
-        The arguments are those of `girf`. By default a point fit has 2,500 repetitions for each
-        of up to 1,000 histories, and each posterior draw has 300 for each of 100 histories. With
-        ``cumulative``, the shares are those of a variable's sum, such as a growth rate's level.
+        By default a point fit has 2,500 repetitions for each of up to 1,000 histories, and each
+        posterior draw has 300 for each of 100 histories. With ``cumulative``, the shares are those
+        of a variable's sum, such as a growth rate's level.
+
+        Parameters
+        ----------
+        horizon, regime, threshold, dates, histories, size, cumulative, identification, future
+            As in `girf`.
+        repetitions, history_count, draws, random_seed, cores, progressbar
+            As in `girf`.
 
         Returns
         -------
         Gfevd
             Shares in [0, 1], over ``shock``, ``horizon`` and ``response``. Random regime switches
             and drifting coefficients have a share of their own, after the shocks'.
+
+        Examples
+        --------
+        >>> import bstvar
+        >>> data = bstvar.datasets.us_macro()
+        >>> fit = bstvar.STVAR(data, lags=2, regimes=1).fit_ml()
+        >>> shares = fit.gfevd(8).estimate.sel(horizon=8, response="GDP")
+        >>> round(float(shares.sum("shock")), 6)
+        1.0
         """
         structure = identify(self._draws, identification, draws)
         model, seed = self._draws.model, check.entropy(random_seed)
@@ -291,7 +316,15 @@ class Structural(IdentificationChecks):
     ) -> LinearResponses:
         """Impulse responses of each regime as a linear VAR, as if the economy never left it.
 
-        The arguments are those of `girf`; the result also has the dimension ``regime``.
+        Parameters
+        ----------
+        shock, horizon, size, scale, scale_to, cumulative, identification, draws
+            As in `girf`.
+
+        Returns
+        -------
+        LinearResponses
+            Over ``regime``, ``shock``, ``horizon`` and ``response``.
         """
         structure = identify(self._draws, identification, draws)
         shocks = structure.places(shock)

@@ -83,6 +83,14 @@ def local_projections(
     -------
     Projections
         Over ``regime``, ``horizon`` and ``response``, per unit of the shock.
+
+    Examples
+    --------
+    >>> import bstvar
+    >>> data = bstvar.datasets.us_macro()
+    >>> lp = bstvar.local_projections(data, "RATE", 8, lags=2, same_date=["GDP", "CPI"])
+    >>> abs(lp.estimate.sel(horizon=0)).values.round(6).ravel()
+    array([0., 0., 1.])
     """
     horizon, lags = (
         check.integer("horizon", horizon, 0, check.MOST_RUNS),

@@ -78,18 +78,52 @@ class Estimates:
         its bias on one side.
         Where the first stage's F is below 23.1 it is the Anderson–Rubin set, and runs from -inf to
         inf if that is unbounded. With ``joint``, it is widened to hold everywhere at once.
+
+        Parameters
+        ----------
+        prob : float
+            The mass of the band.
+        joint : bool
+            Hold all estimates at once.
+
+        Returns
+        -------
+        DataArray
+            Like ``estimate``, with a last dimension ``bound``.
         """
         return self._ends(self._ratios.sets(prob, joint)[0])
 
     def gap(self, prob: float = 0.9, *, joint: bool = False) -> xr.DataArray:
-        """The stretch of values that an unbounded set rejects, or NaN where there is none."""
+        """The stretch of values that an unbounded set rejects, or NaN where there is none.
+
+        Parameters
+        ----------
+        prob, joint
+            As in `interval`.
+
+        Returns
+        -------
+        DataArray
+            Like `interval`.
+        """
         return self._ends(self._ratios.sets(prob, joint)[1])
 
     def _more_columns(self) -> dict[str, xr.DataArray]:
         return {}
 
     def summary(self, prob: float = 0.9, *, joint: bool = False) -> Table:
-        """A tidy table. With a weak instrument it says which sets are Anderson and Rubin's."""
+        """A tidy table. With a weak instrument it says which sets are Anderson and Rubin's.
+
+        Parameters
+        ----------
+        prob, joint
+            As in `interval`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each estimate.
+        """
         ends, gaps = self._ratios.sets(prob, joint)
         arrays = {"lower": ends[..., 0], "upper": ends[..., 1], "p_value": self._ratios.p_value}
         if self._ratios.weak.any():
@@ -144,7 +178,18 @@ class Difference(Estimates):
         ax: OwnAxes = None,
         units: Units = None,
     ) -> Figure:
-        """Draw the difference and its band."""
+        """Draw the difference and its band.
+
+        Parameters
+        ----------
+        prob, responses, joint, ax, units
+            As in `Result.plot`.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         return self._figure(prob, joint, responses, ax, units)
 
 
@@ -210,6 +255,16 @@ class Projections(Estimates):
         """The first of two regimes less the second, with the test that they are equal.
 
         With ``between=``, it is a rise less a cut, or a large shock less a small one, per unit.
+
+        Parameters
+        ----------
+        regimes : list, optional
+            The two regimes by name or number, in the order to subtract them.
+
+        Returns
+        -------
+        Difference
+            Over ``horizon`` and ``response``, with ``p_value``.
         """
         labels = list(self._labels)
         if len(labels) < 2:
@@ -237,6 +292,11 @@ class Projections(Estimates):
             The variables above and below the line, such as output and public spending.
         ratio : float
             For variables in logarithms, the typical ratio of their levels, such as GDP / spending.
+
+        Returns
+        -------
+        Projections
+            With one response, the multiplier.
         """
         if self._per is not None:
             raise InputError("This is a multiplier already. Take another from the projections.")
@@ -277,6 +337,20 @@ class Projections(Estimates):
         shock's series by one unit on impact, as the projection does, and drawn on top. If it is the
         response to another shock, a warning says how to match them. With ``difference``, the
         regimes' difference and its joint band stand beside each panel.
+
+        Parameters
+        ----------
+        prob, responses, joint, ax, units
+            As in `Result.plot`.
+        girf : Girf or LinearResponses, optional
+            A model's responses to draw on top.
+        difference : bool
+            Put the regimes in one panel, beside their difference with its joint band.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
         """
         model = None if girf is None else per_unit(girf, self._sample, self._cumulative)
         if model is not None and self._per is not None:

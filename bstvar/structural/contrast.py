@@ -82,7 +82,18 @@ class Contrast(Result):
         return super()._curves(prob, joint, is_ratio=bool(self._per), **more)
 
     def sel(self, **indexers: object) -> "Contrast":
-        """The part at some labels, such as ``response="GDP"``."""
+        """The part at some labels, such as ``response="GDP"``.
+
+        Parameters
+        ----------
+        **indexers
+            A label, a list or a slice for each dimension, as in xarray.
+
+        Returns
+        -------
+        Contrast
+            That part.
+        """
         draws, first, second = (select(a, indexers) for a in (self.draws, self.first, self.second))
         return replace(self, draws=draws, first=first, second=second)
 
@@ -99,7 +110,18 @@ class Contrast(Result):
         return self._probability(self.first, self.second)
 
     def probability_stronger_over(self, horizon: int | None = None) -> xr.DataArray:
-        """The same for the responses summed from impact to ``horizon`` (by default, the last)."""
+        """The probability that the first summed response is the larger in absolute value.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            The responses are summed from impact to this horizon. By default, the last.
+
+        Returns
+        -------
+        DataArray
+            Over the other dimensions, such as ``shock`` and ``response``.
+        """
         last = self.draws.sizes["horizon"] - 1
         span = slice(0, last if horizon is None else check.integer("horizon", horizon, 0, last))
         first, second = (

@@ -97,6 +97,19 @@ class Gfevd(Simulated):
         return "Share of the variance"
 
     def plot(self, prob: float = 0.9, *, joint: bool = False, **options: Any) -> Figure:
-        """Draw a line for each shock, with its band for a posterior."""
+        """Draw a line for each shock, with its band for a posterior.
+
+        Parameters
+        ----------
+        prob, joint
+            As in `Result.interval`.
+        **options
+            As in `Result.plot`.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         curves = self._curves(prob, joint, overlay="shock", limits=(0, 1))
         return self._grid(curves, options)

@@ -46,7 +46,18 @@ class Simulated(Result):
         return super()._columns(prob, joint) | {"mcse": self.mcse}
 
     def sel(self, **indexers: object) -> Self:
-        """The part at some labels, such as ``regime=1`` or ``shock=["GDP"]``."""
+        """The part at some labels, such as ``regime=1`` or ``shock=["GDP"]``.
+
+        Parameters
+        ----------
+        **indexers
+            A label, a list or a slice for each dimension, as in xarray.
+
+        Returns
+        -------
+        Simulated
+            The same kind of result.
+        """
         draws, mcse, by_history = (
             select(a, indexers) for a in (self.draws, self.mcse, self.by_history)
         )
@@ -129,7 +140,18 @@ class SizedResponses(ImpulseResponses):
     """The variables in their causal order, if the shocks are recursive."""
 
     def sel(self, **indexers: object) -> Self:
-        """The part at some labels, such as ``regime=1`` or ``shock=["GDP"]``."""
+        """The part at some labels, such as ``regime=1`` or ``shock=["GDP"]``.
+
+        Parameters
+        ----------
+        **indexers
+            A label, a list or a slice for each dimension, as in xarray.
+
+        Returns
+        -------
+        SizedResponses
+            The same kind of result.
+        """
         return replace(self, draws=select(self.draws, indexers), unit=self._unit_at(indexers))
 
     def _unit_at(self, indexers: Mapping[str, object]) -> float | str | xr.DataArray:
@@ -186,12 +208,22 @@ class Girf(Simulated, SizedResponses):
     ) -> Figure:
         """Draw the responses, with shocks and regimes side by side.
 
-        A posterior shows its band. A point fit shows a faint line for each history (the shotgun
-        plot), which is variation across states and not uncertainty. ``shotgun`` switches between
-        the two, ``responses`` selects rows, and ``joint`` is that of `interval`.
+        Parameters
+        ----------
+        prob, joint
+            As in `Result.interval`.
+        shotgun : bool, optional
+            Draw a faint line for each history in place of the band, as a point fit does by default.
+            That is variation across states, and not uncertainty.
+        difference : bool
+            Put the regimes in one panel, beside their difference with its joint band.
+        **options
+            As in `Result.plot`.
 
-        With ``difference``, the regimes share a panel, and their difference with its joint band
-        stands beside it.
+        Returns
+        -------
+        Figure
+            matplotlib's.
         """
         if difference:
             if shotgun:
@@ -209,8 +241,17 @@ class Girf(Simulated, SizedResponses):
     def compare(self, other: "Girf | None" = None) -> Contrast:
         """This response less another from the same fit, draw by draw.
 
-        With no argument, the first of two regimes is compared with the second. A response to a
-        shock of another sign or size is first rescaled to this one's, so that a linear model
-        gives a difference of zero.
+        A response to a shock of another sign or size is first rescaled to this one's, so that a
+        linear model gives a difference of zero.
+
+        Parameters
+        ----------
+        other : Girf, optional
+            By default, the first of two regimes is compared with the second.
+
+        Returns
+        -------
+        Contrast
+            The difference in each draw, with the methods of any result.
         """
         return self._compare(other, "fit.girf()")

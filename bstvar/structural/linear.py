@@ -33,7 +33,18 @@ class LinearResponses(SizedResponses):
     """Each regime's own responses, over ``regime``, ``shock``, ``horizon`` and ``response``."""
 
     def compare(self, other: "LinearResponses | None" = None) -> Contrast:
-        """The first of two regimes less the second, or this response less another of the fit."""
+        """This response less another of the same fit.
+
+        Parameters
+        ----------
+        other : LinearResponses, optional
+            By default, the first of two regimes is compared with the second.
+
+        Returns
+        -------
+        Contrast
+            The difference in each draw, with the methods of any result.
+        """
         if other is None and self.draws.sizes.get("regime") != 2:
             raise InputError(
                 "compare() needs two regimes. Of more, select two, as in "

@@ -31,17 +31,54 @@ class Multiplier(Result):
     def plot(
         self, prob: float = 0.9, *, difference: bool = False, **options: Unpack[PlotOptions]
     ) -> Figure:
-        """Draw it. With ``difference``, the regimes share a panel, beside their difference."""
+        """Draw the multiplier at each horizon.
+
+        Parameters
+        ----------
+        prob : float
+            The mass of the band.
+        difference : bool
+            Put the regimes in one panel, beside their difference with its joint band.
+        **options
+            As in `Result.plot`.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         if difference:
             return difference_figure(self, prob, True, options)
         return self._grid(self._curves(prob, options.get("joint", False), is_ratio=True), options)
 
     def sel(self, **indexers: object) -> "Multiplier":
-        """The part at some labels, such as ``regime=1`` or ``horizon=20``."""
+        """The part at some labels, such as ``regime=1`` or ``horizon=20``.
+
+        Parameters
+        ----------
+        **indexers
+            A label, a list or a slice for each dimension, as in xarray.
+
+        Returns
+        -------
+        Multiplier
+            That part.
+        """
         return replace(self, draws=select(self.draws, indexers))
 
     def compare(self, other: "Multiplier | None" = None) -> Contrast:
-        """This multiplier less another of the same fit, or the first regime's less the second's."""
+        """This multiplier less another of the same fit.
+
+        Parameters
+        ----------
+        other : Multiplier, optional
+            By default, the first of two regimes is compared with the second.
+
+        Returns
+        -------
+        Contrast
+            The difference in each draw, with the methods of any result.
+        """
         if other is None:
             regimes = two_regimes(self.draws)
             contrast = self.sel(regime=regimes[0]).compare(self.sel(regime=regimes[1]))
@@ -68,7 +105,22 @@ class ImpulseResponses(Result):
     def plot(
         self, prob: float = 0.9, *, difference: bool = False, **options: Unpack[PlotOptions]
     ) -> Figure:
-        """Draw them. With ``difference``, the regimes share a panel, beside their difference."""
+        """Draw the responses.
+
+        Parameters
+        ----------
+        prob : float
+            The mass of the band.
+        difference : bool
+            Put the regimes in one panel, beside their difference with its joint band.
+        **options
+            As in `Result.plot`.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         if difference:
             return difference_figure(self, prob, False, options)
         return super().plot(prob, **options)
@@ -82,6 +134,11 @@ class ImpulseResponses(Result):
             The variables above and below the line, such as output and public spending.
         ratio : float
             For variables in logarithms, the typical ratio of their levels, such as GDP / spending.
+
+        Returns
+        -------
+        Multiplier
+            Over the responses' other dimensions, such as ``regime`` and ``horizon``.
         """
         if "response" not in self.draws.dims or not np.array_equal(
             self.draws["horizon"], range(self.draws["horizon"].size)

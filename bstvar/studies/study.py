@@ -314,6 +314,14 @@ def study(
     -------
     Study
         With ``verdict``, ``answer``, ``fit``, ``states``, ``choices``, ``code`` and ``report()``.
+
+    Examples
+    --------
+    >>> import bstvar
+    >>> data = bstvar.datasets.us_macro()
+    >>> done = bstvar.study(data, "RATE", state="CPI", lags=1, challenge=False, random_seed=1)
+    >>> done.choices.loc["errors", "chosen"]
+    'student'
     """
     for name in options:
         check.choice("An argument of study", name, [*_FOR_MODEL, *_FOR_ANSWER])

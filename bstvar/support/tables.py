@@ -117,19 +117,54 @@ class Summary:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def to_latex(self, path: Destination = None) -> str:
-        """Every table, for the ``booktabs`` and ``longtable`` packages."""
+        """Every table, for the ``booktabs`` and ``longtable`` packages.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write it to.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         parts = [_latex(line) for line in (self.title, *self.notes)]
         for name, table in self._shown():
             parts.append(table.reset_index().to_latex(index=False, longtable=True, caption=name))
         return _written("\n\n".join(parts), path)
 
     def to_markdown(self, path: Destination = None) -> str:
-        """Every table, as pipe tables."""
+        """Every table, as pipe tables.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write it to.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         parts = [f"## {_markdown(self.title)}", *map(_markdown, self.notes)]
         for name, table in self._shown():
             parts += [f"### {name}", table.reset_index().to_markdown(index=False)]
         return _written("\n\n".join(parts) + "\n", path)
 
     def to_csv(self, path: Destination = None, table: str | None = None) -> str:
-        """One table, by default the last: a fit's parameters."""
+        """One table as CSV.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write it to.
+        table : str, optional
+            Its name. By default the last: a fit's parameters.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         return _written(self[table or list(self.tables)[-1]].to_csv(), path)

@@ -43,6 +43,11 @@ class Identification(Scheme):
             The variables' names.
         observations : array
             The sum of each regime's weights over the sample.
+
+        Returns
+        -------
+        tuple
+            The d names, P and Q.
         """
 
     def _identify(self, draws: Draws, count: int | None) -> Structure:

@@ -37,7 +37,20 @@ class Counterfactual(Result):
     observed: xr.DataArray
 
     def plot(self, prob: float = 0.9, *, joint: bool = False, **options: Any) -> Figure:
-        """Draw it over what happened."""
+        """Draw the counterfactual over what happened.
+
+        Parameters
+        ----------
+        prob, joint
+            As in `Result.interval`.
+        **options
+            As in `Result.plot`.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         return self._grid(self._curves(prob, joint, observed=self.observed), options)
 
 

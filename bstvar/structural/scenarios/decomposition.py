@@ -34,7 +34,20 @@ class Decomposition(Result):
         return super().estimate if REFIT in self.draws.coords else self.draws.mean("draw")
 
     def plot(self, prob: float = 0.9, *, joint: bool = False, **options: Any) -> Figure:
-        """Draw each shock's part of each variable."""
+        """Draw each shock's part of each variable.
+
+        Parameters
+        ----------
+        prob, joint
+            As in `Result.interval`.
+        **options
+            As in `Result.plot`.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         shocks = self.draws.drop_sel(component=["regressors", *_BASELINE], errors="ignore")
         shocks = shocks.rename(component="shock")
         curves = Decomposition(shocks, self.title)._curves(prob, joint)

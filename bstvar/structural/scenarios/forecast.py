@@ -200,7 +200,18 @@ class Forecast(Result):
         )
 
     def frame(self, path: int = 0) -> pd.DataFrame:
-        """The variables along one path, as data for a model."""
+        """The variables along one path, as data for a model.
+
+        Parameters
+        ----------
+        path : int
+            Its number, counted from 0.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date, and a column for each variable.
+        """
         values = self.paths[check.integer("path", path, 0, len(self.paths) - 1)]
         frame = values.sel(response=list(self.variables)).to_pandas().rename_axis(columns=None)
         return frame if self._dates is None else frame.set_axis(self._dates)
@@ -210,9 +221,20 @@ class Forecast(Result):
         return True
 
     def interval(self, prob: float = 0.9, *, joint: bool = False) -> xr.DataArray:
-        """The equal-tailed predictive interval, with a last dimension ``bound``.
+        """The equal-tailed predictive interval.
 
-        With ``joint``, ``prob`` of the paths lie inside it at all dates, for all variables at once.
+        Parameters
+        ----------
+        prob : float
+            The mass of the band.
+        joint : bool
+            Widen it until ``prob`` of the paths lie inside it at all dates, for all variables at
+            once.
+
+        Returns
+        -------
+        DataArray
+            Like `estimate`, with a last dimension ``bound``.
         """
         return bounds(self.paths, prob, "path", joint)
 
@@ -222,7 +244,22 @@ class Forecast(Result):
     def plot(
         self, prob: float = 0.9, past: int | None = None, *, joint: bool = False, **options: Any
     ) -> Figure:
-        """Draw a fan chart after the last ``past`` observations."""
+        """Draw a fan chart.
+
+        Parameters
+        ----------
+        prob, joint
+            As in `interval`.
+        past : int, optional
+            How many observations to show before it.
+        **options
+            As in `Result.plot`.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         past = (
             max(24, 2 * self.paths.sizes["time"]) if past is None else check.integer("past", past)
         )
@@ -257,7 +294,18 @@ class PastForecasts(Forecast):
     def plot(
         self, prob: float = 0.9, past: int | None = None, *, joint: bool = False, **options: Any
     ) -> Figure:
-        """Draw the last horizon's forecasts over the dates that they are for, with the data."""
+        """Draw the last horizon's forecasts over the dates that they are for, with the data.
+
+        Parameters
+        ----------
+        prob, past, joint, **options
+            As in `Forecast.plot`.
+
+        Returns
+        -------
+        Figure
+            matplotlib's.
+        """
         draws, paths = (
             array.isel(horizon=-1).swap_dims(origin="time").drop_vars(["origin", "horizon"])
             for array in (self.draws, self.paths)

@@ -28,11 +28,30 @@ class Weights(ABC):
     """Whether permuting the regimes' parameters gives the same model."""
 
     def switching(self) -> Switching:
-        """What moves the weights: a column's name, a `MovingAverage` or a Series, with its lag."""
+        """What moves the weights: a column's name, a `MovingAverage` or a Series, with its lag.
+
+        Returns
+        -------
+        list of pairs
+            Each series with its lag, as in ``[("CPI", 1)]``.
+        """
         return []
 
     def parameters(self, signal: np.ndarray, regimes: int) -> Sequence[Parameter]:
-        """Declare the parameters, given the switching series at the dates that count."""
+        """Declare the parameters, given the switching series at the dates that count.
+
+        Parameters
+        ----------
+        signal : array
+            The switching series, (series, dates).
+        regimes : int
+            The number of regimes M.
+
+        Returns
+        -------
+        list of Parameter
+            Each with its prior.
+        """
         return []
 
     @abstractmethod
@@ -49,6 +68,11 @@ class Weights(ABC):
             broadcasts against ``signal[i]``.
         signal : array
             ``signal[i]`` is the i-th switching series, over dates or over simulated paths.
+
+        Returns
+        -------
+        array or tensor
+            (M, ...), which sum to one over the first axis.
         """
 
     def _bind(self, observations: Observations, regimes: int) -> Transition:

@@ -125,7 +125,10 @@ class Logistic(OneVariable):
 class Exponential(OneVariable):
     """Regime 2 has weight ``1 - exp(-slope * (s - location)**2)``: regime 1 is the middle one.
 
-    ``variable``, ``lag`` and ``min_share`` are as for `Logistic`.
+    Parameters
+    ----------
+    variable, lag, min_share
+        As for `Logistic`.
     """
 
     min_share: float | None = None

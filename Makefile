@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-AGAINST ?= a66c5f6
+AGAINST ?= 0360cbc
 NOTEBOOKS ?= $(wildcard notebooks/*.ipynb)
 
 .PHONY: demo test test-slow test-pymc test-lowest lint docs pictures notebooks benchmarks
@@ -46,8 +46,8 @@ notebooks: $(VENV)/.docs
 
 # Earlier commits may import what is now needed only for the tests.
 benchmarks: $(VENV)/.test
-	$(BIN)/python -m benchmarks.against $(AGAINST) $(if $(DATA),--data $(DATA))
-	$(BIN)/python -m benchmarks.timings $(if $(DATA),--data $(DATA))
+	$(BIN)/python -m benchmarks.speed.against $(AGAINST) $(if $(DATA),--data $(DATA))
+	$(BIN)/python -m benchmarks.speed.timings $(if $(DATA),--data $(DATA))
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bstvar needs Python 3.11 or later: run make PYTHON=python3.11 ...")'

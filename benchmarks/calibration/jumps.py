@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bstvar
-from benchmarks.calibration import PRIOR
-from benchmarks.calibration_short import PERIODS, Params, ranks_of_truth, study
+from benchmarks.calibration.harness import PERIODS, PRIOR, Params, ranks_of_truth, study
 
 KINDS = (bstvar.Logistic, bstvar.Exponential, bstvar.Threshold)
 # It repeats, so that a path simulated after the data has the weights of the data's own dates.

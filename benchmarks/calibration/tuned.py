@@ -6,7 +6,7 @@ The prior takes its scales and centres from one sample, and is then held for all
 import numpy as np
 
 import bstvar
-from benchmarks.calibration_short import Params, ranks_of_truth, study
+from benchmarks.calibration.harness import Params, ranks_of_truth, study
 from benchmarks.paper_models import placeholder
 from bstvar.model.variants import on_new_data
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 import bstvar
 from benchmarks import replications
-from benchmarks.coverage import STARTS, coverage
+from benchmarks.coverage.posterior import STARTS, coverage
 from benchmarks.linear_truths import linear_sample
 from benchmarks.paper_models import simulate
 from benchmarks.replications import QUIET

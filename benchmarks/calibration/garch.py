@@ -1,6 +1,6 @@
 """Simulation-based calibration of a GSTVAR with GARCH, with d=2, p=1 and M=2.
 
-As in calibration.py, the truth must rank uniformly among the posterior draws, and must not under a
+The truth must rank uniformly among the posterior draws, and must not under a
 broken likelihood.
 """
 
@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 import bstvar
-from benchmarks.calibration import PRIOR
-from benchmarks.calibration_short import Params, ranks_of_truth, study
+from benchmarks.calibration.harness import PRIOR, Params, ranks_of_truth, study
 
 
 def _model(data: np.ndarray) -> bstvar.GSTVAR:

@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 
 import bstvar
-from benchmarks.measuring import peak_gigabytes, timed
 from benchmarks.replications import QUIET
+from benchmarks.speed.measuring import peak_gigabytes, timed
 from bstvar.inference.latent import posterior_target
 
 AVERAGE = bstvar.Logistic(bstvar.MovingAverage("GDP", 4))

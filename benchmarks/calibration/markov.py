@@ -1,6 +1,6 @@
 """Simulation-based calibration of MSVAR.sample(), with d=2, p=1 and M=2.
 
-As in calibration.py, the truth must rank uniformly among the posterior draws, and must not under a
+The truth must rank uniformly among the posterior draws, and must not under a
 broken likelihood. Regimes may be explosive, as by default.
 """
 
@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 import bstvar
-from benchmarks.calibration import PRIOR
-from benchmarks.calibration_short import Params, ranks_of_truth, study
+from benchmarks.calibration.harness import PRIOR, Params, ranks_of_truth, study
 
 
 def _quantities(model: bstvar.MSVAR, params: Params) -> dict[str, float]:

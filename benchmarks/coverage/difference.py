@@ -8,7 +8,7 @@ import numpy as np
 
 import bstvar
 from benchmarks import replications
-from benchmarks.coverage import HORIZON, STARTS
+from benchmarks.coverage.posterior import HORIZON, STARTS
 from benchmarks.paper_models import MODELS, simulate
 from benchmarks.replications import QUIET
 

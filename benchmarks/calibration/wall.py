@@ -6,7 +6,7 @@ These are sampled past that edge and then resampled, and their pilot chooses the
 import numpy as np
 
 import bstvar
-from benchmarks.calibration_short import Params, ranks_of_truth, study
+from benchmarks.calibration.harness import Params, ranks_of_truth, study
 
 PRIOR = bstvar.Minnesota(own_lag=0.95, center=0.0, scale=1.0, mean_sd=0.1, shock_scale=0.2)
 # The prior of the weights' own parameters would follow each sample.

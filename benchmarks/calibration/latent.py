@@ -12,6 +12,7 @@ from scipy import stats
 
 import bstvar
 from benchmarks import replications
+from benchmarks.calibration.harness import RANKED, show_ranks
 from benchmarks.replications import QUIET
 
 PRIOR = bstvar.Minnesota(tightness=0.15, own_lag=0.4, center=0.0, scale=1.0, shock_spread=0.5)
@@ -20,7 +21,7 @@ MODELS = {
     "volatility": lambda data: bstvar.STVAR(data, 1, 1, prior=PRIOR, volatility=VOLATILITY),
     "drift": lambda data: bstvar.TVPVAR(data, drift=0.015, prior=PRIOR, volatility=VOLATILITY),
 }
-PERIODS, RANKED, THIN, BINS = 40, 99, 3, 5
+PERIODS, THIN = 40, 3
 Params = Mapping[str, np.ndarray]
 
 
@@ -68,7 +69,8 @@ def replication(name: str, seed: int) -> dict[str, Any]:
         key: sum(draw[key] < value for draw in drawn)
         for key, value in _quantities(truth, data).items()
     }
-    return {"model": name, "divergent": fit.diagnose().table["value"]["divergent share"], **ranks}
+    divergent = fit.diagnose().table["value"]["divergent share"]
+    return {"model": name, "divergent": divergent, "ranks": ranks}
 
 
 def main() -> None:
@@ -78,11 +80,7 @@ def main() -> None:
     for name, group in results.groupby("model"):
         divergent = group["divergent"].mean()
         print(f"\n{name}: {len(group)} replications, all kept; {divergent:.2%} divergent")
-        ranks = group.drop(columns=["task", "warnings", "model", "divergent"]).dropna(axis=1)
-        for quantity, values in ranks.astype(int).items():
-            counts = np.bincount(values * BINS // (RANKED + 1), minlength=BINS)
-            p_value = stats.chisquare(counts).pvalue
-            print(f"{quantity:22} ranks by fifth {counts}  uniformity p = {p_value:.2g}")
+        show_ranks(group, bins=5)
 
 
 if __name__ == "__main__":

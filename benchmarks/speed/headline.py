@@ -1,6 +1,6 @@
 """Time what users wait for.
 
-It uses the public interface alone, so it runs on any release. `benchmarks.against` calls it: each
+It uses the public interface alone, so it runs on any release. against.py calls it: each
 line on standard input starts a step, whose figures come back as a line of JSON.
 """
 

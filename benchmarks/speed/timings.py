@@ -20,9 +20,9 @@ import numpy as np
 import xarray as xr
 
 import bstvar
-from benchmarks import ordinary_models, peer
-from benchmarks.measuring import peak_gigabytes, timed
 from benchmarks.paper_models import placeholder
+from benchmarks.speed import ordinary_models, peer
+from benchmarks.speed.measuring import peak_gigabytes, timed
 from bstvar.graph.compiled import LogDensity
 from bstvar.model.coordinates.free import Coordinates
 
@@ -181,7 +181,7 @@ def large(path: str | None) -> Lines:
 
 
 def levels(path: str | None) -> Lines:
-    """It needs the outside data of `benchmarks.ordinary_models`."""
+    """It needs the outside data of `benchmarks.speed.ordinary_models`."""
     model = ordinary_models.models()["twelve lags in levels"][0](prior=bstvar.TunedMinnesota())
     fit, sampling = timed(lambda: model.sample(**RUN))
     with tempfile.TemporaryDirectory() as folder:

@@ -13,14 +13,13 @@ from subprocess import PIPE, CalledProcessError, Popen, check_output
 
 import pandas as pd
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 TIMES = ("sample", "bands", "report", "paths", "linear", "start", "first")
 
 
 def measured(folder: Path, options: list[str]) -> Iterator[dict[str, float]]:
-    """The steps of `benchmarks.headline` for the package in this folder, each when asked for."""
-    # -P keeps the script's folder off the path, where coverage.py would hide a library.
-    command = [sys.executable, "-P", str(ROOT / "benchmarks" / "headline.py"), *options]
+    """The steps of headline.py for the package in this folder, each when asked for."""
+    command = [sys.executable, str(Path(__file__).with_name("headline.py")), *options]
     environment = os.environ | {"PYTHONPATH": str(folder)}
     with Popen(command, stdin=PIPE, stdout=PIPE, env=environment, text=True) as process:
         assert process.stdin and process.stdout

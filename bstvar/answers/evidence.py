@@ -42,7 +42,7 @@ class Evidence:
     no_second_regime: str = ""
     """The diagnosis's sentence, if one regime describes the data as well."""
     loose_regimes: str = ""
-    """Its first note, if the regimes fail their checks while the responses at given dates hold."""
+    """The diagnosis's first note, if the regimes fail their checks while the responses hold."""
     challenge: Second | None = None
     unpooled: Second | None = None
 

@@ -35,10 +35,10 @@ class State(NamedTuple):
 
     name: str
     called: str
-    """Its name inside a sentence."""
+    """The state's name inside a sentence."""
     positions: np.ndarray
     dates: str
-    """Those positions in words."""
+    """The dates at those positions, in words."""
     times: float = 1.0
     """What the shock is multiplied by."""
 

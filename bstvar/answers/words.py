@@ -26,7 +26,7 @@ def shock_name(evidence: Evidence) -> str:
 
 
 def shock_size(evidence: Evidence) -> str:
-    """As in "moves RATE by 0.5 on impact"."""
+    """Return the shock's size in words, as in "moves RATE by 0.5 on impact"."""
     _, variable, by = evidence.shock
     sizes = " or ".join(dict.fromkeys(f"{by * state.times:g}" for state in evidence.states))
     when = "at its peak" if evidence.question.scale_to == "peak" else "on impact"
@@ -274,7 +274,7 @@ def setting(evidence: Evidence) -> list[str]:
 
 
 def notes(evidence: Evidence) -> list[str]:
-    """Those of the simulations, each once."""
+    """Return the simulations' notes, each once."""
     found = list(evidence.own.notes)
     for name, second in [("challenge", evidence.challenge), ("unpooled model", evidence.unpooled)]:
         theirs = second.found.notes if second and second.found else ()

@@ -17,7 +17,7 @@ _NEWTON_STEPS, _ROUNDS = 10, 4
 
 
 class LatentTarget(Target):
-    """Its density takes θ, which leaves the states at 0, or θ followed by the states."""
+    """A posterior with latent states. Its density takes (θ, states), or θ with the states at 0."""
 
     coordinates: LatentCoordinates
 

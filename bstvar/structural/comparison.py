@@ -30,7 +30,7 @@ class Comparison:
     """False at a point estimate, whose draws are at most an identified set."""
     notes: tuple[str, ...] = ()
     responses: xr.DataArray | None = None
-    """Those of all variables and weights, from which the curves were taken."""
+    """The responses of all variables and weights, from which the curves were taken."""
 
     @property
     def pairs(self) -> list[tuple[str, str]]:

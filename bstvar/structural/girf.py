@@ -192,7 +192,7 @@ class Girf(Simulated, SizedResponses):
     """Generalized impulse responses, over ``shock``, ``horizon`` and ``response``."""
 
     _noise_notes: tuple[str, ...] = field(default=(), kw_only=True)
-    """Those of the notes that are about Monte Carlo error."""
+    """The notes that are about Monte Carlo error."""
 
     def sel(self, **indexers: object) -> "Girf":
         return replace(super().sel(**indexers), unit=self._unit_at(indexers))

@@ -22,7 +22,7 @@ def _index(index: pd.Index) -> str:
 
 
 def _arguments(value: object) -> dict[str, object]:
-    """Those that build an object again, without the ones that have their defaults."""
+    """Return the arguments that build an object again, less those that have their defaults."""
     if isinstance(value, Proxy):
         return {"series": value._series, "variable": value.variable, "common": value.common}
     if not is_dataclass(value):

@@ -36,7 +36,7 @@ class Space:
         return found
 
     def point(self, whole: np.ndarray) -> np.ndarray:
-        """That of θ followed by the states."""
+        """Log density of the joint vector (θ, latent states)."""
         theta, states = whole[: self._size], whole[self._size :]
         return np.concatenate([self._whiten @ (self._unbent(theta) - self._origin), states])
 

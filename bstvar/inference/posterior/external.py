@@ -41,7 +41,7 @@ def _parameters(model: Specification, posterior: xr.Dataset, name: str | None) -
 
 
 def adopt(model: Specification, idata: Any, name: str | None = None) -> Posterior:
-    """Its draws, with the regimes labelled like the first chain's."""
+    """Return the user's draws, with the regimes labelled like the first chain's."""
     try:
         found = groups(idata)
         given = Draws.from_dataset(

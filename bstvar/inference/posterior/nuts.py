@@ -110,7 +110,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 class Stopped(KeyboardInterrupt):
-    """Its arguments are what a sampler would have returned, cut short."""
+    """Ctrl-C in a sampler. The exception's arguments are the draws that it had finished."""
 
 
 def energy_fraction(energy: np.ndarray) -> float:

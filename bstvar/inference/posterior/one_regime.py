@@ -39,7 +39,7 @@ class Gain(NamedTuple):
         return cls(float(stats[_GAIN].flat[0]), float(stats[_ERROR].flat[0]))
 
     def as_stats(self, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
-        """As statistics of every draw, so that it is saved with them."""
+        """Return the gain as statistics of every draw, so that it is saved with them."""
         return {_GAIN: np.full(shape, self.value), _ERROR: np.full(shape, self.error)}
 
     @property

@@ -63,9 +63,9 @@ class Plan(NamedTuple):
     length: float = 1.0
     """The iterations of a chain, for each draw that is kept."""
     target_accept: float | None = None
-    """That of a `REPEAT`."""
+    """The acceptance rate that a `REPEAT` aims at."""
     retries: int = 0
-    """Those that have been used."""
+    """The number of retries that have been used."""
 
 
 class Situation(NamedTuple):
@@ -89,7 +89,7 @@ class Evidence(NamedTuple):
     """Gradients for each iteration."""
     target_accept: float = 0.9
     work: float = 0.0
-    """That of one iteration for each draw."""
+    """The cost of a run with one iteration for each draw, in the units of `_MOST_WORK`."""
     efficiency: float = 1.0
     """The share of draws past the wall that their reweighing leaves in effect."""
     at_wall: bool = False

@@ -52,7 +52,7 @@ class Posterior(NamedTuple):
     """Each (chains, draws)."""
     modes: pd.DataFrame
     settings: nuts.Settings | None
-    """Those of the run that was kept, or None if the user ran the sampler."""
+    """The settings of the run that was kept, or None if the user ran the sampler."""
     convergence: pd.DataFrame
 
     def marked(self, flag: str) -> "Posterior":
@@ -65,7 +65,7 @@ class _Loop:
     """Carries out plans on one posterior, and keeps the latest draws."""
 
     sampler: Sampler
-    """As the user set it, on the posterior itself."""
+    """The sampler with the user's settings, on the posterior with its wall."""
     every_mode: list[Mode]
     policy: Policy
     seed: int

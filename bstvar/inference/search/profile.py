@@ -53,7 +53,7 @@ def smooth_profile(
 
 
 def grid_profile(draws: Draws, name: str, index: int, points: int, flat: bool) -> np.ndarray:
-    """The same for a threshold, over quantiles of the switching variable. Other ones stay put."""
+    """A threshold's profile, over quantiles of the switching variable. Other thresholds stay."""
     model, values = draws.model, draws.values(0)
     signal, edges = model.transition.counted_signal[0], np.r_[-np.inf, values[name], np.inf]
     between = signal[(signal > edges[index]) & (signal <= edges[index + 2])]

@@ -207,7 +207,7 @@ class Search:
     def _narrated(
         self, draw: Draw, found: Candidates, mass: float, rng: np.random.Generator
     ) -> Candidates:
-        """Those that pass the narrative restrictions, each over its chance of doing so.
+        """The rotations that pass the narrative restrictions, each over its chance of doing so.
 
         That is the weight of Antolín-Díaz and Rubio-Ramírez (2018). The chance of a shock's sign is
         the same for all candidates, so it is left out.
@@ -235,7 +235,7 @@ class Search:
         return Candidates(*map(np.concatenate, zip(*kept, strict=True)))
 
     def _kept_at_dates(self, index: int, found: Candidates, mass: float) -> Candidates:
-        """Those that keep all their signs at the volatility and coefficients of every date."""
+        """The rotations that keep their signs at the volatility and coefficients of every date."""
         table, model, (k, d) = self.table, self.draws.model, self.table.signs.shape
         if k == 1 and not any(part.moves_coefficients for part in model.parts):
             return found  # volatility only changes the length of a first shock's column
@@ -265,7 +265,7 @@ class Search:
         return found.where(np.concatenate(passes))
 
     def _kept_in_blends(self, draw: Draw, found: Candidates, mass: float) -> Candidates:
-        """Those whose further shocks keep their impact signs at every date of the sample."""
+        """The rotations whose further shocks keep their impact signs at every date."""
         table, rows, passes = self.table, draw.model.observations.included, []
         weights, scales = draw.weights().T[rows], self._scales(draw, rows)
         for piece in _pieces(len(found.weights), len(weights) * table.signs.size):

@@ -42,7 +42,7 @@ def test_the_posterior_is_the_one_that_nutpie_finds(kind, monkeypatch):
 
 
 def test_the_kernels_density_is_the_graphs_with_the_jacobian_of_the_tilts():
-    fit = model_of("logistic", errors="student").find_MAP(starts=4, **QUIET)
+    fit = model_of("logistic", errors="student").find_MAP(**QUIET)
     target = Target.posterior(fit.model)
     theta = target.coordinates.theta(fit._draws.values(0))
     chart = Chart.of(target, theta, 0.1 * np.eye(len(theta)))

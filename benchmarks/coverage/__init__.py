@@ -1,0 +1,1 @@
+"""How often bands hold the true response."""

@@ -10,7 +10,7 @@ import xarray as xr
 from bstvar.checking.crossvalidation import MOST_K
 from bstvar.exceptions import InputError, warn
 from bstvar.model.draws import Draw, Draws, labels
-from bstvar.plots.calibration import uniformity
+from bstvar.plots.checks import uniformity
 from bstvar.plots.types import Figure
 from bstvar.results import PlotOptions, Result, only_options
 from bstvar.structural.replicates import one_step

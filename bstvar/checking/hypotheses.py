@@ -1,4 +1,4 @@
-"""Wald and likelihood-ratio tests."""
+"""Tests of restrictions: Wald's, Granger's, the likelihood ratio and the score."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -11,14 +11,106 @@ from scipy import linalg
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.data.alignment import by_label, only_counts
 from bstvar.exceptions import InputError, warn
+from bstvar.inference.search.curvature import scores
+from bstvar.inference.search.starts import rough_axes
+from bstvar.model.admissible import checked_params
+from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws, parameter_position
+from bstvar.model.parts.regressors import COEF
 from bstvar.model.specification import REGIME_DIMS, Specification
 from bstvar.support import checks as check
-from bstvar.support.types import Values
+from bstvar.support.parallel import one_blas_thread
+from bstvar.support.types import Names, Values
 
 _Row: TypeAlias = str | Mapping[str, float] | Values
 Restriction: TypeAlias = _Row | Sequence[_Row]
 """Blocks that the regimes share, or coefficients on the parameters by name or by position."""
+
+
+def _embedded(estimate: Draws, wider: Specification) -> dict[str, np.ndarray]:
+    """The estimate as parameters of the wider model: its further lags and regressors have zeros."""
+    params = estimate.dataset().assign_coords(regime=wider.coords["regime"])
+    params = params.reindex(lag=wider.coords["lag"], fill_value=0.0)
+    given: dict[str, Values] = {name: params[name] for name in wider.dims if name in params}
+    if COEF in params:
+        given[COEF] = params[COEF].reindex(regressor=wider.coords["regressor"], fill_value=0.0)
+    elif COEF in wider.dims:
+        given[COEF] = np.zeros((len(wider.names), len(wider.regressors)))
+    if "shock" in params.dims:  # names of shocks come with their restrictions, so they differ
+        given |= {
+            name: value.drop_vars("shock")
+            for name, value in given.items()
+            if isinstance(value, xr.DataArray) and "shock" in value.dims
+        }
+    try:
+        return checked_params(wider, given)
+    except InputError as error:
+        raise InputError(f"The wider model does not nest this one: {error}") from None
+
+
+def score_test(estimate: Draws, wider: Specification) -> ChiSquaredTest:
+    """The score of the wider model at the estimate, over the outer product of its dates' scores."""
+    if not isinstance(wider, Specification):
+        raise InputError("score_test takes the wider model itself, such as fit.model, not a fit.")
+    model, coordinates = estimate.model, Coordinates(wider, flat=True)
+    own = Coordinates(model, flat=True)
+    require_comparable((model, own.parameter_count), (wider, coordinates.parameter_count))
+    if coordinates.size - own.size != coordinates.parameter_count - own.parameter_count:
+        raise InputError("The likelihood has no slope in a threshold, so it has no score test.")
+    embedded = Draws.of(wider, [checked := _embedded(estimate, wider)])[0]
+    if abs(embedded.loglik() - estimate[0].loglik()) > 1e-6:
+        raise InputError(
+            "The wider model does not nest this one: it has other weights or regressors."
+        )
+    theta = coordinates.theta(checked)
+    with one_blas_thread():
+        slopes = scores(coordinates, theta, rough_axes(coordinates, theta, embedded.weights()))
+    if len(slopes) <= 2 * slopes.shape[1]:
+        raise InputError(
+            f"The wider model has {slopes.shape[1]} parameters for {len(slopes)} dates, too many "
+            "for the outer product of the scores. Fit it, and use lr_test."
+        )
+    statistic = slopes.sum(axis=0) @ np.linalg.lstsq(slopes, np.ones(len(slopes)))[0]
+    return ChiSquaredTest.of("Score test", [statistic], coordinates.size - own.size)
+
+
+def _places(model: Specification) -> dict[str, np.ndarray]:
+    """Where each entry of each parameter stands among all of them."""
+    places, start = {}, 0
+    for name, dims in model.dims.items():
+        shape = [len(model.coords[dim]) for dim in dims]
+        places[name] = start + np.arange(np.prod(shape, dtype=int)).reshape(shape)
+        start += places[name].size
+    return places
+
+
+def granger(
+    model: Specification, estimate: pd.Series, covariance: np.ndarray, cause: Names, effect: Names
+) -> ChiSquaredTest:
+    """The Wald test that the past of ``cause`` leaves the conditional mean of ``effect`` alone."""
+    causes, effects = (check.positions(names, model.names) for names in (cause, effect))
+    if set(causes) & set(effects):
+        raise InputError("A variable cannot be both a cause and an effect. Name each once.")
+    places, unit = _places(model), np.eye(len(estimate))
+    equations = places["ar"][:, :, effects]
+    rows, route = [unit[equations[..., causes].ravel()]], "the lags"
+
+    signal = model.signal
+    moved = signal.rows_of(causes)
+    some_terms = "logit_coef" in places and len(moved) < len(signal.observed)
+    if moved and some_terms and "logit_coef" not in model.fixed:
+        rows.append(unit[places["logit_coef"][:, 1 + np.array(moved)].ravel()])
+        route = "the lags or the weights"
+    elif moved:
+        # The cause moves the weights whatever the parameters, so they must not matter here.
+        for block in (equations, places["intercept"][:, effects]):
+            rows.append(np.diff(unit[block], axis=0).reshape(-1, len(unit)))
+        route = "the lags or the weights"
+
+    matrix = np.vstack(rows)
+    named = (", ".join(model.names[i] for i in side) for side in (causes, effects))
+    title = "Wald test that {} does not Granger-cause {}, through {}".format(*named, route)
+    return wald_statistic(title, matrix, matrix @ estimate.to_numpy(), covariance)
 
 
 def _equalities(model: Specification, names: list[str], blocks: list[str]) -> np.ndarray:

@@ -1,12 +1,13 @@
 """Each regime's roots and stationary moments, and whether the process is verified stationary."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
+import scipy
 
-from bstvar.checking.mean_square import mean_square_radius
 from bstvar.checking.radius import Budget, joint_spectral_radius, shared_change
 from bstvar.model import units
 from bstvar.model.draws import Draw, Draws
@@ -31,6 +32,36 @@ _MEAN_SQUARE_MEANING = {
     NOT_VERIFIED: "it is not below 1, so the process is not mean-square stable: its variance grows "
     "without bound",
 }
+_MOST_DENSE = 120  # entries of the second moments, beyond which iterating is faster
+
+
+def mean_square_radius(companions: np.ndarray, transition: np.ndarray) -> float:
+    """The factor by which second moments grow each period, for companion matrices (M, k, k).
+
+    It is the spectral radius of the map from V_i = E[x_t x_t′ 1(s_t = i)] to the next period's,
+    A_j (Σ_i p_ij V_i) A_j′. The moments settle if and only if it is below 1.
+    """
+    regimes, k, _ = companions.shape
+    rows, columns = np.triu_indices(k)  # the V_i are symmetric
+    size = regimes * len(rows)
+
+    def advance(packed: np.ndarray) -> np.ndarray:
+        moments = np.empty((regimes, k, k))
+        moments[:, rows, columns] = moments[:, columns, rows] = packed.reshape(regimes, -1)
+        mixed = np.tensordot(transition.T, moments, axes=1)
+        return (companions @ mixed @ companions.mT)[:, rows, columns].ravel()
+
+    if size > _MOST_DENSE:
+        # The map keeps matrices positive, so its radius is the eigenvalue furthest to the right.
+        identities = np.tile(np.eye(k)[rows, columns], regimes)
+        operator = scipy.sparse.linalg.LinearOperator((size, size), advance, dtype=float)
+        with suppress(scipy.sparse.linalg.ArpackError):
+            found = scipy.sparse.linalg.eigs(
+                operator, 1, which="LR", v0=identities, ncv=40, maxiter=300, tol=1e-13
+            )
+            return float(np.abs(found[0][0]))
+    matrix = np.array([advance(unit) for unit in np.eye(size)])
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
 def _companions(draw: Draw) -> np.ndarray:

@@ -9,10 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from bstvar.checking import hypotheses, profiles
-from bstvar.checking.causality import granger
+from bstvar.checking.hypotheses import granger, score_test
 from bstvar.checking.outcomes import ChiSquaredTest
 from bstvar.checking.refits import refit
-from bstvar.checking.score import score_test
 from bstvar.exceptions import InputError
 from bstvar.fit.base import Fit
 from bstvar.fit.bootstrap import BootstrapFit

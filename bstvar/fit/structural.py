@@ -6,13 +6,14 @@ from typing import TypeVar
 import xarray as xr
 
 from bstvar.exceptions import InputError, warn
-from bstvar.fit.instruments import IdentificationChecks
 from bstvar.model import naming
+from bstvar.model.draws import Draws
 from bstvar.model.specification import Specification
 from bstvar.structural.gfevd import Gfevd
 from bstvar.structural.girf import Girf, average, by_regime
 from bstvar.structural.identification import identify
 from bstvar.structural.identification.base import Scheme
+from bstvar.structural.identification.proxy import Proxy
 from bstvar.structural.linear import LinearResponses, regime_responses, summed_positions, titled
 from bstvar.structural.noise import Noise
 from bstvar.structural.paths.channels import Channels
@@ -24,6 +25,7 @@ from bstvar.structural.paths.responses import MAX_HORIZON, Effort, simulate_resp
 from bstvar.structural.scaling import Scaling, impulse_of, warn_if_tiny
 from bstvar.support import checks as check
 from bstvar.support.parallel import Workers
+from bstvar.support.tables import Table
 from bstvar.support.types import Dates, Future, Name, Names, Seed, Values
 
 # For a point fit and for a posterior. Shares of rarely moving weights depend on the number of
@@ -57,8 +59,10 @@ def _by_regime(
     return by_regime(model, {place: compute(own) for place, own in each.items()})
 
 
-class Structural(IdentificationChecks):
+class Structural:
     """Each analysis runs on a stack of draws, so a posterior puts bands on all of them."""
+
+    _draws: Draws
 
     def girf(
         self,
@@ -339,3 +343,28 @@ class Structural(IdentificationChecks):
             summed=summed_positions(cumulative, model.names),
             source=self._draws,
         )
+
+    def instrument_strength(self, proxy: Proxy) -> Table:
+        """The first stage of a `Proxy` in each regime, with a warning if any is below 10.
+
+        The residual of the proxy's variable is regressed on the instrument, with a slope and an
+        intercept for each regime, blended by the weights.
+
+        Parameters
+        ----------
+        proxy : Proxy
+            The instrument, with the variable that it raises.
+
+        Returns
+        -------
+        DataFrame
+            A row for each regime. ``F`` tests that its slope is zero, and ``robust_F`` does so
+            with HC1 standard errors. A posterior gives medians, and a bootstrap its estimate's.
+            With ``common=True`` there is one slope, and every row has its statistics.
+        """
+        if not isinstance(proxy, Proxy):
+            raise InputError(
+                "instrument_strength takes a bstvar.Proxy(series, variable), not a "
+                f"{type(proxy).__name__}."
+            )
+        return proxy._strength(self._draws)[0]

@@ -1,4 +1,4 @@
-"""Figures for checking a model: correlations, residuals, profiles, tests and roots."""
+"""Figures for checking a model: correlations, residuals, profiles, tests, roots and scores."""
 
 from itertools import product
 
@@ -13,6 +13,44 @@ from bstvar.plots.types import Axes, Figure, OwnAxes
 from bstvar.support.types import Recessions
 
 _COLOUR = line_style(0)["color"]
+
+
+@styled
+def cumulated_scores(
+    scores: xr.DataArray, title: str, recessions: Recessions, ax: OwnAxes
+) -> Figure:
+    """A panel for each ``response`` and a line for each ``model``, broken where a score is NaN."""
+    names, time = scores["response"].values.tolist(), scores["time"].values
+    totals = scores.fillna(0.0).cumsum("time").where(scores.notnull())
+    sheet = Sheet.of(title, len(names), 1, ax, sharex=True)
+    grid = sheet.grid
+    lines = {}
+    for (axes,), name in zip(grid, names, strict=True):
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        for at, model in enumerate(scores["model"].values.tolist()):
+            own = totals.sel(response=name, model=model).values
+            (lines[model],) = axes.plot(time, own, **line_style(at))
+        axes.set_ylabel(name)
+        finish_x(axes, time, recessions)
+    return sheet.finish(lines, "Log points")
+
+
+@styled
+def uniformity(values: xr.DataArray, limit: float, band: str, title: str, ax: OwnAxes) -> Figure:
+    """Each variable's empirical distribution function less the uniform one, and ± ``limit``."""
+    names = values["variable"].values.tolist()
+    sheet = Sheet.of(title, len(names), 1, ax, sharex=True, sharey=True)
+    grid = sheet.grid
+    for (axes,), name in zip(grid, names, strict=True):
+        ordered = np.sort(values.sel(variable=name).values)
+        patch = axes.axhspan(-limit, limit, color="0.9", linewidth=0)
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.plot(
+            ordered, (np.arange(len(ordered)) + 0.5) / len(ordered) - ordered, **line_style(0)
+        )
+        axes.set(ylabel=name, xlim=(0, 1))
+    grid[-1, 0].set_xlabel("Predictive probability of a lower value")
+    return sheet.finish({band: patch}, "Share of dates, less the uniform share")
 
 
 def _band(axes: Axes, x: np.ndarray, interval: xr.DataArray | None, **where: str) -> None:

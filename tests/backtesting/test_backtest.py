@@ -9,9 +9,9 @@ from statsmodels.tsa.api import VAR
 
 import bstvar
 from bstvar import GARCH, STVAR, BstvarWarning, InputError, Logistic, MovingAverage
-from bstvar.backtesting.diebold_mariano import diebold_mariano
 from bstvar.backtesting.past import before
 from bstvar.backtesting.predictions import Forecaster, Request
+from bstvar.backtesting.result import diebold_mariano
 from bstvar.model.arithmetic import NUMPY
 from bstvar.model.draws import Draws
 from bstvar.model.variants import rebuilt

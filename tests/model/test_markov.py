@@ -11,7 +11,7 @@ from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import bstvar
 from bstvar import MSVAR, BstvarWarning, InputError, Restrictions
-from bstvar.checking.mean_square import mean_square_radius
+from bstvar.checking.stationarity import mean_square_radius
 from bstvar.graph.compiled import LogDensity
 from bstvar.inference import labels
 from bstvar.inference.search import soundness

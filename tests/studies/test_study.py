@@ -189,7 +189,12 @@ def test_the_rows_agree_with_real_refits(us):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "question",
-    [{"measure": "last"}, {"measure": "mean"}, {"between": "signs"}, {"multiplier": ("GDP", "RATE")}],
+    [
+        {"measure": "last"},
+        {"measure": "mean"},
+        {"between": "signs"},
+        {"multiplier": ("GDP", "RATE")},
+    ],
 )
 def test_every_kind_of_question_has_its_projection(done, question):
     asked = {"responses": "GDP", "challenge": False, "draws": 200, **question, **QUIET}

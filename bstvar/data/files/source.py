@@ -9,23 +9,104 @@ from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bstvar.data.aggregation import frequency_code, is_finer
-from bstvar.data.cells import Row, listing
-from bstvar.data.dates import NO_DATES, absent
-from bstvar.data.files.clocks import repeats_the_dates
+from bstvar.data.cells import Cell, Grid, Row, key, listing
+from bstvar.data.dates import NO_DATES, absent, read_dates
 from bstvar.data.files.date_columns import Timeline, date_cells, date_source, find_timeline
 from bstvar.data.files.formats import read_grids
 from bstvar.data.files.frequencies import FREQUENCIES, frequency_of
-from bstvar.data.files.reshape import by_period, rows_to_read
-from bstvar.data.files.sheets import only_table
-from bstvar.data.files.table import Table
-from bstvar.data.numbers import decimal_mark, is_missing, is_number, read_numbers
+from bstvar.data.files.reshape import by_period, rows_to_read, table_of
+from bstvar.data.files.table import TIME_WORDS, Table
+from bstvar.data.numbers import decimal_mark, is_missing, is_number, read_numbers, to_number
 from bstvar.exceptions import InputError, holding_warnings, warn
 
 # Units in the languages that write 1.234 for a thousand and more.
 _CONTINENTAL = re.compile(r"\b(tausend|millionen|personen|anzahl|miles de|migliaia)\b", re.I)
+
+
+def only_table(
+    grids: dict[str, Grid], header: int | None, wanted: list[str], frequency: str | None
+) -> Table:
+    """The one sheet that holds data, or else the one that has most of the ``wanted`` series."""
+    tables, errors = {}, {}
+    for name, grid in grids.items():
+        try:
+            tables[name] = table_of(grid, header, wanted, frequency)
+        except InputError as error:
+            errors[name] = error
+    if not grids:
+        raise InputError("The workbook has no visible sheet. Name a hidden one with sheet=.")
+    # A fault in the largest sheet must not hand the choice to a lesser one.
+    largest = max(grids, key=lambda n: sum(sum(map(is_number, r.cells)) for r in grids[n].rows))
+    names = [name for name, table in tables.items() if len(table.rows) > 1] or list(tables)
+    found = {name: sum(bool(tables[name].matches(one)) for one in wanted) for name in names}
+    matching = [name for name in names if found[name] == max(found.values()) > 0]
+    if largest in errors and not matching:
+        where = f"In {largest!r} (choose another with sheet=): " if len(grids) > 1 else ""
+        raise InputError(f"{where}{errors[largest]}")
+    names = matching or names
+    if len(names) == 1:
+        return tables[names[0]]
+
+    dated = [name for name in names if _is_dated(tables[name])]
+    lists = [n for n in names if n not in (*dated, largest) and _is_mostly_words(tables[n])]
+    if len(dated) == 1 and len(lists) == len(names) - 1:
+        table = tables[dated[0]]
+        notice = f"Sheet {dated[0]!r} was read. No time series is in {listing(map(repr, lists))}."
+        return replace(table, notices=[*table.notices, notice])
+    raise InputError(
+        f"The file holds several tables: {listing(map(repr, names))}. "
+        f"Choose one, as in sheet={(dated or [largest if largest in names else names[0]])[0]!r}."
+    )
+
+
+def _is_dated(table: Table) -> bool:
+    try:
+        with holding_warnings([]):
+            table = rows_to_read(by_period(table, None, None, None)[0], [], None, None)
+            index = find_timeline(table, None, None).index
+    except InputError:
+        return False
+    return isinstance(index, pd.PeriodIndex) and len(index) > 1
+
+
+def _is_mostly_words(table: Table) -> bool:
+    return table.kinds.count("text") + table.kinds.count("date") >= table.kinds.count("number")
+
+
+def repeats_the_dates(name: str, cells: list[Cell], index: pd.Index) -> bool:
+    """Whether the cells are the dates in another code, a part of them, or a count of time."""
+    if not isinstance(index, pd.PeriodIndex) or len(index) < 4:
+        return False
+    numbers = (to_number(cell, ".") or to_number(cell, ",") for cell in cells)
+    values = np.array(list(numbers), dtype=float)
+    if not np.isfinite(values).all():
+        return False
+    parts = (index.year, index.quarter, index.month)
+    if len(index) > 12 and np.ptp(values) and any((values == part).all() for part in parts):
+        return True
+    order = np.unique(index.asi8, return_index=True)[1]  # events may share a day
+    steps = np.diff(values[order]) / np.diff(index.asi8[order])
+    if (steps < 0).any() or not steps.any():
+        return False
+    # Days, as spreadsheets and MATLAB count them, come in uneven steps.
+    if TIME_WORDS.search(key(name)) and np.ptp(steps) <= 0.11 * steps.max():
+        return True
+    # A decimal year may mark the start, the middle or the end of its period.
+    start, end = (_decimal_year(index.asfreq("D", how=how)) for how in ("start", "end"))
+    if ((start - 0.01 <= values) & (values <= end + 0.015)).all():
+        return True
+    try:
+        return bool(read_dates(list(values.tolist()), range(len(values))).equals(index))
+    except InputError:
+        return False
+
+
+def _decimal_year(days: pd.PeriodIndex) -> np.ndarray:
+    return np.asarray(days.year + (days.day_of_year - 1) / 365.25)
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ nav:
   - sstvars.md
   - validation.md
   - architecture.md
+  - equations.md
   - api.md
 exclude_docs: |
   examples.py

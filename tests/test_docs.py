@@ -1,5 +1,6 @@
 """The examples of the README and the manual run. Blocks marked ``py`` are fragments."""
 
+import pkgutil
 import re
 import sys
 import types
@@ -65,3 +66,9 @@ def test_the_users_own_weights_go_through_ml_nuts_a_girf_and_a_file(run):
     assert abs(example.girf.estimate.sel(response="weight_1")).max() > 0.01
     example.ml.save("fit.nc")
     assert bstvar.load("fit.nc").loglik == example.ml.loglik
+
+
+def test_each_function_on_the_page_of_equations_exists():
+    text = (ROOT / "docs" / "equations.md").read_text("utf-8")
+    names = re.findall(r"`(\w+(?:\.\w+){2,})`", text)
+    assert len(names) > 20 and all(callable(pkgutil.resolve_name(f"bstvar.{n}")) for n in names)

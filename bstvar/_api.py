@@ -56,7 +56,7 @@ def load(path: str | os.PathLike[str]) -> PointFit | PosteriorFit | BootstrapFit
     Returns
     -------
     PointFit, PosteriorFit or BootstrapFit
-        The fit as it was saved, with its model and its data.
+        The saved fit, with its model and its data.
     """
     with archive.reading(path) as saved:
         fit: PointFit | PosteriorFit | BootstrapFit

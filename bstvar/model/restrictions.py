@@ -55,7 +55,8 @@ class Restrictions:
 
     Examples
     --------
-    >>> sluggish = Restrictions(zero_ar={"equation": "CPI", "variable": "RATE", "lag": 1})
+    >>> import bstvar
+    >>> sluggish = bstvar.Restrictions(zero_ar={"equation": "CPI", "variable": "RATE", "lag": 1})
     """
 
     common: Any = ()

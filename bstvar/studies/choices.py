@@ -97,7 +97,7 @@ def weights_of(state: Any, sample: Observations) -> tuple[str, Choice]:
     """A candidate's name and its weights. A series that trends would only tell early from late."""
     if isinstance(state, Weights):
         return str(state), Choice(state, "Given.")
-    year, high = max(periods_in_a_year(sample), 1), "Regime 2 is where that is high."
+    year, high = periods_in_a_year(sample), "Regime 2 is where that is high."
     reason = f"Logistic weights in its last value. {high}"
     trend_reason = f"It trends, so the weights are logistic in its mean change over a year. {high}"
     if isinstance(state, MovingAverage):

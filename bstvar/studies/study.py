@@ -22,6 +22,7 @@ from bstvar.inference.search.starts import from_split
 from bstvar.model.coordinates.free import Coordinates
 from bstvar.model.draws import Draws
 from bstvar.model.latent import has_latent_states
+from bstvar.model.parts.weights.relative_density import RelativeDensity
 from bstvar.model.priors.tuned import TunedMinnesota
 from bstvar.output import report
 from bstvar.output.request import Contents, OfStudy
@@ -125,9 +126,7 @@ class _Design:
         candidates = list(state) if isinstance(state, list | tuple) else [state]
         if not candidates:
             raise InputError("state is empty. Give a column, or leave it out for a GSTVAR.")
-        is_gstvar = any(
-            one is None or type(one).__name__ == "RelativeDensity" for one in candidates
-        )
+        is_gstvar = any(one is None or type(one) is RelativeDensity for one in candidates)
         sized = [check.label(name) for name in given.get("scale") or {}]
         self.steps = self._choose("data", choose.transformations(raw, is_gstvar, sized))
         self.frame = transform(frame, **self.steps) if self.steps else frame
@@ -184,7 +183,7 @@ class _Design:
                 )
             else:
                 name, weights = choose.weights_of(state, sample)
-                is_free = type(state).__name__ != "RelativeDensity"
+                is_free = type(state) is not RelativeDensity
                 options: dict[str, Any] = {"allow_unstable": is_free} | self.model_options
                 found = STVAR(self.frame, weights=weights.value, **options), weights
             if name in (*models, "none"):
